@@ -1,0 +1,127 @@
+"""An instance as dense arrays, indexed by position: what every solver reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from instances.instance import Instance
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+NONE = -1
+"""The index of no product, no subarea or no berth."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """Tonnes, hours and costs in the user's units. Periods count from 0 here."""
+
+    name: str
+    products: tuple[str, ...]
+    berths: tuple[str, ...]
+    equipment: tuple[str, ...]
+    subareas: tuple[str, ...]
+    routes: tuple[str, ...]
+    strict: bool
+    period_hours: Floats  # [period]
+    supply: Floats  # [period, product]
+    demand: Floats  # [period, berth, product]
+    capacity: Floats  # [period, subarea, product]
+    available_hours: Floats  # [period, equipment]
+    waiting_cost: Floats  # [period, product]
+    owed_cost: Floats  # [period, berth, product]
+    changeover_cost: Floats  # [period, subarea, from, to]; the last `to`, which NONE indexes, is no product
+    substitution_cost: Floats  # [ordered, product]; infinite where not allowed
+    equipment_rate: Floats  # [equipment]
+    route_rate: Floats  # [route]
+    route_cost: Floats  # [route]
+    route_subarea: Ints  # [route]
+    route_berth: Ints  # [route]
+    uses: Bools  # [route, equipment]
+    initial_product: Ints  # [subarea]
+    initial_stock: Floats  # [subarea]
+
+    @property
+    def periods(self) -> int:
+        return len(self.period_hours)
+
+    @cached_property
+    def conflicts(self) -> Bools:
+        """[route, route]: the two share equipment. True on the diagonal, as a route conflicts with itself."""
+        shared = np.zeros((len(self.routes), len(self.routes)), dtype=bool)
+        for users in map(np.flatnonzero, self.uses.T):
+            shared[np.ix_(users, users)] = True
+        return shared
+
+    @classmethod
+    def of(cls, instance: Instance) -> Terminal:
+        """Spell out the instance's tables."""
+        return _spell_out(instance.model_dump(mode="json", by_alias=True, exclude_unset=True))
+
+
+def _spell_out(data: Mapping[str, Any]) -> Terminal:
+    hours = np.array(data["period_hours"], dtype=float)
+    equipment, subareas, routes = (data.get(key, []) for key in ("equipment", "subareas", "routes"))
+    product = {name: k for k, name in enumerate(data["products"])}
+    axes: dict[str, dict[Any, int]] = {
+        "period": {t + 1: t for t in range(len(hours))},
+        "berth": {name: k for k, name in enumerate(data.get("berths", []))},
+        "equipment": {row["id"]: k for k, row in enumerate(equipment)},
+        "subarea": {row["id"]: k for k, row in enumerate(subareas)},
+        "to": {**product, None: len(product)},
+        **dict.fromkeys(("product", "ordered", "from"), product),
+    }
+
+    def table(name: str, keys: Sequence[str], default: float | Floats = 0.0, *, add: bool = False) -> Floats:
+        values = np.full([len(axes[key]) for key in keys], default)
+        for row in data.get(name, []):
+            where = tuple(axes[key].get(row[key], slice(None)) if key in row else slice(None) for key in keys)
+            values[where] = row["value"] + (values[where] if add else 0.0)
+        return values
+
+    def positions(rows: Sequence[Mapping[str, Any]], field: str, axis: str) -> Ints:
+        return np.array([axes[axis].get(row.get(field), NONE) for row in rows], dtype=np.int64)
+
+    changeover = table("changeover_cost", ("period", "subarea", "from", "to"))
+    substitution = table("substitution_cost", ("ordered", "product"), np.inf)
+    same = np.arange(len(product))
+    changeover[:, :, same, same] = substitution[same, same] = 0.0
+    rate = np.array([row["rate"] for row in equipment], dtype=float)
+    uses = np.zeros((len(routes), len(equipment)), dtype=bool)
+    for r, row in enumerate(routes):
+        uses[r, [axes["equipment"][name] for name in row["equipment"]]] = True
+    return Terminal(
+        name=data.get("name", ""),
+        products=tuple(product),
+        berths=tuple(axes["berth"]),
+        equipment=tuple(axes["equipment"]),
+        subareas=tuple(axes["subarea"]),
+        routes=tuple(row["id"] for row in routes),
+        strict=data.get("stock_rule") == "strict",
+        period_hours=hours,
+        supply=table("supply", ("period", "product"), add=True),
+        demand=table("demand", ("period", "berth", "product"), add=True),
+        capacity=table("subarea_capacity", ("period", "subarea", "product")),
+        available_hours=table("available_hours", ("period", "equipment"), hours[:, None]),
+        waiting_cost=table("supply_backlog_cost", ("period", "product")),
+        owed_cost=table("demand_backlog_cost", ("period", "berth", "product")),
+        changeover_cost=changeover,
+        substitution_cost=substitution,
+        equipment_rate=rate,
+        route_rate=np.array([row.get("rate") or rate[uses[r]].min() for r, row in enumerate(routes)], dtype=float),
+        route_cost=np.array([row.get("cost", 0.0) for row in routes], dtype=float),
+        route_subarea=positions(routes, "subarea", "subarea"),
+        route_berth=positions(routes, "berth", "berth"),
+        uses=uses,
+        initial_product=positions(subareas, "initial_product", "product"),
+        initial_stock=np.array([row.get("initial_stock", 0.0) for row in subareas], dtype=float),
+    )
