@@ -1,0 +1,57 @@
+"""Tasks and their conflicts, in the form that the searches use."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+TOLERANCE = 1e-9
+"""Hours. A makespan this close to a target or a bound meets it."""
+
+
+class Tasks:
+    """Tasks of positive length. A set of tasks is an integer with one bit for each."""
+
+    def __init__(self, hours: NDArray[np.float64], conflicts: NDArray[np.bool_]) -> None:
+        self.array = hours
+        self.conflicts = conflicts
+        self.hours: list[float] = hours.tolist()
+        self.rivals = bit_rows(conflicts)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def subset(self, chosen: list[int]) -> "Tasks":
+        return Tasks(self.array[chosen], self.conflicts[chosen][:, chosen])
+
+    def makespan(self, starts: list[float]) -> float:
+        return max(map(float.__add__, starts, self.hours))
+
+    def parts(self) -> Iterator[list[int]]:
+        """The connected parts of the conflict graph, which can be sequenced one by one."""
+        left = (1 << len(self)) - 1
+        while left:
+            part = edge = left & -left
+            while edge:
+                reached = 0
+                for task in members(edge):
+                    reached |= self.rivals[task]
+                edge = reached & ~part
+                part |= edge
+            left ^= part
+            yield members(part)
+
+
+def bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
+    packed = np.packbits(matrix, axis=1, bitorder="little")
+    width, data = packed.shape[1], packed.tobytes()
+    return [int.from_bytes(data[row * width : (row + 1) * width], "little") for row in range(len(matrix))]
+
+
+def members(bits: int) -> list[int]:
+    found = []
+    while bits:
+        lowest = bits & -bits
+        found.append(lowest.bit_length() - 1)
+        bits ^= lowest
+    return found
