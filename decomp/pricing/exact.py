@@ -1,0 +1,31 @@
+"""The exact pricer, whose bound is the only one believed without being asked."""
+
+from __future__ import annotations
+
+import math
+
+from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop
+from decomp.pricing.stable_set import heavy_stable_sets
+
+
+def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:
+    """The best plan if it is worth more than `floor`, good ones met on the way, and a bound.
+
+    At any moment the routes that run are a stable set, so no plan earns more per hour than the heaviest stable set,
+    and that set run for the whole period is a plan.
+    """
+    sets, hourly = heavy_stable_sets(problem.route_value, problem.conflicts, floor=floor / problem.hours, stop=stop)
+    bound = math.nextafter(hourly * problem.hours, math.inf) if hourly else 0.0  # the product may have rounded down
+    return Priced([PeriodPlan.concurrent(routes, problem.hours) for routes in sets], bound)
+
+
+class ExactPricer:
+    """Branch-and-bound for the heaviest stable set. It skips what cannot beat the threshold."""
+
+    name = "exact"
+
+    def price(self, problem: PricingProblem) -> Priced:
+        return search(problem, problem.threshold, None)
+
+    def price_until(self, problem: PricingProblem, stop: Stop) -> Priced:
+        return search(problem, problem.threshold, stop)
