@@ -1,0 +1,70 @@
+"""Bad input, and how it is put into words."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import NamedTuple
+
+MOST_LISTED = 200
+
+Where = tuple[str | int, ...]
+"""A place in a document: its table, then the row counted from 0, then the key."""
+
+
+class InputError(ValueError):
+    """A file or an argument cannot be used. The message gives the place and the cause of each mistake."""
+
+
+class Mistake(NamedTuple):
+    where: Where
+    cause: str
+
+
+def place(where: Where) -> str:
+    """A place in a JSON document, as people count: `routes, row 3, rate`."""
+    parts = [
+        f"{'row' if depth == 1 else 'item'} {part + 1}" if isinstance(part, int) else shorten(part)
+        for depth, part in enumerate(where)
+    ]
+    return ", ".join(parts)
+
+
+def refusal(mistakes: Iterable[Mistake], source: object, locate: Callable[[Where], str] = place) -> InputError:
+    """One error for all the mistakes, a line each."""
+    first = list(islice(mistakes, MOST_LISTED + 1))
+    lines = [": ".join(filter(None, (str(source), locate(where), cause))) for where, cause in first[:MOST_LISTED]]
+    if len(first) > MOST_LISTED:
+        lines.append(f"{source}: there are more mistakes after these {MOST_LISTED}")
+    return InputError("\n".join(lines))
+
+
+def shorten(text: str) -> str:
+    """The user's text, fit for one line of a terminal."""
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def show(value: object) -> str:
+    """A value as a message quotes it."""
+    if isinstance(value, str):
+        return f"'{shorten(value)}'"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    return "null" if value is None else shorten(repr(value))
+
+
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that this one is likely a misspelling of."""
+    folded = {other.casefold(): other for other in islice(known, 2000)}  # keeps a file full of mistakes quick
+    close = difflib.get_close_matches(str(name)[:100].strip().casefold(), folded, n=1, cutoff=0.5)
+    return folded[close[0]] if close else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The words for a name that is not among the known ones."""
+    close = nearest(name, known)
+    return f"unknown {kind} {show(name)}" + (f"; did you mean {show(close)}?" if close else "")

@@ -1,0 +1,92 @@
+"""A terminal and its horizon, as a validated copy of the instance file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError, model_validator
+
+from instances import rows
+from instances.consistency import inconsistencies, past_limits
+from instances.errors import MOST_LISTED, Mistake, refusal
+from instances.fields import MistakesFound, Name, Positive, Record, Title, explain, format_mistake
+from instances.terminal import Terminal
+
+FORMAT = "ppsfp-instance/1"
+
+
+class Instance(Record):
+    """The fields are the keys of the file. Solvers read `terminal`, the same data as arrays."""
+
+    __slots__ = ("_terminal",)  # a slot, which Pydantic neither compares, copies nor pickles
+
+    format: Literal["ppsfp-instance/1"] = "ppsfp-instance/1"
+    name: Title = ""
+    stock_rule: Literal["period", "strict"] = "period"
+    period_hours: tuple[Positive, ...]
+    products: tuple[Name, ...]
+    berths: tuple[Name, ...] = ()
+    equipment: tuple[rows.Equipment, ...] = ()
+    subareas: tuple[rows.Subarea, ...] = ()
+    routes: tuple[rows.Route, ...] = ()
+    supply: tuple[rows.Supply, ...] = ()
+    demand: tuple[rows.Demand, ...] = ()
+    subarea_capacity: tuple[rows.SubareaCapacity, ...] = ()
+    available_hours: tuple[rows.AvailableHours, ...] = ()
+    supply_backlog_cost: tuple[rows.SupplyBacklogCost, ...] = ()
+    demand_backlog_cost: tuple[rows.DemandBacklogCost, ...] = ()
+    changeover_cost: tuple[rows.ChangeoverCost, ...] = ()
+    substitution_cost: tuple[rows.SubstitutionCost, ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        data = self.to_dict()
+        if mistakes := list(islice(chain(past_limits(data), inconsistencies(data)), MOST_LISTED + 1)):
+            raise MistakesFound(mistakes, str(refusal(mistakes, "")))
+        return self
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Instance:
+        """The instance with these keys, or an InputError that lists every mistake."""
+        found = cls._or_mistakes(data)
+        if isinstance(found, Instance):
+            return found
+        raise refusal(found, "instance")
+
+    @classmethod
+    def _or_mistakes(cls, data: Any) -> Instance | Iterator[Mistake]:
+        if not isinstance(data, Mapping):
+            return iter([Mistake((), "expected an object with the keys of an instance")])
+        if cause := format_mistake(data.get("format", FORMAT), FORMAT):
+            return iter([Mistake(("format",), cause)])
+        if too_large := list(past_limits(data)):
+            return iter(too_large)
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            mistakes = islice(chain(explain(error, cls), inconsistencies(data)), MOST_LISTED + 1)
+            return iter(dict.fromkeys(mistakes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file's JSON, with the keys that were given."""
+        return {"format": FORMAT} | self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    @property
+    def terminal(self) -> Terminal:
+        """The tables as dense arrays, made on first use."""
+        terminal = getattr(self, "_terminal", None)
+        if terminal is None:
+            terminal = Terminal.of(self)
+            object.__setattr__(self, "_terminal", terminal)
+        return terminal
+
+    def __repr__(self) -> str:
+        return f"<Instance {self}>"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name or 'unnamed'}: {len(self.period_hours)} periods, {len(self.products)} products, "
+            f"{len(self.subareas)} subareas, {len(self.berths)} berths, {len(self.routes)} routes"
+        )

@@ -1,0 +1,21 @@
+"""The most that a file may ask for. Each is tested before the memory that it guards is taken."""
+
+FILE_BYTES = 16 * 2**20
+UNPACKED_BYTES = 64 * 2**20
+NESTING = 20
+ROWS = 200_000
+COLUMNS = 200
+CELLS = 2_000_000
+NAME_LENGTH = 200
+NUMBER = 1e15  # solvers take 1e20 for infinity
+
+LENGTHS = {
+    "period_hours": 2_000,
+    "products": 500,
+    "berths": 1_000,
+    "equipment": 10_000,
+    "subareas": 10_000,
+    "routes": 20_000,
+}
+SIZE = 20_000_000  # periods × products × routes
+TABLE_ENTRIES = 50_000_000  # of one table, spelt out for every value of its keys

@@ -1,0 +1,57 @@
+"""A plan and what is known of it, as a validated copy of the solution file."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from instances.fields import Finite, Name, Record, Whole
+
+FORMAT = "ppsfp-solution/1"
+
+Status = Literal["optimal", "feasible", "infeasible", "time_limit", "node_limit", "interrupted"]
+
+
+class Allocation(Record):
+    """In this period, counted from 1, the subarea is given to the product."""
+
+    period: Whole
+    subarea: Name
+    product: Name
+
+
+class Task(Record):
+    """A route carries a product in one piece. `start` counts from the start of the period."""
+
+    period: Whole
+    route: Name
+    product: Name
+    ordered: Name | None = None
+    start: Finite
+    hours: Finite
+
+
+class Solution(Record):
+    """Well-formed, which is not yet valid: `check` says whether the plan obeys the rules."""
+
+    format: Literal["ppsfp-solution/1"] = "ppsfp-solution/1"
+    instance: str = ""
+    method: str = ""
+    status: Status = "feasible"
+    objective: Finite | None = None
+    bound: Finite | None = None
+    seconds: Finite = 0.0
+    version: str | None = None
+    seed: Whole | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    bound_source: str | None = None
+    plan_source: str | None = None
+    notes: tuple[str, ...] = ()
+    allocation: tuple[Allocation, ...] = ()
+    tasks: tuple[Task, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file's JSON. What a run did not record about itself is left out."""
+        optional = ("version", "seed", "options", "bound_source", "plan_source", "notes")
+        return self.model_dump(mode="json", exclude={key for key in optional if getattr(self, key) in (None, {}, ())})
