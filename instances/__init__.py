@@ -3,6 +3,7 @@
 from instances.checker import check
 from instances.errors import InputError
 from instances.files import check_writable, read_json, read_text, write_atomically
+from instances.generator import example, generate, paper_instance
 from instances.instance import Instance
 from instances.solution import Allocation, Solution, Task
 from instances.storage import read_instance, read_solution, write_instance, write_solution
@@ -26,6 +27,9 @@ __all__ = [
     "Verdict",
     "check",
     "check_writable",
+    "example",
+    "generate",
+    "paper_instance",
     "read_instance",
     "read_json",
     "read_solution",

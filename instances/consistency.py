@@ -34,15 +34,19 @@ def rows(data: Document, table: str) -> Iterator[tuple[int, Document]]:
     return ((k, row) for k, row in enumerate(items(data, table)) if isinstance(row, Mapping))
 
 
-def past_limits(data: Document) -> Iterator[Mistake]:
-    """Counts alone, so that nothing large is built first."""
-    count = {table: len(items(data, table)) for table in (*data, *limits.LENGTHS)}
+def lengths(data: Document) -> dict[str, int]:
+    """How many rows each table has."""
+    return {table: len(items(data, table)) for table in data}
+
+
+def past_limits(count: Mapping[str, int]) -> Iterator[Mistake]:
+    """Takes the tables' lengths alone, so that nothing large is built first."""
     for table, length in count.items():
         if length > (most := limits.LENGTHS.get(table, limits.ROWS)):
             yield Mistake((table,), f"{length:,} entries are more than the limit of {most:,}")
     sizes = {("period_hours", "products", "routes"): limits.SIZE} | dict.fromkeys(_SPELT_OUT, limits.TABLE_ENTRIES)
     for tables, most in sizes.items():
-        if (size := prod(count[table] for table in tables)) > most:
+        if (size := prod(count.get(table, 0) for table in tables)) > most:
             words = " × ".join(tables).replace("period_hours", "periods")
             yield Mistake((), f"{words} is {size:,}, more than the limit of {most:,}")
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import ValidationError, model_validator
 
 from instances import rows
-from instances.consistency import inconsistencies, past_limits
+from instances.consistency import inconsistencies, lengths, past_limits
 from instances.errors import MOST_LISTED, Mistake, refusal
 from instances.fields import MistakesFound, Name, Positive, Record, Title, explain, format_mistake
 from instances.terminal import Terminal
@@ -43,7 +43,7 @@ class Instance(Record):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         data = self.to_dict()
-        if mistakes := list(islice(chain(past_limits(data), inconsistencies(data)), MOST_LISTED + 1)):
+        if mistakes := list(islice(chain(past_limits(lengths(data)), inconsistencies(data)), MOST_LISTED + 1)):
             raise MistakesFound(mistakes, str(refusal(mistakes, "")))
         return self
 
@@ -61,7 +61,7 @@ class Instance(Record):
             return iter([Mistake((), "expected an object with the keys of an instance")])
         if cause := format_mistake(data.get("format", FORMAT), FORMAT):
             return iter([Mistake(("format",), cause)])
-        if too_large := list(past_limits(data)):
+        if too_large := list(past_limits(lengths(data))):
             return iter(too_large)
         try:
             return cls.model_validate(data)
