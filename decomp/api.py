@@ -1,0 +1,73 @@
+"""`solve`: one entry to every method."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from decomp.display import display
+from decomp.methods import run_method
+from decomp.options import Options
+from decomp.pricing import PricerError
+from decomp.progress import Callback
+from decomp.result import Result
+from decomp.run import Run
+from formulations.budget import Budget
+from formulations.scip import OutOfTime
+from instances import InputError, Instance
+
+
+def solve(
+    instance: Instance, method: str = "bnp", *, callback: Callback | None = None, progress: bool = False, **options: Any
+) -> Result:
+    """Plan a terminal with "bnp", "original", "micro" or "hierarchical".
+
+    Args:
+        callback: gets a `Progress` at each iteration, node, bound and plan, and stops the run by returning True.
+        progress: show progress on standard error.
+        time_limit: seconds for the whole run. Default: none.
+        gap: the relative gap at which a plan counts as optimal. Default: 1e-4.
+        node_limit, root_only: stop the tree early.
+        seed, threads: with `threads=1` and no time limit, a seed repeats a run. Default: 0 and 2.
+        warm_start: "auto", "none", the name of a method, a `Solution`, or the path of one.
+        pricers, trust_pricer_bounds, record_pricing, without: for "bnp".
+        lazy: for "original".
+        micro_periods, pairwise: for "micro".
+        carry, improve: for "hierarchical".
+
+    Ctrl-C ends the run with the status "interrupted" and the best plan so far. Bad input raises `InputError`.
+    A pricer that breaks its contract raises `PricerError`, whose `result` holds the best plan so far.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
+    chosen = Options.of(method=method, **options)
+    budget = Budget(chosen.time_limit)
+    with display(budget, progress) as show, _ctrl_c_stops(budget):
+        run = Run(instance, chosen, budget, [watcher for watcher in (show, callback) if watcher is not None])
+        try:
+            with run.statistics.timing("other"), suppress(OutOfTime):
+                run_method(run)
+        except KeyboardInterrupt:
+            budget.stop()
+        except PricerError as error:
+            budget.stop()
+            run.note(str(error))
+            error.result = Result._of(run)
+            raise
+    return Result._of(run)
+
+
+@contextmanager
+def _ctrl_c_stops(budget: Budget) -> Iterator[None]:
+    """Turn Ctrl-C into a request to stop: raised inside a solver's callback, it would be lost."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, lambda *_: budget.stop())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

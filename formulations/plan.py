@@ -1,0 +1,112 @@
+"""A plan as arrays, and its way to and from a solution file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations.linear import read
+from formulations.planning import Planning
+from formulations.tasks import Tasks
+from instances import Allocation, Solution, Task
+from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+
+IDLE = 1e-9
+"""Hours below which a task is a solver's rounding and not work."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The yard, and parallel arrays with an entry per task. It may be a draft whose starts are not set yet."""
+
+    allocation: Ints  # [period, subarea]: a product or NONE
+    period: Ints
+    route: Ints
+    product: Ints
+    ordered: Ints  # NONE on routes into the yard
+    start: Floats
+    hours: Floats
+
+    def select(self, tasks: Bools | Ints) -> Plan:
+        columns = ("period", "route", "product", "ordered", "start", "hours")
+        return replace(self, **{name: getattr(self, name)[tasks] for name in columns})
+
+    def yard(self, terminal: Terminal) -> Bools:
+        """[period, subarea, product]: the allocation as a mask."""
+        return np.asarray(self.allocation[..., None] == np.arange(len(terminal.products)))
+
+    def to_solution(self, terminal: Terminal, method: str = "") -> Solution:
+        """The plan under the instance's names, with no objective or bound yet."""
+        products = [*terminal.products, None]
+        plan = self.select(np.lexsort((self.route, self.start, self.period)))
+        plan = plan.select(plan.hours > IDLE)
+        columns = (plan.period, plan.route, plan.product, plan.ordered, plan.start, plan.hours)
+        tasks = tuple(
+            Task(
+                period=t + 1,
+                route=terminal.routes[r],
+                product=terminal.products[p],
+                ordered=products[o],
+                start=max(0.0, start),
+                hours=hours,
+            )
+            for t, r, p, o, start, hours in zip(*(column.tolist() for column in columns), strict=True)
+        )
+        allocation = tuple(
+            Allocation(period=t + 1, subarea=terminal.subareas[s], product=terminal.products[self.allocation[t, s]])
+            for t, s in np.argwhere(self.allocation != NONE).tolist()
+        )
+        return Solution(
+            instance=terminal.name,
+            method=method,
+            status="feasible",
+            objective=None,
+            bound=None,
+            seconds=0.0,
+            allocation=allocation,
+            tasks=tasks,
+        )
+
+    @classmethod
+    def from_solution(cls, terminal: Terminal, solution: Solution) -> Plan:
+        """Read a solution whose names the checker has accepted."""
+        product = {None: NONE} | {name: p for p, name in enumerate(terminal.products)}
+        route = {name: r for r, name in enumerate(terminal.routes)}
+        subarea = {name: s for s, name in enumerate(terminal.subareas)}
+        allocation = np.full((terminal.periods, len(subarea)), NONE)
+        for row in solution.allocation:
+            allocation[row.period - 1, subarea[row.subarea]] = product[row.product]
+        keys = [(k.period - 1, route[k.route], product[k.product], product[k.ordered]) for k in solution.tasks]
+        t, r, p, o = np.array(keys, dtype=np.int64).reshape(-1, 4).T
+        start, hours = np.array([(k.start, k.hours) for k in solution.tasks], dtype=float).reshape(-1, 2).T
+        return cls(allocation, t, r, p, o, start, hours)
+
+
+def draft(planning: Planning, values: Floats, tasks: Tasks | None = None) -> Plan:
+    """The running tasks of a solution with a whole yard, all starting at 0.
+
+    Periods that `tasks` covers keep its split by order. In the others, each berth's routes fill its orders in turn.
+    """
+    terminal = planning.terminal
+    hours, loaded = read(values, planning.hours), read(values, planning.loaded)
+    found: list[tuple[int, int, int, int, float]] = []
+    if tasks is not None:
+        hours[np.unique(tasks.period)] = 0.0
+        running = np.flatnonzero(values[tasks.hours] > IDLE)
+        keys = (tasks.period, tasks.route, tasks.product, tasks.ordered, values[tasks.hours])
+        found += zip(*(key[running].tolist() for key in keys), strict=True)
+    for t, r, p in np.argwhere(hours > IDLE).tolist():
+        n, left = terminal.route_berth[r], hours[t, r, p]
+        if n == NONE:
+            found.append((t, r, p, NONE, left))
+            continue
+        for o in np.flatnonzero(loaded[t, n, :, p] > 0).tolist():
+            part = min(left, loaded[t, n, o, p] / planning.rate[r])
+            loaded[t, n, o, p] -= part * planning.rate[r]
+            left -= part
+            if part > IDLE:
+                found.append((t, r, p, o, part))
+    table = np.array(sorted(found), dtype=float).reshape(-1, 5).T
+    period, route, product, ordered = table[:4].astype(np.int64)
+    return Plan(planning.allocation(values), period, route, product, ordered, np.zeros(len(found)), table[4])

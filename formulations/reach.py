@@ -1,0 +1,67 @@
+"""What can happen at all in a terminal, so that no model makes a variable for anything else."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances.terminal import NONE, Bools, Floats, Terminal
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Masks and upper limits (in tonnes) that every plan obeys, with the one exception argued at `held`."""
+
+    arrived: Floats  # [period, product]: supply so far
+    ordered: Floats  # [period, berth, ordered]: demand so far
+    stackable: Floats  # [period, subarea, product]
+    opening: Floats  # [period, subarea, product]
+    stock: Floats  # [period, subarea, product]: closing
+    present: Bools  # [period, subarea, product]: some ore could be there
+    flat: Bools  # [period, subarea]: a changeover costs the same whatever follows
+    held: Bools  # [period, subarea, product]
+    runs: Bools  # [period, route, product]
+    loads: Bools  # [period, berth, ordered, product]
+
+    @classmethod
+    def of(cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None) -> Reach:
+        products = np.arange(len(terminal.products))
+        subarea, berth = terminal.route_subarea, terminal.route_berth
+        arrived, ordered = terminal.supply.cumsum(axis=0), terminal.demand.cumsum(axis=0)
+        room = terminal.capacity if yard is None else terminal.capacity * yard
+        first = terminal.initial_product[:, None] == products
+        pile = first * terminal.initial_stock[:, None]
+
+        fastest = np.zeros(len(terminal.subareas))
+        np.add.at(fastest, subarea[berth == NONE], terminal.route_rate[berth == NONE])
+        stackable = np.minimum(np.minimum(room, arrived[:, None]), np.outer(terminal.period_hours, fastest)[..., None])
+        opening, stock = np.zeros_like(room), np.zeros_like(room)
+        for t in range(terminal.periods):
+            opening[t] = stock[t - 1] if t else pile
+            next_room = room[min(t + 1, terminal.periods - 1)]
+            stock[t] = np.minimum(np.minimum(opening[t] + stackable[t], pile + arrived[t]), next_room)
+        present = opening + stackable > 0
+
+        # Where every changeover is flat, a plan that allocates a product with no ore to put there costs no less
+        # than the same plan allocating nothing, unless that only keeps on a product held before.
+        other = ~np.eye(len(products), len(products) + 1, dtype=bool)
+        flat = ((terminal.changeover_cost == terminal.changeover_cost[..., NONE:]) | ~other).all(axis=(2, 3))
+        held = np.logical_or.accumulate(present | first, axis=0) | ~flat.all(axis=0)[:, None]
+
+        wanted = (ordered > 0)[..., None] & np.isfinite(terminal.substitution_cost)
+        can_run = np.zeros((terminal.periods, len(terminal.routes), len(products)), dtype=bool)
+        to_ship, from_yard = berth != NONE, (berth != NONE) & (subarea != NONE)
+        can_run[:, ~to_ship] = stackable[:, subarea[~to_ship]] > 0
+        can_run[:, subarea == NONE] = arrived[:, None] > 0
+        can_run[:, from_yard] = (opening > 0 if terminal.strict else present)[:, subarea[from_yard]]
+        can_run[:, to_ship] &= wanted.any(axis=2)[:, berth[to_ship]]
+        can_run &= ~((terminal.available_hours == 0) @ terminal.uses.T)[..., None]
+        if runs is not None:
+            can_run &= runs
+        reaches = np.zeros(ordered.shape, dtype=bool)
+        for n in range(len(terminal.berths)):
+            reaches[:, n] = can_run[:, berth == n].any(axis=1)
+        held = held if yard is None else yard
+        loads = wanted & reaches[:, :, None]
+        return cls(arrived, ordered, stackable, opening, stock, present, flat, held, can_run, loads)
