@@ -12,9 +12,10 @@ import numpy as np
 
 from decomp.pricing import exact
 from decomp.pricing.answers import Answer, CheckedPlan, call, check_answer, check_bound
-from decomp.pricing.contract import Pricer, PricingProblem, Stop, graph_of, tolerance
+from decomp.pricing.contract import Pricer, PricingProblem, Stop, graph_of, improves, tolerance
 from decomp.pricing.greedy import greedy_sets
 from decomp.pricing.loading import PricerSpec, named_pricers
+from decomp.pricing.recording import Recorder
 from instances.terminal import Floats
 
 __all__ = ["Column", "Offer", "PricerChain", "PricerStatistics", "tolerance"]
@@ -60,8 +61,7 @@ class PricerChain:
         self._pricers = named_pricers(DEFAULT_PRICERS if pricers is None else pricers)
         self._trust_bounds = trust_bounds
         self._max_columns = max_columns
-        self._record = record
-        self._recorded: list[PricingProblem] = []
+        self._recorder = None if record is None else Recorder(record)
         self._trusted: dict[str, None] = {}
         self.statistics = {name: PricerStatistics() for name in (*self._pricers, "exact")}
 
@@ -82,8 +82,8 @@ class PricerChain:
 
         If none does and `prove` is set, the exact search has the last word. Whenever it has run, the bound is its own.
         """
-        if self._record is not None:
-            self._recorded.append(problem)
+        if self._recorder is not None:
+            self._recorder.add(problem)
         names = list(self._pricers)
         if prove and "exact" not in self._pricers:
             names.append("exact")
@@ -106,7 +106,7 @@ class PricerChain:
             value = max(value, answer.plans[0].value) if answer.plans else value
             if value > best:
                 best, finder = value, name
-            if columns or (self._trust_bounds and not _improves(claims.get(name, np.inf), problem)):
+            if columns or (self._trust_bounds and not improves(claims.get(name, np.inf), problem)):
                 break
         if claims:
             best = _check_claims(claims, best, finder, problem)
@@ -123,10 +123,8 @@ class PricerChain:
 
     def close(self) -> None:
         """Write the recording, if one was asked for."""
-        if self._record is not None:
-            from decomp.pricing.recording import write_recording
-
-            write_recording(self._recorded, self._record)
+        if self._recorder is not None:
+            self._recorder.write()
 
     def _ask(self, name: str, pricer: Pricer, problem: PricingProblem, stop: Stop | None) -> Answer:
         statistics, began = self.statistics[name], perf_counter()
@@ -147,7 +145,7 @@ class PricerChain:
     def _columns(
         self, name: str, plans: list[CheckedPlan], problem: PricingProblem, known: Callable[[Floats], bool] | None
     ) -> list[Column]:
-        improving = [plan for plan in plans if _improves(plan.value, problem)]
+        improving = [plan for plan in plans if improves(plan.value, problem)]
         if not improving:
             return []
         order = graph_of(problem).by_value(problem.route_value)
@@ -163,10 +161,6 @@ class PricerChain:
             seen.add(key)
         self.statistics[name].columns += len(columns)
         return sorted(columns, key=lambda column: -column.value)
-
-
-def _improves(value: float, problem: PricingProblem) -> bool:
-    return value > problem.threshold + tolerance(problem.threshold)
 
 
 def _completed(plan: CheckedPlan, problem: PricingProblem, order: list[int]) -> Floats:

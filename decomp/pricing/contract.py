@@ -82,6 +82,11 @@ class PricingProblem:
         return PricingProblem, fields
 
 
+def improves(value: float, problem: PricingProblem) -> bool:
+    """Whether a plan of this value is worth a column."""
+    return value > problem.threshold + tolerance(problem.threshold)
+
+
 def graph_of(problem: PricingProblem) -> ConflictGraph:
     """The problem's conflicts as bit sets."""
     return vars(problem)["_graph"]

@@ -1,0 +1,33 @@
+"""`ppsfp replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    recording: Annotated[Path, typer.Argument(help="A file written by solve --record-pricing.", show_default=False)],
+    pricer: Annotated[
+        list[str] | None,
+        typer.Option(help="NAME, module:attr or file.py:attr. Repeat to compare.", show_default="the built-in ones"),
+    ] = None,
+    sample: Annotated[int | None, typer.Option(min=1, help="Use only this many problems, drawn at random.")] = None,
+    seed: Annotated[int, typer.Option(help="Chooses the sample.")] = 0,
+    out: Annotated[Path | None, typer.Option(help="Also write the table here, as JSON.")] = None,
+) -> None:
+    """Compare pricers on a run's recorded pricing problems, with no master."""
+    from dataclasses import asdict
+
+    from decomp.pricing import replay, score_table
+    from instances import InputError
+    from instances.files import check_writable, json_text, write_atomically
+
+    if out is not None:
+        check_writable(out)
+        if out.exists() and recording.exists() and out.samefile(recording):
+            raise InputError(f"{out}: --out would replace the recording")
+    scores = replay(recording, pricer or None, sample=sample, seed=seed)
+    typer.echo(score_table(scores))
+    if out is not None:
+        write_atomically(out, json_text({"format": "ppsfp-replay/1", "pricers": [asdict(score) for score in scores]}))
