@@ -1,0 +1,74 @@
+"""A compact formulation as an LP or MPS file for any solver, and its decomposition by period for GCG."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from formulations.compact import Compact
+from formulations.highs import Highs
+from formulations.names import Names, legal_labels
+from instances import InputError, check_writable, write_atomically
+from instances.files import PathLike
+from instances.terminal import Ints
+
+__all__ = ["write_decomposition", "write_model"]
+
+FORMAT = "ppsfp-model/1"
+_COMMENT = {".lp": "\\", ".mps": "*"}
+
+
+def check_model_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _COMMENT:
+        raise InputError(f"{path}: the name of a model file ends in .lp or .mps")
+    check_writable(path)
+
+
+def write_model(compact: Compact, path: PathLike) -> None:
+    """Write the model in CPLEX's LP format or in free MPS, as the path ends in .lp or .mps."""
+    check_model_path(path)
+    suffix, names, matrix = Path(path).suffix.lower(), Names(compact), compact.matrix
+    if not names.variables:
+        raise InputError("the terminal has no supply, order or stock, so its model is empty")
+    kept = _rows_with_terms(compact)
+    solver = Highs(
+        replace(matrix, rows=matrix.rows[kept], row_lower=matrix.row_lower[kept], row_upper=matrix.row_upper[kept])
+    ).solver
+    named = solver.getLp()
+    named.model_name_ = legal_labels([compact.planning.terminal.name or "ppsfp"])[0]
+    named.col_names_, named.row_names_ = names.variables, [names.rows[k] for k in kept]
+    solver.passModel(named)
+    header = (
+        f"{FORMAT}: the {type(compact).__name__.lower()} formulation of {named.model_name_}",
+        f"Ore is counted in lots of {compact.planning.unit:g} t, time in hours, and cost as in the instance.",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder, f"model{suffix}")
+        if solver.writeModel(str(scratch)) == highspy.HighsStatus.kError:
+            raise InputError(f"{path}: cannot be written: HiGHS failed to write the model in {folder}")
+        comment = "".join(f"{_COMMENT[suffix]} {line}\n" for line in header)
+        write_atomically(path, comment.encode() + scratch.read_bytes())
+
+
+def write_decomposition(compact: Compact, path: PathLike) -> None:
+    """Write GCG's .dec file for the model file: a block per period, and in the master the rows that span periods."""
+    names, kept = Names(compact), _rows_with_terms(compact)
+    rows = compact.matrix.rows[kept]
+    periods = names.period[rows.indices]
+    earliest, latest = (extreme.reduceat(periods, rows.indptr[:-1]) for extreme in (np.minimum, np.maximum))
+    inside = earliest == latest
+    blocks = [kept[inside & (latest == t)] for t in np.unique(latest[inside])]
+    lines = [f"\\ {FORMAT}: a block per period", "PRESOLVED", "0", "NBLOCKS", str(len(blocks))]
+    for number, block in enumerate(blocks, start=1):
+        lines += [f"BLOCK {number}", *(names.rows[k] for k in block)]
+    lines += ["MASTERCONSS", *(names.rows[k] for k in kept[~inside])]
+    write_atomically(path, "\n".join(lines) + "\n")
+
+
+def _rows_with_terms(compact: Compact) -> Ints:
+    """An empty row is a limit on equipment that nothing can use: it always holds, and some readers reject it."""
+    return np.flatnonzero(np.diff(compact.matrix.rows.indptr))

@@ -1,0 +1,70 @@
+"""Names for a model's variables and rows that a person can read and every solver accepts."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formulations.compact import Compact
+from formulations.linear import ABSENT, Block
+
+Texts = NDArray[np.object_]
+
+_LONGEST = 24  # eight labels of this length stay under the 255 characters that CPLEX and Gurobi allow
+
+
+def legal_labels(names: Sequence[str]) -> list[str]:
+    """The names in ASCII letters, digits and underscores. Where that makes two alike, each gets its position."""
+    plain = [re.sub(r"[^A-Za-z0-9]+", "_", _unaccented(name))[:_LONGEST] for name in names]
+    _, kind, count = np.unique(np.array(plain, dtype=object), return_inverse=True, return_counts=True)
+    # No plain label holds a dot, so a numbered one clashes with nothing.
+    return [label if count[kind[k]] == 1 else f"{label}.{k + 1}" for k, label in enumerate(plain)]
+
+
+def _unaccented(name: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+
+
+class Names:
+    """Such as hours(t1,X3,fines). `period` is the period of each variable, counted from 0."""
+
+    def __init__(self, compact: Compact) -> None:
+        terminal, model = compact.planning.terminal, compact.planning.model
+        products = legal_labels(terminal.products)
+        self._axes = compact.axes
+        self._labels = {
+            "period": [f"t{t + 1}" for t in range(terminal.periods)],
+            "berth": legal_labels(terminal.berths),
+            "equipment": legal_labels(terminal.equipment),
+            "subarea": legal_labels(terminal.subareas),
+            "route": legal_labels(terminal.routes),
+            "product": products,
+            "ordered": products,
+            "to": [*products, ".none"],
+        }
+        self._keys = np.empty(model.variable_count, dtype=object)
+        self.period = np.zeros(model.variable_count, dtype=np.int64)
+        self.variables: list[str] = []
+        for block in model.variable_blocks:
+            exists, axis = block.index != ABSENT, block.axes[0]
+            self._keys[block.index[exists]] = keys = self._keys_of(block)
+            self.variables += [f"{block.name}({key})" for key in keys]
+            if axis == "period":
+                self.period[block.index[exists]] = np.nonzero(exists)[0]
+            elif axis in self._axes:
+                self.period[block.index[exists]] = self.period[self._axes[axis][0][exists]]
+        self.rows = [f"{block.name}({key})" for block in model.row_blocks for key in self._keys_of(block)]
+
+    def _keys_of(self, block: Block) -> list[str]:
+        parts: list[Texts] = []
+        for axis, size, places in zip(block.axes, block.index.shape, np.nonzero(block.index != ABSENT), strict=True):
+            if axis in self._axes:
+                parts += [self._keys[variables[places]] for variables in self._axes[axis]]
+            else:
+                labels = [f"i{k + 1}" for k in range(size)] if axis == "slot" else self._labels[axis]
+                parts.append(np.array(labels, dtype=object)[places])
+        return list(map(",".join, zip(*parts, strict=True)))
