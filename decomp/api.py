@@ -36,6 +36,7 @@ def solve(
         pricers, trust_pricer_bounds, record_pricing, without: for "bnp".
         lazy: for "original".
         micro_periods, pairwise: for "micro".
+        max_rows: "original" and "micro" refuse a larger model. Default: a million.
         carry, improve: for "hierarchical".
 
     Ctrl-C ends the run with the status "interrupted" and the best plan so far. Bad input raises `InputError`.

@@ -58,6 +58,7 @@ class Options(BaseModel):
     lazy: bool = False
     micro_periods: PositiveInt | tuple[PositiveInt, ...] = 4
     pairwise: bool = False
+    max_rows: PositiveInt = 1_000_000
     carry: Literal["overflow", "whole"] = "overflow"
     improve: bool = False
 

@@ -16,7 +16,7 @@ from instances import InputError
 from instances.terminal import Floats, Ints, Terminal
 
 MAX_ROWS = 1_000_000
-"""The largest model that is built unless the caller says otherwise. A solver needs a few kB for each row."""
+"""The largest model that is built unless the caller says otherwise. SCIP needs over 3 kB for each row."""
 
 _EXACT = 1e-9  # plans hold to 1e-6 hours and 0.01 t, which a solver's default does not promise
 
@@ -38,7 +38,10 @@ class Compact(Protocol):
 
 def refuse_above(limit: int, count: int, model: str, unit: str, way_out: str) -> None:
     if count > limit:
-        raise InputError(f"the {model} would have {count:,} {unit}, and the limit is {limit:,}; {way_out}")
+        raise InputError(
+            f"the {model} would have {count:,} {unit}, and the limit is {limit:,}: {way_out}; "
+            "with memory to spare, raise --max-rows"
+        )
 
 
 def count_conflicts(terminal: Terminal, members: Ints) -> Ints:

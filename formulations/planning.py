@@ -155,7 +155,7 @@ def price_changeovers(plan: Planning) -> None:
     model.add(rows[..., None], change)
     model.add(rows, plan.left, -1)
     model.add(stays[:, :, None], change[..., :products])
-    rows = model.rows("emptied", "period subarea", uneven[..., 0], upper=1)
+    rows = model.rows("left_empty", "period subarea", uneven[..., 0], upper=1)
     model.add(rows[..., None], change[..., NONE])
     model.add(rows[..., None], plan.held)
 

@@ -40,6 +40,7 @@ def command(
     lazy: Annotated[bool, Option("--lazy", help="original: add a pair's rows once it overlaps.")] = False,
     micro_periods: Annotated[str, Option(metavar="I", help="micro: slots in a period, or a list: 4,4,2.")] = "4",
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
+    max_rows: Annotated[int, Option(help="original, micro: refuse a larger model.")] = 1_000_000,
     carry: Annotated[str, Option(help="hierarchical: carry over a late task's overflow, or it whole.")] = "overflow",
     improve: Annotated[bool, Option("--improve", help="hierarchical: go beyond the paper's version.")] = False,
 ) -> None:
@@ -75,6 +76,7 @@ def command(
             lazy=lazy,
             micro_periods=_slots(micro_periods),
             pairwise=pairwise,
+            max_rows=max_rows,
             carry=carry,
             improve=improve,
         )
