@@ -14,6 +14,7 @@ from instances.terminal import Floats
 __all__ = ["heaviest_stable_set"]
 
 _NODES_BETWEEN_STOPS = 64
+_NODES_REMEMBERED = 200_000
 
 
 def heaviest_stable_set(
@@ -89,43 +90,52 @@ def _search(
     found, best = [chosen], max(floor, total)
 
     stack = [(free, 0, 0.0)]
+    # Routes that share their busiest equipment leave the same ones free, so most nodes come up many times.
+    # Of two with the same free vertices, only the one that has gathered more weight needs searching.
+    searched: dict[int, float] = {}
     nodes = 0
     while stack:
         nodes += 1
         if stop is not None and nodes % _NODES_BETWEEN_STOPS == 0 and stop():
-            # Every set not yet seen lies under a node of the stack.
-            return found, max(best, *(total + _cover(weight, neighbours, free) for free, _, total in stack))
+            # Every set not yet ruled out lies under a node of the stack.
+            return found, max(best, *(total + _cover(weight, neighbours, free)[0] for free, _, total in stack))
         free, chosen, total = stack.pop()
-        if total + _cover(weight, neighbours, free) <= best:
-            continue
-        pivot, most = 0, 0
-        for v in members(free):
-            degree = (neighbours[v] & free).bit_count()
-            if degree > most:
-                pivot, most = v, degree
-            elif not degree:
-                free, chosen, total = free ^ 1 << v, chosen | 1 << v, total + weight[v]
-        if free:
-            bit = 1 << pivot
-            stack.append((free ^ bit, chosen, total))
-            stack.append((free & ~neighbours[pivot] ^ bit, chosen | bit, total + weight[pivot]))
-        else:
+        if total > best:
             found.append(chosen)
             best = total
+        if searched.get(free, -1.0) >= total:
+            continue
+        if len(searched) >= _NODES_REMEMBERED:
+            searched.clear()
+        searched[free] = total
+        # What the cover pays for cannot beat the best set, so a better one holds a vertex that it leaves out.
+        _, uncovered = _cover(weight, neighbours, free, best - total)
+        if not uncovered:
+            continue
+        degree = {v: (neighbours[v] & free).bit_count() for v in uncovered}
+        allowed = free - sum(1 << v for v in uncovered)
+        for v in sorted(uncovered, key=degree.__getitem__):
+            stack.append((allowed & ~neighbours[v], chosen | 1 << v, total + weight[v]))
+            allowed |= 1 << v
     return found, best
 
 
-def _cover(weight: list[float], neighbours: Sequence[int], free: int) -> float:
-    """An upper bound on a stable set within `free`.
+def _cover(
+    weight: list[float], neighbours: Sequence[int], free: int, budget: float = math.inf
+) -> tuple[float, list[int]]:
+    """An upper bound, within the budget, on the stable sets of `free` less some vertices; and those vertices.
 
-    Cliques are paid for until each vertex has received its weight from the cliques that hold it.
-    A stable set meets a clique at most once, so it weighs no more than was paid.
+    Cliques are paid for, from the lightest vertex up, until each vertex has received its weight from the cliques that
+    hold it. A stable set meets a clique at most once, so it weighs no more than was paid.
     """
-    unpaid, paid = weight.copy(), 0.0
+    unpaid, paid, uncovered = weight.copy(), 0.0, []
     while free:
         v = free.bit_length() - 1
         free ^= 1 << v
         price = unpaid[v]
+        if paid + price > budget:
+            uncovered.append(v)
+            continue
         paid += price
         joining = free & neighbours[v]
         while joining:
@@ -134,4 +144,4 @@ def _cover(weight: list[float], neighbours: Sequence[int], free: int) -> float:
             unpaid[v] -= price
             if unpaid[v] <= 0:
                 free ^= 1 << v
-    return paid
+    return paid, uncovered

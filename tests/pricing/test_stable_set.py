@@ -4,6 +4,7 @@ from itertools import count
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.optimize import milp
 
 from decomp.pricing import heaviest_stable_set
 from tests.pricing.cases import graph, heaviest_by_brute_force, random_graph
@@ -77,3 +78,12 @@ def test_the_diagonal_is_ignored():
 def test_a_weight_that_is_no_number_is_refused():
     with pytest.raises(ValueError, match="finite"):
         heaviest_stable_set([1, np.nan], graph(2, []))
+
+
+def test_routes_of_nearly_equal_value_that_share_equipment_match_a_mip():
+    random = np.random.default_rng(9)
+    for _ in range(12):
+        uses = np.hstack([np.eye(machines)[random.integers(machines, size=60)] for machines in (5, 8, 20)])
+        weights = random.choice([100, 500], 60) + random.integers(0, 5, 60)
+        packed = milp(-weights, integrality=1, constraints=(uses.T, 0, 1), options={"mip_rel_gap": 0})
+        assert heaviest_stable_set(weights, uses @ uses.T)[1] == round(-packed.fun)
