@@ -11,6 +11,7 @@ from typing import Any
 
 from instances import limits
 from instances.errors import Mistake, Where, show, unknown
+from instances.fields import format_mistake
 
 Document = Mapping[str, Any]
 
@@ -51,6 +52,15 @@ def past_limits(count: Mapping[str, int]) -> Iterator[Mistake]:
             yield Mistake((), f"{words} is {size:,}, more than the limit of {most:,}")
 
 
+def unreadable(data: object, expected_format: str) -> list[Mistake]:
+    """Reasons not to look at a document's rows at all."""
+    if not isinstance(data, Mapping):
+        return [Mistake((), f"expected an object with keys, found {show(data)}")]
+    if cause := format_mistake(data.get("format"), expected_format):
+        return [Mistake(("format",), cause)]
+    return list(past_limits(lengths(data)))
+
+
 def inconsistencies(data: Document) -> Iterator[Mistake]:
     """Everything wrong between the rows of an instance."""
     for table in ("period_hours", "products"):
@@ -63,7 +73,8 @@ def inconsistencies(data: Document) -> Iterator[Mistake]:
     yield from _bad_stock(data)
 
 
-def _ids(data: Document, table: str) -> Iterator[tuple[Where, str]]:
+def ids(data: Document, table: str) -> Iterator[tuple[Where, str]]:
+    """The names that a table defines, with their places."""
     for k, row in enumerate(items(data, table)):
         if isinstance(row, str):
             yield (table, k), row
@@ -73,7 +84,7 @@ def _ids(data: Document, table: str) -> Iterator[tuple[Where, str]]:
 
 def _repeated_ids(data: Document, table: str) -> Iterator[Mistake]:
     seen = set()
-    for where, name in _ids(data, table):
+    for where, name in ids(data, table):
         if name in seen:
             yield Mistake(where, f"the id {show(name)} is repeated")
         seen.add(name)
@@ -81,7 +92,7 @@ def _repeated_ids(data: Document, table: str) -> Iterator[Mistake]:
 
 def dangling_names(data: Document, instance: Document) -> Iterator[Mistake]:
     """Names and periods in a document's rows that the instance does not have."""
-    known = {kind: dict.fromkeys(name for _, name in _ids(instance, table)) for kind, table in _LISTS.items()}
+    known = {kind: dict.fromkeys(name for _, name in ids(instance, table)) for kind, table in _LISTS.items()}
     periods = len(items(instance, "period_hours"))
     for table in data:
         for k, row in rows(data, table):

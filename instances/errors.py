@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Iterable
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 MOST_LISTED = 200
+MISSPELT = 0.75  # the likeness from which an unknown heading is taken for a slip, not for an extra
 
 Where = tuple[str | int, ...]
 """A place in a document: its table, then the row counted from 0, then the key."""
@@ -15,6 +16,10 @@ Where = tuple[str | int, ...]
 
 class InputError(ValueError):
     """A file or an argument cannot be used. The message gives the place and the cause of each mistake."""
+
+
+class InputWarning(UserWarning):
+    """A file was read, but part of it was ignored or read in one of two possible ways."""
 
 
 class Mistake(NamedTuple):
@@ -31,12 +36,22 @@ def place(where: Where) -> str:
     return ", ".join(parts)
 
 
+def distinct(*found: Iterable[Mistake]) -> list[Mistake]:
+    """The mistakes without repeats, and no more of them than `refusal` needs."""
+    mistakes: dict[Mistake, None] = {}
+    for mistake in chain(*found):
+        mistakes[mistake] = None
+        if len(mistakes) > MOST_LISTED:
+            break
+    return list(mistakes)
+
+
 def refusal(mistakes: Iterable[Mistake], source: object, locate: Callable[[Where], str] = place) -> InputError:
     """One error for all the mistakes, a line each."""
     first = list(islice(mistakes, MOST_LISTED + 1))
     lines = [": ".join(filter(None, (str(source), locate(where), cause))) for where, cause in first[:MOST_LISTED]]
     if len(first) > MOST_LISTED:
-        lines.append(f"{source}: there are more mistakes after these {MOST_LISTED}")
+        lines.append(f"There are more mistakes after these {MOST_LISTED}.")
     return InputError("\n".join(lines))
 
 
@@ -57,10 +72,10 @@ def show(value: object) -> str:
     return "null" if value is None else shorten(repr(value))
 
 
-def nearest(name: object, known: Iterable[str]) -> str | None:
+def nearest(name: object, known: Iterable[str], *, likeness: float = 0.5) -> str | None:
     """The known name that this one is likely a misspelling of."""
     folded = {other.casefold(): other for other in islice(known, 2000)}  # keeps a file full of mistakes quick
-    close = difflib.get_close_matches(str(name)[:100].strip().casefold(), folded, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(str(name)[:100].strip().casefold(), folded, n=1, cutoff=likeness)
     return folded[close[0]] if close else None
 
 

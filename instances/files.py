@@ -76,6 +76,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 def read_json(path: PathLike) -> Any:
     """A JSON document. A key given twice is refused, since one of its values would be lost."""
     text = read_text(path)
+    if sum(map(text.count, ",[{")) > limits.VALUES:
+        raise InputError(f"{path}: the file holds more values than the limit of {limits.VALUES:,}")
     depth = 0
     for token in _STRING_OR_BRACKET.finditer(text):
         first = text[token.start()]
@@ -127,7 +129,7 @@ def check_writable(path: PathLike) -> None:
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Replace a file whole or not at all. Text is written as UTF-8."""
-    content = data.encode() if isinstance(data, str) else data
+    content = data.encode(errors="backslashreplace") if isinstance(data, str) else data
     target = Path(os.path.realpath(path))  # through a link, not over it
     scratch = _scratch(target.parent)
     try:

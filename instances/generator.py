@@ -79,6 +79,7 @@ def generate(
         "period_hours": periods,
         "products": products,
         "equipment": terminals * (shape.dumpers + loaders + stackers),
+        "substitution_cost": products * (products - 1),
         "demand": terminals * periods * loaders * orders_per_loader,
     } | {table: terminals * getattr(shape, table) for table in ("berths", "subareas", "routes")}
     if too_large := list(past_limits(counts)):

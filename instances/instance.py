@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import chain, islice
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
 
 from instances import rows
-from instances.consistency import inconsistencies, lengths, past_limits
-from instances.errors import MOST_LISTED, Mistake, refusal
-from instances.fields import MistakesFound, Name, Positive, Record, Title, explain, format_mistake
+from instances.consistency import inconsistencies, lengths, past_limits, unreadable
+from instances.errors import distinct, refusal
+from instances.fields import MistakesFound, Name, Positive, Record, Title, explain
 from instances.terminal import Terminal
 
 FORMAT = "ppsfp-instance/1"
@@ -43,31 +42,19 @@ class Instance(Record):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         data = self.to_dict()
-        if mistakes := list(islice(chain(past_limits(lengths(data)), inconsistencies(data)), MOST_LISTED + 1)):
+        if mistakes := distinct(past_limits(lengths(data)), inconsistencies(data)):
             raise MistakesFound(mistakes, str(refusal(mistakes, "")))
         return self
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Instance:
         """The instance with these keys, or an InputError that lists every mistake."""
-        found = cls._or_mistakes(data)
-        if isinstance(found, Instance):
-            return found
-        raise refusal(found, "instance")
-
-    @classmethod
-    def _or_mistakes(cls, data: Any) -> Instance | Iterator[Mistake]:
-        if not isinstance(data, Mapping):
-            return iter([Mistake((), "expected an object with the keys of an instance")])
-        if cause := format_mistake(data.get("format", FORMAT), FORMAT):
-            return iter([Mistake(("format",), cause)])
-        if too_large := list(past_limits(lengths(data))):
-            return iter(too_large)
+        if mistakes := unreadable({"format": FORMAT, **data} if isinstance(data, Mapping) else data, FORMAT):
+            raise refusal(mistakes, "instance")
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            mistakes = islice(chain(explain(error, cls), inconsistencies(data)), MOST_LISTED + 1)
-            return iter(dict.fromkeys(mistakes))
+            raise refusal(distinct(explain(error, cls), inconsistencies(data)), "instance") from None
 
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON, with the keys that were given."""

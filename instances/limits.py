@@ -1,11 +1,10 @@
 """The most that a file may ask for. Each is tested before the memory that it guards is taken."""
 
-FILE_BYTES = 16 * 2**20
+FILE_BYTES = 32 * 2**20
 UNPACKED_BYTES = 64 * 2**20
 NESTING = 20
-ROWS = 200_000
-COLUMNS = 200
-CELLS = 2_000_000
+ROWS = 250_000  # of one table
+VALUES = 2_000_000  # of one file, in cells or in JSON
 NAME_LENGTH = 200
 NUMBER = 1e15  # solvers take 1e20 for infinity
 

@@ -51,7 +51,13 @@ class Solution(Record):
     allocation: tuple[Allocation, ...] = ()
     tasks: tuple[Task, ...] = ()
 
+    @property
+    def has_plan(self) -> bool:
+        """False for the record of a run that found none. A plan may be to do nothing, but then it has a cost."""
+        return self.objective is not None or bool(self.tasks or self.allocation)
+
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
         optional = ("version", "seed", "options", "bound_source", "plan_source", "notes")
-        return self.model_dump(mode="json", exclude={key for key in optional if getattr(self, key) in (None, {}, ())})
+        absent = {key for key in optional if getattr(self, key) in (None, {}, ())}
+        return self.model_dump(mode="json", exclude=absent, fallback=str)  # an odd option must not lose a plan

@@ -1,0 +1,119 @@
+"""Any of the project's documents to and from any of its forms, chosen by the path."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from instances.consistency import unreadable
+from instances.errors import InputError, InputWarning, Mistake, Where, distinct, place, refusal
+from instances.fields import explain, tables_of
+from instances.files import PathLike, check_writable, json_text, names_folder, read_json, write_atomically
+from instances.sheets import delimited
+from instances.sheets.assembly import Assembly
+from instances.sheets.forms import Form
+from instances.sheets.grid import Sheet, fold
+from instances.tidy import Tidy
+
+_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
+
+
+def storage_of(path: PathLike) -> str:
+    """`folder`, `.xlsx`, `.csv` or, for any other name, `.json`."""
+    if names_folder(path):
+        return "folder"
+    suffix = Path(path).suffix.lower()
+    if suffix in _OTHER_SPREADSHEETS:
+        raise InputError(f"{path}: {suffix} is not supported; use .xlsx, .json or a folder of CSV files")
+    return suffix if suffix in (".xlsx", ".csv") else ".json"
+
+
+def check_output(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work is done, a path that no document could be written to, or that is one of the `inputs`."""
+    folder = storage_of(path) == "folder"
+    check_writable(f"{path}/" if folder else path)
+    # In a folder, instances, plans and networks have files of different names.
+    if (
+        not folder
+        and os.path.isfile(path)
+        and any(os.path.isfile(read) and os.path.samefile(path, read) for read in inputs)
+    ):
+        raise InputError(f"{path}: is also an input, which would be lost")
+
+
+def write(document: Mapping[str, Any], form: Form, path: PathLike) -> None:
+    """Write a document in the form that the path asks for."""
+    storage = storage_of(path)
+    if storage == ".json":
+        write_atomically(path, json_text(dict(document)))
+    elif storage == ".xlsx":
+        from instances.sheets.workbook import write_workbook
+
+        write_workbook(path, form.tables(document))
+    elif storage == ".csv":
+        delimited.write_file(path, form.tables(document))
+    else:
+        delimited.write_folder(path, form.tables(document), form.columns)
+
+
+class Reading:
+    """A file that has been opened and tidied, and is ready to be judged."""
+
+    def __init__(self, path: PathLike, form: Form) -> None:
+        self._form = form
+        self.sheets = None if storage_of(path) == ".json" else Assembly(_sheets(path, form), form, str(path))
+        self.place: Callable[[Where], str] = self.sheets.place if self.sheets else partial(_json_place, path)
+        raw = self.sheets.document if self.sheets else read_json(path)
+        self._mistakes = self.sheets.mistakes if self.sheets else []
+        outline = {fold(key): value for key, value in raw.items()} if isinstance(raw, dict) else raw
+        if isinstance(outline, dict) and isinstance(outline.get("format"), str):
+            outline["format"] = outline["format"].strip().casefold()
+        if fatal := unreadable(outline, form.format):
+            # A newer format may have other tables, and what is wrong with those is beside the point.
+            raise refusal([*self._mistakes, *fatal] if self.sheets and "format" not in raw else fatal, "", self.place)
+        tidy = Tidy(raw, form.model, self.sheets.dialects if self.sheets else {})
+        self.document = tidy.document
+        self._mistakes += tidy.mistakes
+        self._remarks = (self.sheets.remarks if self.sheets else []) + tidy.remarks
+
+    def validate(self, more: Iterable[Mistake]) -> Any:
+        """The model, or an InputError with every mistake: the file's, the model's and `more`."""
+        found = None
+        try:
+            found = self._form.model.model_validate(self.document)
+        except ValidationError as error:
+            more = chain(explain(error, self._form.model), more)
+        # A value that could not be tidied fails the model too, with a vaguer cause.
+        said = {
+            where
+            for where, _ in self._mistakes
+            if where and not (len(where) == 2 and where[0] in tables_of(self._form.model))
+        }
+        if mistakes := distinct(self._mistakes, (mistake for mistake in more if mistake.where not in said)):
+            raise refusal(mistakes, "", self.place)
+        for remark in self._remarks:
+            self.warn(remark)
+        return found
+
+    def warn(self, remark: Mistake) -> None:
+        warnings.warn(f"{self.place(remark.where)}: {remark.cause}", InputWarning, stacklevel=4)
+
+
+def _json_place(path: PathLike, where: Where) -> str:
+    return f"{path}: {place(where)}" if where else str(path)
+
+
+def _sheets(path: PathLike, form: Form) -> list[Sheet]:
+    storage = storage_of(path)
+    if storage == ".xlsx":
+        from instances.sheets.workbook import read_workbook
+
+        return read_workbook(path, form.columns)
+    return (delimited.read_file if storage == ".csv" else delimited.read_folder)(path, form.columns)

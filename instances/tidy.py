@@ -1,0 +1,131 @@
+"""From a document as someone saved it to one that the models can judge. JSON and spreadsheets both pass here."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any, Literal, get_args, get_origin
+
+from instances.consistency import ids
+from instances.errors import MISSPELT, MOST_LISTED, InputError, Mistake, Where, nearest, show, unknown
+from instances.fields import Record, keys_of, tables_of
+from instances.numerals import Habit, is_ambiguous, readings
+from instances.rows import Pattern
+from instances.sheets.grid import BLANK, Unreadable, fold
+
+_AXES = {"period", "product", "berth", "subarea", "equipment", "route", "ordered", "from", "to"}
+
+
+@cache
+def _kind(hint: Any) -> str:
+    if get_origin(hint) in (Literal, dict, tuple):
+        return {Literal: "choice", dict: "other", tuple: "list"}[get_origin(hint)]
+    leaf = (get_args(hint) or (hint,))[0]
+    return {str: "name", float: "number", int: "number"}.get(leaf, "record")
+
+
+def as_name(value: Any) -> Any:
+    """An id that was stored as a number, or with spaces around it, as the text it stands for."""
+    if type(value) in (int, float):
+        return repr(value).removesuffix(".0")
+    return value.strip() if isinstance(value, str) else value
+
+
+class Tidy:
+    """Keys in any case, ids stored as numbers and numbers stored as text are mended; the rest is left to Pydantic.
+
+    `dialects` says which tables were saved alike, and so may be taken to write their numbers alike.
+    """
+
+    def __init__(self, raw: Mapping[str, Any], model: type[Record], dialects: Mapping[str, str]) -> None:
+        self.mistakes: list[Mistake] = []
+        self.remarks: list[Mistake] = []
+        self._raw = raw
+        self._extras: dict[tuple[Where, str], bool] = {}
+        self._numerals: dict[str, list[tuple[Any, Where, str]]] = defaultdict(list)
+        self.document = self._record(raw, model, ())
+        self._read_numerals(dialects)
+
+    def _record(self, raw: Mapping[str, Any], model: type[Record], where: Where) -> dict[str, Any]:
+        known = keys_of(model)
+        record: dict[str, Any] = {}
+        for heading, value in raw.items():
+            key = heading if heading in known else fold(heading)
+            if value is BLANK:
+                continue
+            if key not in known:
+                self._extra(heading, value, raw, model, where)
+            elif key in record:
+                self.mistakes.append(Mistake((*where, key), "is given twice"))
+            else:
+                record[key] = self._value(record, value, known[key], (*where, key))
+        return record
+
+    def _value(self, holder: Any, value: Any, hint: Any, where: Where) -> Any:
+        kind = _kind(hint)
+        if isinstance(value, Unreadable):
+            self.mistakes.append(Mistake(where, value.cause))
+        elif kind == "name":
+            return as_name(value)
+        elif kind == "choice" and isinstance(value, str):
+            return value.strip().casefold()
+        elif kind == "number" and isinstance(value, str):
+            self._numerals[str(where[0])].append((holder, where, value.strip()))
+        elif kind == "record" and isinstance(value, Mapping):
+            return self._record(value, hint, where)
+        elif kind == "list" and isinstance(value, list):
+            items: list[Any] = []
+            items.extend(self._value(items, item, get_args(hint)[0], (*where, k)) for k, item in enumerate(value))
+            return items
+        return value
+
+    def _extra(self, heading: str, value: Any, raw: Mapping[str, Any], model: type[Record], where: Where) -> None:
+        """A key that is not ours is ignored, unless that could change what the row means."""
+        if self._extras.get((where[:1], heading)) or len(self._extras) > MOST_LISTED * 10:
+            return
+        known, given = keys_of(model), set(map(fold, raw))
+        absent = {key: _kind(hint) for key, hint in known.items() if key not in given}
+        matters = bool(
+            nearest(fold(heading), absent, likeness=MISSPELT)
+            or (issubclass(model, Pattern) and fold(heading) in _AXES)
+            or (isinstance(value, list) and tables_of(model))
+            or (where and any(self._could_be(kind, value) for kind in absent.values()))
+        )
+        if matters:
+            cause = unknown("key", heading, absent)
+            self.mistakes.append(
+                Mistake(where, cause if cause.endswith("?") else f"{cause}; there are {', '.join(known)}")
+            )
+        elif (where[:1], heading) not in self._extras:
+            self.remarks.append(Mistake(where[:1], f"{show(heading)} is ignored"))
+        self._extras[where[:1], heading] = matters
+
+    def _could_be(self, kind: str, value: Any) -> bool:
+        if kind == "number":
+            return type(value) in (int, float) or (isinstance(value, str) and bool(readings(value)))
+        return kind == "name" and isinstance(name := as_name(value), str) and name in self._names
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {name.strip() for table in self._raw for _, name in ids(self._raw, table)}
+
+    def _read_numerals(self, dialects: Mapping[str, str]) -> None:
+        habits = {table: Habit.of(text for _, _, text in found) for table, found in self._numerals.items()}
+        for table, found in self._numerals.items():
+            habit, borrowed = habits[table], not habits[table].marks
+            if borrowed:
+                alike = [other for name, other in habits.items() if dialects.get(name) == dialects.get(table)]
+                habit = Habit(frozenset().union(*(other.marks for other in alike)), any(other.pads for other in alike))
+            unsaid = borrowed
+            for holder, where, text in found:
+                try:
+                    holder[where[-1]] = number = habit.read(text, borrowed=borrowed)
+                except InputError as error:
+                    self.mistakes.append(Mistake(where, str(error)))
+                    continue
+                if unsaid and is_ambiguous(text):
+                    self.remarks.append(
+                        Mistake(where, f"{show(text)} is read as {show(number)}, going by the other tables")
+                    )
+                    unsaid = False
