@@ -1,16 +1,21 @@
 """Lower bounds on the makespan."""
 
+import numpy as np
+
 from heuristics.sequencing.budget import Budget
 from heuristics.sequencing.tasks import Tasks
 
+_CLIQUE_STEPS = 100_000
+_CLIQUE_SEEDS = 100
 
-def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float, steps: int) -> float:
+
+def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float) -> float:
     """The hours of the longest set of tasks found that all conflict with one another.
 
     Such tasks run one after another, so any such set gives a valid bound, even if the search is cut short.
     """
     hours, rivals = tasks.hours, tasks.rivals
-    best = 0.0
+    best, steps = 0.0, _CLIQUE_STEPS
     stack = [(0.0, (1 << len(tasks)) - 1, float("inf"))]
     while stack and best < enough:
         weight, candidates, ceiling = stack.pop()
@@ -36,3 +41,18 @@ def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float, steps: int) 
                 seen |= bit
             ceiling += longest
     return best
+
+
+def heavy_cliques(tasks: Tasks, count: int) -> list[list[int]]:
+    """Some of the longest cliques, each grown from one task by adding the rival that leaves the most hours in reach."""
+    seeds = np.argsort(-tasks.loads(), kind="stable")[:_CLIQUE_SEEDS]
+    chosen, candidates = np.zeros((len(seeds), len(tasks)), bool), tasks.conflicts[seeds]
+    chosen[np.arange(len(seeds)), seeds] = True
+    in_reach = tasks.conflicts * tasks.array[:, None] + np.diag(tasks.array)
+    while len(growing := np.flatnonzero(candidates.any(axis=1))):
+        added = (candidates[growing] @ in_reach * candidates[growing]).argmax(axis=1)
+        chosen[growing, added] = True
+        candidates[growing] &= tasks.conflicts[added]
+    cliques = sorted({tuple(np.flatnonzero(row).tolist()) for row in chosen})
+    cliques.sort(key=lambda clique: -sum(tasks.hours[task] for task in clique))
+    return [list(clique) for clique in cliques[:count] if len(clique) > 2]

@@ -6,20 +6,13 @@ from collections.abc import Callable
 
 
 class Budget:
-    """Effort is counted in schedules built, never in seconds, so that a seed repeats a search on any machine."""
+    """Effort is counted in schedules built, never in seconds, so that a seed repeats a search."""
 
     def __init__(self, effort: float | None, seconds: float | None, stop: Callable[[], object] | None) -> None:
         self.effort = math.inf if effort is None else float(effort)
         self.deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._stop = stop
         self._stopped = False
-
-    def spend(self, effort: float = 1.0) -> bool:
-        """Charge for work about to be done, and say whether to do it."""
-        if self.exhausted:
-            return False
-        self.effort -= effort
-        return True
 
     @property
     def seconds(self) -> float:

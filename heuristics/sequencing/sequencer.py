@@ -7,14 +7,16 @@ from random import Random
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from heuristics.sequencing import arguments
+from heuristics.sequencing.auto import auto
 from heuristics.sequencing.bounds import heaviest_clique
 from heuristics.sequencing.budget import Budget
-from heuristics.sequencing.builders import serial, settle
+from heuristics.sequencing.builders import earliest_first, non_delay, serial, settle
 from heuristics.sequencing.grasp import grasp
-from heuristics.sequencing.sampling import sample
-from heuristics.sequencing.tasks import TOLERANCE, Tasks
+from heuristics.sequencing.part import Part, Search
+from heuristics.sequencing.tasks import TOLERANCE, Tasks, margin
 
-DEFAULT_EFFORT = 2000
+_DEFAULT_EFFORT = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,11 @@ class Schedule:
     starts: NDArray[np.float64]
     makespan: float
     bound: float
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the bound proves that no schedule is shorter."""
+        return self.makespan - margin(self.makespan) <= self.bound
 
 
 def sequence(
@@ -38,23 +45,69 @@ def sequence(
     order: ArrayLike | None = None,
     stop: Callable[[], object] | None = None,
 ) -> Schedule:
-    """Give each task a start so that no two in conflict overlap and the last ends as early as can be found."""
-    lengths = np.asarray(hours, dtype=float)
-    starts = np.zeros(len(lengths))
-    kept = np.flatnonzero(lengths > 0)
+    """Give each task a start, so that no two in conflict overlap and the last ends as early as can be found.
+
+    The search ends when it meets its lower bound, or at the first limit reached.
+
+    Args:
+        hours: The length of each task. One of no length starts at 0.
+        conflicts: A symmetric matrix, true where two tasks cannot overlap. The diagonal is ignored.
+        method: "auto", or "grasp" for the paper's GRASP.
+        target: Stop at a makespan of at most `target + 1e-9`, or once the bound exceeds that.
+        time_limit: Seconds.
+        effort: A limit on work, in units of about one schedule built; 2000 if there is no time limit either.
+        seed: With no time limit, the same seed gives the same result.
+        order: Every task once. The result is no longer than placing them in this order, each as early as it fits.
+        stop: Called often; the search ends once it returns true.
+    """
+    arguments.check_options(method, target=target, time_limit=time_limit, effort=effort)
+    budget = Budget(_DEFAULT_EFFORT if effort is None and time_limit is None else effort, time_limit, stop)
+    lengths, matrix = arguments.checked_tasks(hours, conflicts)
+    kept, starts = np.flatnonzero(lengths), np.zeros(len(lengths))
+    given = None if order is None else earliest_first(arguments.ranks(order, len(lengths))[kept].tolist())
     if not len(kept):
         return Schedule(starts, 0.0, 0.0)
-    matrix = np.asarray(conflicts, dtype=bool)[kept][:, kept]
-    np.fill_diagonal(matrix, False)
-    tasks = Tasks(lengths[kept], matrix)
-    budget = Budget(DEFAULT_EFFORT if effort is None and time_limit is None else effort, time_limit, stop)
-    rank = -(matrix @ tasks.array + tasks.array) if order is None else np.argsort(np.asarray(order))[kept]
-    best = serial(tasks, np.argsort(rank, kind="stable").tolist())
-    bound = max(tasks.hours)
-    if target is None or tasks.makespan(best) > target + TOLERANCE:
-        bound = heaviest_clique(tasks, budget, enough=tasks.makespan(best) - TOLERANCE, steps=20_000)
-        if target is None or bound <= target + TOLERANCE:
-            search = {"auto": sample, "grasp": grasp}[method]
-            best = search(tasks, best, max(bound, target or 0.0) + TOLERANCE, budget, Random(int(seed)))
-    starts[kept] = best = settle(tasks, best)
-    return Schedule(starts, tasks.makespan(best), min(bound, tasks.makespan(best)))
+    tasks, random = Tasks(lengths[kept], matrix[kept][:, kept]), Random(int(seed))
+
+    if method == "grasp":
+        given = given or random.sample(range(len(tasks)), len(tasks))
+    first = serial(tasks, given) if given else non_delay(tasks, earliest_first((-tasks.loads()).tolist()))
+    whole = Part(tasks, first, target)
+    whole.bound = max(tasks.hours)
+    if not _answered(whole):
+        whole.bound = max(whole.bound, heaviest_clique(tasks, budget, enough=whole.makespan - margin(whole.makespan)))
+    if method == "grasp" and given:
+        whole.bound = _run({whole: grasp(whole, given, random)}, whole.bound, budget)
+    elif not _answered(whole):
+        _search_by_parts(whole, budget, random)
+
+    starts[kept] = settled = settle(tasks, whole.starts)
+    makespan = tasks.makespan(settled)
+    return Schedule(starts, makespan, min(whole.bound, makespan))
+
+
+def _answered(part: Part) -> bool:
+    if part.target is not None and not part.bound <= part.target + TOLERANCE < part.makespan:
+        return True
+    return part.makespan - margin(part.makespan) <= part.bound
+
+
+def _search_by_parts(whole: Part, budget: Budget, random: Random) -> None:
+    groups = list(whole.tasks.parts())
+    parts = [Part(whole.tasks.subset(group), [whole.starts[task] for task in group], whole.target) for group in groups]
+    whole.bound = _run({part: auto(part, budget, random) for part in parts}, whole.bound, budget)
+    for group, part in zip(groups, parts, strict=True):
+        for task, start in zip(group, part.starts, strict=True):
+            whole.starts[task] = start
+
+
+def _run(searches: dict[Part, Search], bound: float, budget: Budget) -> float:
+    """Work on whichever part ends last. The bound returned is the best of any part, since each must be scheduled."""
+    while not budget.exhausted:
+        part = max(searches, key=lambda part: part.makespan)
+        part.bound = bound
+        if _answered(part):
+            break
+        budget.effort -= next(searches[part])
+        bound = part.bound
+    return bound

@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 TOLERANCE = 1e-9
-"""Hours. A makespan this close to a target or a bound meets it."""
+"""Hours. A makespan this close to a target meets it."""
+
+
+def margin(makespan: float) -> float:
+    """By how much a schedule must be shorter to count as shorter, given the rounding in sums of this size."""
+    return max(TOLERANCE, 1e-13 * makespan)
 
 
 class Tasks:
@@ -16,13 +21,17 @@ class Tasks:
         self.array = hours
         self.conflicts = conflicts
         self.hours: list[float] = hours.tolist()
-        self.rivals = bit_rows(conflicts)
+        self.rivals = _bit_rows(conflicts)
 
     def __len__(self) -> int:
         return len(self.hours)
 
     def subset(self, chosen: list[int]) -> "Tasks":
         return Tasks(self.array[chosen], self.conflicts[chosen][:, chosen])
+
+    def loads(self) -> NDArray[np.float64]:
+        """For each task, its own hours and those of its rivals."""
+        return np.einsum("ij,j->i", self.conflicts, self.array) + self.array
 
     def makespan(self, starts: list[float]) -> float:
         return max(map(float.__add__, starts, self.hours))
@@ -34,21 +43,21 @@ class Tasks:
             part = edge = left & -left
             while edge:
                 reached = 0
-                for task in members(edge):
+                for task in _members(edge):
                     reached |= self.rivals[task]
                 edge = reached & ~part
                 part |= edge
             left ^= part
-            yield members(part)
+            yield _members(part)
 
 
-def bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
+def _bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
     packed = np.packbits(matrix, axis=1, bitorder="little")
     width, data = packed.shape[1], packed.tobytes()
     return [int.from_bytes(data[row * width : (row + 1) * width], "little") for row in range(len(matrix))]
 
 
-def members(bits: int) -> list[int]:
+def _members(bits: int) -> list[int]:
     found = []
     while bits:
         lowest = bits & -bits

@@ -1,0 +1,107 @@
+"""The compiled searches, taking turns on one part."""
+
+import math
+from collections.abc import Iterator
+from random import Random
+
+import numpy as np
+
+from heuristics.sequencing.bounds import heavy_cliques
+from heuristics.sequencing.builders import latest_first, serial
+from heuristics.sequencing.kernels.colouring import Recolouring
+from heuristics.sequencing.kernels.prover import Prover
+from heuristics.sequencing.part import Part, Search
+from heuristics.sequencing.tasks import TOLERANCE, Tasks, margin
+
+_MOST_PAIRS = 20_000  # beyond this, the prover takes seconds to order every pair once
+_MANY_PAIRS = 2000  # beyond this, sampling finds schedules as good as the prover's
+_CLIQUES = 10
+_FIRST_TURN, _LONGEST_TURN = 200_000, 4_000_000
+
+
+def take_turns(part: Part, sampling: Search, random: Random) -> Search:
+    """Give the next turn to the search that has had the least effort for its share."""
+    tasks = part.tasks
+    pairs = int(tasks.conflicts.sum()) // 2
+    one_length = min(tasks.hours) == max(tasks.hours)
+    shares: dict[Search, float] = {}
+    if pairs <= _MOST_PAIRS:
+        cliques = heavy_cliques(tasks, _CLIQUES)
+        shares[_probe(part, cliques)] = 1 if part.target is None else 2
+        if not one_length:
+            shares[_descend(part, cliques)] = 2
+    if one_length:
+        shares[_recolour(part, np.random.default_rng(random.getrandbits(64)))] = 4
+    elif pairs > _MANY_PAIRS:
+        shares[sampling] = 2
+    spent = dict.fromkeys(shares, 0.0)
+    while True:
+        search = min(spent, key=spent.__getitem__)
+        effort = next(search)
+        spent[search] += effort / shares[search]
+        yield effort
+
+
+def warm_up() -> None:
+    """Call each kernel once, which loads it from the cache or else compiles it."""
+    conflicts = ~np.eye(2, dtype=bool)
+    Prover(Tasks(np.ones(2), conflicts), []).search(2.0, [0.0, 1.0], 1)
+    Recolouring(conflicts, np.arange(2), np.random.default_rng(0)).search(1)
+
+
+def _descend(part: Part, cliques: list[list[int]]) -> Search:
+    """Ask for anything shorter than the best schedule. A refusal proves that schedule optimal."""
+    prover = Prover(part.tasks, cliques)
+    for work in _turns():
+        yield _ask(prover, part, part.makespan - margin(part.makespan), work)
+
+
+def _probe(part: Part, cliques: list[list[int]]) -> Search:
+    """Ask for the target outright, or else for a makespan near the bound. A refusal raises the bound."""
+    prover = Prover(part.tasks, cliques)
+    for work in _turns():
+        if prover.bound:
+            prover = Prover(part.tasks, cliques)
+        near_bound = part.goal + (part.makespan - part.goal) / 4
+        yield _ask(prover, part, near_bound if part.target is None else part.target + TOLERANCE, work)
+
+
+def _ask(prover: Prover, part: Part, horizon: float, work: int) -> float:
+    starts = prover.search(horizon, part.starts, work)
+    part.bound = max(part.bound, prover.bound)
+    if starts is None:
+        return _effort(part, prover.work)
+    part.offer(starts)
+    for _ in range(2):
+        starts = serial(part.tasks, latest_first(part.tasks, starts))
+    part.offer(starts)
+    return _effort(part, prover.work) + 2
+
+
+def _recolour(part: Part, random: np.random.Generator) -> Search:
+    tasks, hours = part.tasks, part.tasks.hours[0]
+    search = None
+    moves_made = 0
+    for work in _turns():
+        colours = np.rint(np.array(part.starts) / hours).astype(np.int64)
+        # A tabu search can circle on one plateau for good, so it begins again now and then.
+        if search is None or search.count != colours.max() or moves_made > 2000 * len(tasks):
+            search, moves_made = Recolouring(tasks.conflicts, colours, random), 0
+        moves = math.ceil(work / len(tasks))
+        moves_made += moves
+        if search.search(moves):
+            part.offer(serial(tasks, np.argsort(search.colours, kind="stable").tolist()))
+        yield _effort(part, work)
+
+
+def _turns() -> Iterator[int]:
+    """Steps for each turn: few at first, for a quick answer, and never so many that a limit is missed."""
+    work = _FIRST_TURN
+    while True:
+        yield work
+        work = min(work + work // 4, _LONGEST_TURN)
+
+
+def _effort(part: Part, work: int) -> float:
+    """Compiled steps, as the number of schedules that Python builds in about the same time."""
+    return 1 + work / (2000 + 6 * len(part.tasks) ** 2)
