@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from html import escape
 
 import decomp
+from decomp import tables
 from decomp.progress import Progress, relative_gap
 from decomp.run import Run
 from decomp.statistics import Root, Statistics
-from instances import Instance, Solution, Verdict
+from decomp.tables import Columns
+from instances import InputError, Instance, Solution, Verdict, check
 from instances.solution import Status
 
 
@@ -43,6 +46,20 @@ class Result:
         solution = (run.solution or Solution()).model_copy(update=facts)
         return cls(run.instance, solution, run.verdict, run.statistics, tuple(run.trace), run.root)
 
+    @classmethod
+    def from_solution(cls, instance: Instance, solution: Solution) -> Result:
+        """A stored plan, ready for tables, plots and the report. One that breaks a rule is refused.
+
+        A file holds no trace, root or statistics, and its bound is taken at its word.
+        """
+        verdict = None
+        if solution.has_plan:
+            verdict = check(instance, solution, preemptive=solution.method == "micro")
+            if not verdict.ok:
+                raise InputError(f"the plan breaks the rules:\n{verdict}")
+            solution = solution.model_copy(update={"objective": max(0.0, verdict.cost.total)})
+        return cls(instance, solution, verdict, Statistics(), (), None)
+
     @property
     def status(self) -> Status:
         return self.solution.status
@@ -68,12 +85,36 @@ class Result:
     def first_plan_seconds(self) -> float | None:
         return next((moment.seconds for moment in self.trace if moment.event == "plan"), None)
 
+    def tasks(self) -> Columns:
+        """A row per task, in order of time. Here and below, periods count from 1."""
+        return tables.tasks(self.instance.terminal, self.solution.tasks)
+
+    def stock(self) -> Columns:
+        """A row per period and allocated subarea, with the tonnes there at the period's end."""
+        return tables.stock(self.instance.terminal, self.verdict)
+
+    def backlog(self) -> Columns:
+        """A row for whatever waits at reception, or is owed at a berth, at the end of a period."""
+        return tables.backlog(self.instance.terminal, self.verdict)
+
+    def history(self) -> Columns:
+        """A row per moment of the trace."""
+        return tables.history(self.trace)
+
+    def root_columns(self) -> Columns:
+        """A row per column of the root's master and route that it runs."""
+        return tables.root_columns(self.root)
+
+    def root_duals(self) -> Columns:
+        """A row per period and route: the dual value of an hour at the root."""
+        return tables.root_duals(self.instance.terminal, self.root)
+
     def _summary(self) -> list[tuple[str, str]]:
         solution, verdict, statistics = self.solution, self.verdict, self.statistics
         lines = [("status", f"{self.status} after {self.seconds:.1f} s ({solution.instance}, {solution.method})")]
-        lines.append(("cost", "no plan" if verdict is None else f"{self.objective:,.2f} from {solution.plan_source}"))
+        lines.append(("cost", "no plan" if self.objective is None else _sourced(self.objective, solution.plan_source)))
         if self.bound is not None:
-            lines.append(("bound", f"{self.bound:,.2f} from {solution.bound_source}"))
+            lines.append(("bound", _sourced(self.bound, solution.bound_source)))
         if self.gap is not None:
             lines.append(("gap", f"{self.gap:.3%}"))
         if verdict is not None:
@@ -84,7 +125,8 @@ class Result:
         if statistics.nodes:
             counts = {"nodes": statistics.nodes, "columns": statistics.columns, "cuts": statistics.cuts}
             lines.append(("search", _listed({name: count for name, count in counts.items() if count}, ",.0f")))
-        lines.append(("seconds", _listed(dict(sorted(statistics.seconds.items(), key=lambda item: -item[1])), ".1f")))
+        if longest_first := sorted(statistics.seconds.items(), key=lambda item: -item[1]):
+            lines.append(("seconds", _listed(dict(longest_first), ".1f")))
         for name, pricer in statistics.pricers.items():
             if pricer.calls:
                 work = f"{pricer.calls:,} calls, {pricer.seconds:.2f} s, {pricer.columns:,} columns"
@@ -96,6 +138,16 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective}, bound={self.bound})"
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align: left"'
+        rows = (f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>" for label, text in self._summary())
+        # The classes keep MathJax from reading a name with dollar signs as a formula.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _sourced(value: float, source: str | None) -> str:
+    return f"{value:,.2f}" + (f" from {source}" if source else "")
 
 
 def _listed(figures: dict[str, float], form: str) -> str:

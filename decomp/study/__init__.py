@@ -1,0 +1,43 @@
+"""Looking at a plan: plots, the value of one more hour, and the report. `bounds` and `bench` are modules here too."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from decomp.study.bottlenecks import Bottlenecks, HourValue, find_bottlenecks
+    from decomp.study.plots import (
+        plot_backlog,
+        plot_conflicts,
+        plot_convergence,
+        plot_equipment,
+        plot_gantt,
+        plot_stock,
+        plot_yard,
+    )
+    from decomp.study.report import write_report
+
+__all__ = [
+    "Bottlenecks",
+    "HourValue",
+    "find_bottlenecks",
+    "plot_backlog",
+    "plot_conflicts",
+    "plot_convergence",
+    "plot_equipment",
+    "plot_gantt",
+    "plot_stock",
+    "plot_yard",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that a benchmark run does not pay for importing Matplotlib."""
+    if name not in __all__:
+        raise AttributeError(f"module 'decomp.study' has no attribute {name!r}")
+    home = "plots" if name.startswith("plot_") else "report" if name == "write_report" else "bottlenecks"
+    return getattr(import_module(f"decomp.study.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,113 @@
+"""Which equipment holds a plan back: the value of one more hour, with the yard fixed.
+
+The values are those of a relaxation. It keeps the plan's allocation and rules 1 to 6, and of rules 7 and 8 only this:
+the hours that a piece of equipment runs fit in the period. One more hour raises that limit and the piece's hours of
+service by one.
+
+Each value is the difference between two solves. A dual would not do: it may hold for less than an hour, and where
+two busy pieces work in series it credits one of them with a saving that needs both.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decomp.result import Result
+from decomp.study.usage import plan_of
+from formulations.budget import Budget
+from formulations.highs import Highs
+from formulations.linear import read
+from formulations.planning import Planning
+from instances import InputError, Terminal
+from instances.terminal import Bools, Floats, Ints
+from instances.tolerances import cost_tolerance
+
+
+@dataclass(frozen=True)
+class HourValue:
+    """What is saved if this equipment may work one hour longer in this period, counted from 1."""
+
+    equipment: tuple[str, ...]
+    """One piece, or several that are on the same routes and save more together than any of them alone."""
+    period: int
+    saving: float
+
+
+@dataclass(frozen=True)
+class Bottlenecks:
+    """Savings in the relaxation, each with nothing else changed. They do not add up."""
+
+    relaxed_cost: float
+    """The relaxation's optimum. No plan with this yard costs less."""
+    values: tuple[HourValue, ...]
+    """Every hour that saves anything, the most valuable first."""
+    all_equipment: tuple[float, ...]
+    """By period, the saving if every piece may work one hour longer."""
+
+
+def find_bottlenecks(result: Result) -> Bottlenecks:
+    """Value one more hour of each piece of equipment in each period, with the yard fixed and tasks in no order."""
+    plan, terminal = plan_of(result), result.instance.terminal
+    relaxation = _Relaxation(terminal, plan.yard(terminal))
+    noise = cost_tolerance(relaxation.cost)
+
+    def saving(t: int, pieces: Ints) -> float:
+        # The optimum is convex in the limits, so the duals bound the saving from above, which spares most solves.
+        value = relaxation.saving(t, pieces) if relaxation.at_most[t, pieces].sum() > noise else 0.0
+        return value if value > noise else 0.0
+
+    values = []
+    _, crew_of = np.unique(terminal.uses.T, axis=0, return_inverse=True)
+    for crew in (np.flatnonzero(crew_of.ravel() == number) for number in np.unique(crew_of)):
+        for t in np.flatnonzero(relaxation.at_most[:, crew].sum(axis=1) > noise).tolist():
+            found = {(m,): saving(t, np.array([m])) for m in crew.tolist()}
+            if len(crew) > 1 and (together := saving(t, crew)) > max(found.values()) + noise:
+                found[tuple(crew.tolist())] = together
+            values += [
+                HourValue(tuple(terminal.equipment[m] for m in pieces), t + 1, value)
+                for pieces, value in found.items()
+                if value
+            ]
+    values.sort(key=lambda value: (-round(value.saving, 2), value.period, value.equipment))
+    everything = np.arange(len(terminal.equipment))
+    return Bottlenecks(relaxation.cost, tuple(values), tuple(saving(t, everything) for t in range(terminal.periods)))
+
+
+class _Relaxation:
+    def __init__(self, terminal: Terminal, yard: Bools) -> None:
+        # The planning rows leave out what the hours rule out, so they are built with the extra hour given to all.
+        # The true limits come on top, in hours, as rows that can be moved.
+        roomy = replace(terminal, period_hours=terminal.period_hours + 1, available_hours=terminal.available_hours + 1)
+        planning = Planning(roomy, yard=yard)
+        model, every = planning.model, np.ones(terminal.available_hours.shape, dtype=bool)
+        service = model.rows("service", "period equipment", every, upper=terminal.available_hours)
+        running = model.rows("running", "period equipment", every, upper=terminal.period_hours[:, None])
+        route, piece = np.nonzero(terminal.uses)
+        pace = terminal.route_rate[route] / terminal.equipment_rate[piece]
+        model.add(service[:, piece, None], planning.hours[:, route], pace[:, None])
+        model.add(running[:, piece, None], planning.hours[:, route])
+
+        matrix = model.matrix().relaxed()
+        self._rows, self._limits = np.stack([service, running]), matrix.row_upper
+        self._lp = Highs(matrix)
+        self._lp.set_bounds(planning.held[yard], 1.0, 1.0)
+        self.cost = self._optimum()
+        self.at_most: Floats = np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]
+
+    def saving(self, period: int, pieces: Ints) -> float:
+        rows = self._rows[:, period, pieces].ravel()
+        self._extend(rows, 1.0)
+        cost = self._optimum()
+        self._extend(rows, 0.0)
+        return self.cost - cost
+
+    def _extend(self, rows: Ints, hours: float) -> None:
+        for row in rows.tolist():
+            self._lp.solver.changeRowBounds(row, -np.inf, self._limits[row] + hours)
+
+    def _optimum(self) -> float:
+        if not self._lp.solve(Budget()):
+            raise InputError("the LP with this yard could not be solved: the plan may hold only within the tolerances")
+        return self._lp.objective

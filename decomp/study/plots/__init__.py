@@ -1,0 +1,16 @@
+"""Pictures of a plan. Each function draws on the `ax` given, or on a new figure of a fitting size, and returns it."""
+
+from decomp.study.plots.conflicts import plot_conflicts
+from decomp.study.plots.convergence import plot_convergence
+from decomp.study.plots.equipment import plot_equipment, plot_gantt
+from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
+
+__all__ = [
+    "plot_backlog",
+    "plot_conflicts",
+    "plot_convergence",
+    "plot_equipment",
+    "plot_gantt",
+    "plot_stock",
+    "plot_yard",
+]

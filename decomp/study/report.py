@@ -1,0 +1,119 @@
+"""One HTML page for a planner, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import decomp
+from decomp.result import Result
+from decomp.study import plots
+from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
+from decomp.study.plots import conflicts, style
+from decomp.study.usage import running_hours, verdict_of
+from decomp.tables import Columns
+from instances import InputError, check_writable, write_atomically
+from instances.files import PathLike
+
+_COSTS = {
+    "waiting": "Ore waiting at reception",
+    "owed": "Orders loaded late or not at all",
+    "changeover": "Subareas changing product",
+    "substitution": "Another product than ordered",
+    "transport": "Moving the ore",
+}
+_ENDINGS = {
+    "optimal": "proved optimal",
+    "feasible": "the method ran to its end",
+    "time_limit": "stopped at the time limit",
+    "node_limit": "stopped at the node limit",
+    "interrupted": "interrupted",
+}
+
+
+def write_report(result: Result, path: PathLike) -> None:
+    """Write cost and gap, what was left undone, the equipment that holds the plan back, the plots and the tasks."""
+    verdict, terminal = verdict_of(result), result.instance.terminal
+    check_writable(path)
+    try:
+        bottlenecks, failure = find_bottlenecks(result), None
+    except InputError as error:  # the rest of the page is still worth having
+        bottlenecks, failure = None, str(error)
+    backlog = _rows(result.backlog())
+    templates = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["figure"] = lambda value, decimals=0: f"{value:z,.{decimals}f}"
+    page = templates.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).render(
+        result=result,
+        solution=result.solution,
+        terminal=terminal,
+        version=decomp.__version__,
+        ending=_ENDINGS.get(result.status, result.status),
+        costs={_COSTS[kind]: cost for kind, cost in asdict(verdict.cost).items()},
+        moved=verdict.moved,
+        undone=sorted((row for row in backlog if row["period"] == terminal.periods), key=lambda row: -row["tonnes"]),
+        late=[row for row in backlog if row["period"] < terminal.periods],
+        bottlenecks=bottlenecks,
+        failure=failure,
+        held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
+        pictures=_pictures(result),
+        tasks=_rows(result.tasks()),
+    )
+    write_atomically(path, page)
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _by_equipment(result: Result, bottlenecks: Bottlenecks) -> list[dict[str, Any]]:
+    """A row for each piece's most valuable hour, with the other periods in which an hour saves something."""
+    terminal, hours = result.instance.terminal, running_hours(result)
+    rows: dict[tuple[str, ...], dict[str, Any]] = {}
+    for value in bottlenecks.values:
+        if value.equipment in rows:
+            rows[value.equipment]["also"].append(value.period)
+            continue
+        t, pieces = value.period - 1, [terminal.equipment.index(name) for name in value.equipment]
+        use = {"running": hours[t, pieces[0]], "service": terminal.available_hours[t, pieces].min()}
+        rows[value.equipment] = asdict(value) | use | {"also": []}
+    return list(rows.values())
+
+
+def _pictures(result: Result) -> dict[str, str]:
+    terminal = result.instance.terminal
+    by_equipment, flat = (style.WIDTH, style.height_for(len(terminal.equipment))), (style.WIDTH, 3.2)
+    wanted: dict[str, tuple[Callable[[Result, Axes], Axes], tuple[float, float]]] = {
+        "Tasks by equipment": (plots.plot_gantt, by_equipment),
+        "The yard over time": (plots.plot_yard, (style.WIDTH, style.height_for(len(terminal.subareas)))),
+        "Stock": (plots.plot_stock, flat),
+        "Backlog": (plots.plot_backlog, flat),
+        "Equipment use": (plots.plot_equipment, by_equipment),
+        "Conflicts": (plots.plot_conflicts, (style.WIDTH, min(conflicts.SIZE[1], 4 + len(terminal.routes) / 20))),
+    }
+    if result.trace:
+        wanted["Convergence"] = (plots.plot_convergence, flat)
+    return {name: _as_address(result, plot, size) for name, (plot, size) in wanted.items()}
+
+
+def _as_address(result: Result, plot: Callable[[Result, Axes], Axes], size: tuple[float, float]) -> str:
+    """A plot as an image's address. Text stays text, so the browser can draw letters that Matplotlib's font lacks."""
+    picture = io.BytesIO()
+    plain: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "ppsfp"}]
+    with matplotlib.style.context(plain), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=size, layout="constrained")
+        plot(result, figure.subplots())
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

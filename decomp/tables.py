@@ -1,0 +1,85 @@
+"""A result's tables: a list per column, so that `pandas.DataFrame` keeps the columns even with no rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from decomp.progress import Progress
+from decomp.statistics import Root
+from instances import NONE, TONNES, Task, Terminal, Verdict
+
+Columns = dict[str, list[Any]]
+
+
+def route_kinds(terminal: Terminal) -> list[str]:
+    """X stacks, Y goes from reception straight to a berth, and Z reclaims."""
+    ends = zip(terminal.route_subarea, terminal.route_berth, strict=True)
+    return ["X" if berth == NONE else "Y" if subarea == NONE else "Z" for subarea, berth in ends]
+
+
+def tasks(terminal: Terminal, planned: Sequence[Task]) -> Columns:
+    position, kinds = {name: r for r, name in enumerate(terminal.routes)}, route_kinds(terminal)
+    subareas, berths = (*terminal.subareas, None), (*terminal.berths, None)
+
+    def row(task: Task) -> tuple[Any, ...]:
+        r = position[task.route]
+        way = task.route, kinds[r], subareas[terminal.route_subarea[r]], berths[terminal.route_berth[r]]
+        times = task.start, task.start + task.hours, task.hours
+        return task.period, *way, task.product, task.ordered, *times, task.hours * float(terminal.route_rate[r])
+
+    rows = map(row, sorted(planned, key=lambda task: (task.period, task.start)))
+    return _columns("period route kind subarea berth product ordered start end hours tonnes", rows)
+
+
+def stock(terminal: Terminal, verdict: Verdict | None) -> Columns:
+    rows = []
+    if verdict is not None:
+        for t, s in np.argwhere(verdict.allocation != NONE).tolist():
+            p = verdict.allocation[t, s]
+            tonnes, room = _tonnes(verdict.stock[t, s, p]), float(terminal.capacity[t, s, p])
+            rows.append((t + 1, terminal.subareas[s], terminal.products[p], tonnes, room))
+    return _columns("period subarea product tonnes capacity", rows)
+
+
+def backlog(terminal: Terminal, verdict: Verdict | None) -> Columns:
+    rows: list[tuple[Any, ...]] = []
+    if verdict is not None:
+        for kind, berths, tonnes, price in (
+            ("waiting", (None,), verdict.waiting[:, None], terminal.waiting_cost[:, None]),
+            ("owed", terminal.berths, verdict.owed, terminal.owed_cost),
+        ):
+            for t, n, p in np.argwhere(tonnes > TONNES).tolist():
+                left = float(tonnes[t, n, p])
+                rows.append((t + 1, kind, berths[n], terminal.products[p], left, left * float(price[t, n, p])))
+    return _columns("period kind berth product tonnes cost", sorted(rows, key=lambda row: row[0]))
+
+
+def history(trace: Sequence[Progress]) -> Columns:
+    names = "seconds event nodes columns master lagrangian bound objective gap"
+    return _columns(names, ([getattr(moment, name) for name in names.split()] for moment in trace))
+
+
+def root_columns(root: Root | None) -> Columns:
+    rows = (
+        (number, column.period, column.pricer, column.weight, route, hours)
+        for number, column in enumerate(root.columns if root else ())
+        for route, hours in column.hours.items()
+    )
+    return _columns("column period pricer weight route hours", rows)
+
+
+def root_duals(terminal: Terminal, root: Root | None) -> Columns:
+    values = np.ndenumerate(root.route_value) if root else ()
+    return _columns("period route value", ((t + 1, terminal.routes[r], float(value)) for (t, r), value in values))
+
+
+def _tonnes(value: float) -> float:
+    return float(value) if value > TONNES else 0.0
+
+
+def _columns(names: str, rows: Iterable[Sequence[Any]]) -> Columns:
+    listed = list(rows)
+    return {name: [row[k] for row in listed] for k, name in enumerate(names.split())}
