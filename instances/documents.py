@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from instances.consistency import unreadable
-from instances.errors import InputError, InputWarning, Mistake, Where, distinct, place, refusal
+from instances.errors import InputError, InputWarning, Mistake, Where, distinct, place, refusal, show
 from instances.fields import explain, tables_of
 from instances.files import PathLike, check_writable, json_text, names_folder, read_json, write_atomically
 from instances.sheets import delimited
@@ -66,22 +66,28 @@ def write(document: Mapping[str, Any], form: Form, path: PathLike) -> None:
 class Reading:
     """A file that has been opened and tidied, and is ready to be judged."""
 
-    def __init__(self, path: PathLike, form: Form) -> None:
+    def __init__(self, path: PathLike, form: Form, instance: Mapping[str, Any] | None = None) -> None:
         self._form = form
         self.sheets = None if storage_of(path) == ".json" else Assembly(_sheets(path, form), form, str(path))
         self.place: Callable[[Where], str] = self.sheets.place if self.sheets else partial(_json_place, path)
         raw = self.sheets.document if self.sheets else read_json(path)
         self._mistakes = self.sheets.mistakes if self.sheets else []
-        outline = {fold(key): value for key, value in raw.items()} if isinstance(raw, dict) else raw
-        if isinstance(outline, dict) and isinstance(outline.get("format"), str):
-            outline["format"] = outline["format"].strip().casefold()
-        if fatal := unreadable(outline, form.format):
-            # A newer format may have other tables, and what is wrong with those is beside the point.
-            raise refusal([*self._mistakes, *fatal] if self.sheets and "format" not in raw else fatal, "", self.place)
-        tidy = Tidy(raw, form.model, self.sheets.dialects if self.sheets else {})
+        self._admit(raw)
+        tidy = Tidy(raw, form.model, self.sheets.dialects if self.sheets else {}, instance or raw)
         self.document = tidy.document
         self._mistakes += tidy.mistakes
         self._remarks = (self.sheets.remarks if self.sheets else []) + tidy.remarks
+
+    def _admit(self, raw: Any) -> None:
+        """Stop at a newer format or at a limit: what else is wrong with such a file is beside the point."""
+        if isinstance(raw, dict):
+            raw = {fold(key): value for key, value in raw.items()}
+            if "format" not in raw:
+                self._mistakes.append(Mistake(("format",), f"is missing; it should be {show(self._form.format)}"))
+            if isinstance(found := raw.setdefault("format", self._form.format), str):
+                raw["format"] = found.strip().casefold()
+        if fatal := unreadable(raw, self._form.format):
+            raise refusal(fatal, "", self.place)
 
     def validate(self, more: Iterable[Mistake]) -> Any:
         """The model, or an InputError with every mistake: the file's, the model's and `more`."""

@@ -70,8 +70,6 @@ def format_mistake(found: object, expected: str) -> str | None:
     """What is wrong with a file's format version, if anything."""
     if found == expected:
         return None
-    if found is None:
-        return f"is missing; it should be {show(expected)}"
     family, _, version = expected.partition("/")
     other = re.fullmatch(rf"{re.escape(family)}/([0-9]{{1,9}})(\.[0-9]+)*", found) if isinstance(found, str) else None
     if other and (int(other[1]), bool(other[2])) > (int(version), False):

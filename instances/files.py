@@ -26,6 +26,7 @@ _MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', re.DOTALL)
 
 
@@ -57,6 +58,9 @@ def read_text(path: PathLike) -> str:
             break
     else:
         raise InputError(f"{path}: the file is cut off, or is not text in UTF-8, UTF-16 or Windows-1252")
+    if encoding == "cp1252" and _UTF8_ACCENT.search(data):
+        line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"{path}: line {line}: is not UTF-8, though other lines are; save the file in one encoding")
     if "\0" in text:
         raise InputError(f"{path}: the file is not text")
     if not text.strip():
@@ -68,7 +72,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    if b"\0" in data[:200]:  # UTF-16 with no mark: the zero is the high byte of a Latin letter
+    if data[:200].count(0) * 8 > len(data[:200]):  # UTF-16 with no mark: the zero is the high byte of a Latin letter
         return ("utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le",)
     return ("utf-8", "cp1252")
 

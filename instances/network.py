@@ -81,7 +81,7 @@ def with_routes(instance: Instance, network: Network, *, most_per_pair: int = MO
     """The instance with the network's X, Y and Z routes in place of its own.
 
     A route passes no equipment twice. Its rate is that of its slowest piece, and its cost is its length times
-    `cost_per_km`. Between one origin and one end the `most_per_pair` shortest are kept, with a warning if there are more.
+    `cost_per_km`. From one origin to one end only the `most_per_pair` shortest are kept, with a warning.
     """
     if not 1 <= most_per_pair <= limits.LENGTHS["routes"]:
         raise InputError(

@@ -41,7 +41,7 @@ def template() -> Instance:
 
 def read_network(path: PathLike, instance: Instance) -> Network:
     """Read the belt network of an instance's terminal, from any of the forms that an instance can have."""
-    reading = Reading(path, _NETWORK)
+    reading = Reading(path, _NETWORK, instance.to_dict())
     return reading.validate(bad_links(reading.document, instance))
 
 
@@ -50,7 +50,8 @@ def read_solution(path: PathLike, instance: Instance | None = None) -> Solution:
 
     Spreadsheets are there to be edited, so with the instance their objective is brought up to date, with a warning.
     """
-    reading = Reading(path, PLAN)
+    names = instance.to_dict() if instance else None
+    reading = Reading(path, PLAN, names)
     name = reading.document.get("instance")
     if instance and instance.name and name and name != instance.name:
         raise InputError(
@@ -61,9 +62,7 @@ def read_solution(path: PathLike, instance: Instance | None = None) -> Solution:
         for key in ("allocation", "tasks")
         if key not in reading.document and reading.document.get("objective") is not None
     ]
-    solution: Solution = reading.validate(
-        chain(missing, dangling_names(reading.document, instance.to_dict()) if instance else ())
-    )
+    solution: Solution = reading.validate(chain(missing, dangling_names(reading.document, names) if names else ()))
     if reading.sheets is None:
         return solution
     for remark in islice(stale_cells(solution, reading.sheets.derived.get("tasks", []), instance), MOST_LISTED):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from instances.consistency import ids
@@ -32,16 +34,25 @@ def as_name(value: Any) -> Any:
     return value.strip() if isinstance(value, str) else value
 
 
+def _look(name: str) -> str:
+    """The same for names that no eye can tell apart: an accent stored on its own, a space that does not break."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
+
+
 class Tidy:
     """Keys in any case, ids stored as numbers and numbers stored as text are mended; the rest is left to Pydantic.
 
     `dialects` says which tables were saved alike, and so may be taken to write their numbers alike.
+    `instance` is the document that defines the names in this one, which may be itself.
     """
 
-    def __init__(self, raw: Mapping[str, Any], model: type[Record], dialects: Mapping[str, str]) -> None:
+    def __init__(
+        self, raw: Mapping[str, Any], model: type[Record], dialects: Mapping[str, str], instance: Mapping[str, Any]
+    ) -> None:
         self.mistakes: list[Mistake] = []
         self.remarks: list[Mistake] = []
-        self._raw = raw
+        self._names = {name.strip() for table in instance for _, name in ids(instance, table)}
+        self._lookalikes = {_look(name): name for name in sorted(self._names)}
         self._extras: dict[tuple[Where, str], bool] = {}
         self._numerals: dict[str, list[tuple[Any, Where, str]]] = defaultdict(list)
         self.document = self._record(raw, model, ())
@@ -67,7 +78,7 @@ class Tidy:
         if isinstance(value, Unreadable):
             self.mistakes.append(Mistake(where, value.cause))
         elif kind == "name":
-            return as_name(value)
+            return self._name(value, where)
         elif kind == "choice" and isinstance(value, str):
             return value.strip().casefold()
         elif kind == "number" and isinstance(value, str):
@@ -77,7 +88,7 @@ class Tidy:
         elif kind == "list" and isinstance(value, list):
             items: list[Any] = []
             items.extend(self._value(items, item, get_args(hint)[0], (*where, k)) for k, item in enumerate(value))
-            return items
+            return self._split(items) if where[2:] else items
         return value
 
     def _extra(self, heading: str, value: Any, raw: Mapping[str, Any], model: type[Record], where: Where) -> None:
@@ -106,9 +117,19 @@ class Tidy:
             return type(value) in (int, float) or (isinstance(value, str) and bool(readings(value)))
         return kind == "name" and isinstance(name := as_name(value), str) and name in self._names
 
-    @cached_property
-    def _names(self) -> set[str]:
-        return {name.strip() for table in self._raw for _, name in ids(self._raw, table)}
+    def _name(self, value: Any, where: Where) -> Any:
+        name = as_name(value)
+        if isinstance(name, str) and name not in self._names and where[2:] not in ((), ("id",)):
+            return self._lookalikes.get(_look(name), name)
+        return name
+
+    def _split(self, items: list[Any]) -> list[Any]:
+        """Known names that were typed into one cell with commas or arrows between them."""
+        if len(items) == 1 and isinstance(items[0], str) and items[0] not in self._names:
+            parts = [part.strip() for part in re.split("[,;>]", items[0])]
+            if self._names.issuperset(parts):
+                return parts
+        return items
 
     def _read_numerals(self, dialects: Mapping[str, str]) -> None:
         habits = {table: Habit.of(text for _, _, text in found) for table, found in self._numerals.items()}

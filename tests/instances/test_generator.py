@@ -1,0 +1,92 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from instances import InputError, example, generate, paper_instance, warnings_for
+
+
+def test_the_default_terminal_is_the_papers():
+    instance = example()
+    kinds = Counter(piece.id[:2] for piece in instance.equipment)
+    assert [kinds[kind] for kind in ("CD", "ST", "RC", "SR", "SL")] == [5, 8, 4, 3, 3]
+    assert kinds.total() == 50
+    assert Counter(route.id[0] for route in instance.routes) == {"X": 44, "Y": 10, "Z": 56}
+    assert {(r.berth, r.equipment[-1]) for r in instance.routes if r.berth} == {
+        ("B1", "SL1"),
+        ("B1", "SL2"),
+        ("B2", "SL3"),
+    }
+    terminal = instance.terminal
+    assert terminal.initial_stock.tolist() == [30_000] * 40
+    assert terminal.owed_cost[0, :, 0].tolist() == [10, 50]
+    assert terminal.substitution_cost[1].tolist() == [0.01, 0, 0.01, 0.02, 0.03]
+    assert (terminal.equipment_rate.min(), terminal.equipment_rate.max()) == (8_000, 12_000)
+
+
+@pytest.mark.parametrize(
+    ("number", "name", "same", "stocked", "supply"),
+    [
+        (1, "p01-4P5Prod", True, False, 1),
+        (6, "p06-10P10Prod", True, False, 1),
+        (10, "p10-8P10Prod", False, False, 1),
+        (13, "p13-4P5Prod", False, True, 1),
+        (21, "p21-8P5Prod", True, False, 1.5),
+        (26, "p26-4P10Prod", False, False, 1.5),
+        (36, "p36-10P10Prod", False, True, 1.5),
+    ],
+)
+def test_the_36_come_in_the_papers_order(number, name, same, stocked, supply):
+    instance = paper_instance(number)
+    terminal = instance.terminal
+    assert instance.name == name
+    assert (terminal.supply >= terminal.demand.sum(axis=1)).all() == same
+    assert terminal.initial_stock.any() == stocked
+    assert terminal.supply.sum() / terminal.demand.sum() == pytest.approx(supply, abs=0.01)
+    assert instance.routes == paper_instance(1).routes
+    assert warnings_for(instance) == []
+
+
+def test_a_seed_repeats_and_another_differs():
+    assert generate(seed=3, outages=2) == generate(seed=3, outages=2)
+    assert generate(seed=3).routes != generate(seed=4).routes
+    assert generate(seed=3).demand != generate(seed=4).demand
+
+
+def test_the_load_and_the_outages_are_as_asked():
+    terminal = generate(periods=100, load=0.85, outages=7).terminal
+    assert terminal.demand.sum() / 100 == pytest.approx(0.85 * 3 * 8_000 * 12, rel=0.03)
+    assert np.count_nonzero(terminal.available_hours < 12) == 7
+
+
+@pytest.mark.parametrize(
+    ("options", "subareas", "routes"),
+    [
+        ({"subareas": 1, "berths": 1, "loaders": 1, "products": 1, "periods": 1}, 1, 3),
+        ({"subareas": 8, "routes": 24, "stackers": 4, "dumpers": 1}, 8, 24),
+        ({"subareas": 400, "berths": 20}, 400, 1_100),
+        ({"terminals": 10}, 400, 1_100),
+    ],
+)
+def test_every_size_has_a_way_into_and_out_of_each_subarea(options, subareas, routes):
+    instance = generate(**options)
+    assert (len(instance.subareas), len(instance.routes)) == (subareas, routes)
+    assert warnings_for(instance) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"periods": 0}, "periods must be at least 1"),
+        ({"routes": 79}, "routes must be at least 80"),
+        ({"loaders": 1}, "loaders must be at least 2"),
+        ({"initial_stock": 1.5}, "initial stock must be at most 1"),
+        ({"load": float("nan")}, "load must be"),
+        ({"outages": 1_000}, "outages must be at most 188"),
+        ({"terminals": 100_000}, "more than the limit"),
+        ({"periods": 2_000, "products": 400}, "periods × products × routes"),
+    ],
+)
+def test_impossible_options_are_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        generate(**options)
