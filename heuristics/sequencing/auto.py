@@ -1,30 +1,34 @@
-"""The default search: plain Python for what is easy, compiled searches for the rest."""
+"""The default search: plain Python for what is easy, the compiled prover for the rest."""
 
 import math
 import time
+from itertools import islice
 from random import Random
 
 from heuristics.sequencing import compiler
 from heuristics.sequencing.budget import Budget
+from heuristics.sequencing.colouring import recolour
 from heuristics.sequencing.part import Part, Search
 from heuristics.sequencing.sampling import sample
 
 _EASY_EFFORT = 60
+_EASY_COLOURING_EFFORT = 300
+_MOST_PAIRS = 20_000  # beyond this, the prover takes seconds to order every pair once
 
 
 def auto(part: Part, budget: Budget, random: Random) -> Search:
-    sampling = sample(part, random)
-    for _ in range(_EASY_EFFORT):
-        yield next(sampling)
-    while budget.effort < _EASY_EFFORT:  # too little is left to pay for setting up
-        yield next(sampling)
+    colouring = part.tasks.of_one_length
+    heuristic = recolour(part, random) if colouring else sample(part, random)
+    yield from islice(heuristic, _EASY_COLOURING_EFFORT if colouring else _EASY_EFFORT)
+    if budget.effort < _EASY_EFFORT or part.tasks.pairs > _MOST_PAIRS:  # setting the prover up would not pay
+        yield from heuristic
     while not compiler.ready(budget.seconds):
         if budget.deadline < math.inf:
-            yield next(sampling)
+            yield next(heuristic)
         else:  # searching meanwhile would make the result depend on the state of the cache
             time.sleep(0.02)
             yield 0
 
     from heuristics.sequencing.kernels.portfolio import take_turns
 
-    yield from take_turns(part, sampling, random)
+    yield from take_turns(part, heuristic)

@@ -15,7 +15,7 @@ def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float) -> float:
     Such tasks run one after another, so any such set gives a valid bound, even if the search is cut short.
     """
     hours, rivals = tasks.hours, tasks.rivals
-    best, steps = 0.0, _CLIQUE_STEPS
+    best, steps = _greedy_clique(tasks), _CLIQUE_STEPS
     stack = [(0.0, (1 << len(tasks)) - 1, float("inf"))]
     while stack and best < enough:
         weight, candidates, ceiling = stack.pop()
@@ -23,7 +23,7 @@ def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float) -> float:
             continue
         best = max(best, weight)
         steps -= candidates.bit_count()
-        if best and (steps < 0 or budget.interrupted):
+        if steps < 0 or budget.interrupted:
             break
         # Split the candidates into groups free of conflicts: a clique takes at most one task of each.
         ceiling, seen = weight, 0
@@ -41,6 +41,15 @@ def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float) -> float:
                 seen |= bit
             ceiling += longest
     return best
+
+
+def _greedy_clique(tasks: Tasks) -> float:
+    hours, candidates = 0.0, -1
+    for task in np.argsort(-tasks.array * tasks.loads(), kind="stable").tolist():
+        if candidates >> task & 1:
+            hours += tasks.hours[task]
+            candidates &= tasks.rivals[task]
+    return hours
 
 
 def heavy_cliques(tasks: Tasks, count: int) -> list[list[int]]:

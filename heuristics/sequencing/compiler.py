@@ -1,4 +1,4 @@
-"""Gets the compiled searches ready without spending a time limit on it.
+"""Gets the compiled search ready without spending a time limit on it.
 
 Compiling takes seconds, once after each installation, and cannot be cut short. So a child process fills Numba's cache
 while the caller searches in plain Python. The child ends with its parent. The cache grows function by function, and

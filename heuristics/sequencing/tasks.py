@@ -26,6 +26,15 @@ class Tasks:
     def __len__(self) -> int:
         return len(self.hours)
 
+    @property
+    def pairs(self) -> int:
+        """How many pairs are in conflict."""
+        return sum(rivals.bit_count() for rivals in self.rivals) // 2
+
+    @property
+    def of_one_length(self) -> bool:
+        return min(self.hours) == max(self.hours)
+
     def subset(self, chosen: list[int]) -> "Tasks":
         return Tasks(self.array[chosen], self.conflicts[chosen][:, chosen])
 
@@ -43,12 +52,12 @@ class Tasks:
             part = edge = left & -left
             while edge:
                 reached = 0
-                for task in _members(edge):
+                for task in members(edge):
                     reached |= self.rivals[task]
                 edge = reached & ~part
                 part |= edge
             left ^= part
-            yield _members(part)
+            yield members(part)
 
 
 def _bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
@@ -57,7 +66,7 @@ def _bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
     return [int.from_bytes(data[row * width : (row + 1) * width], "little") for row in range(len(matrix))]
 
 
-def _members(bits: int) -> list[int]:
+def members(bits: int) -> list[int]:
     found = []
     while bits:
         lowest = bits & -bits

@@ -1,1 +1,1 @@
-"""The searches that Numba compiles. Use them once `heuristics.sequencing.compiler.ready` says so."""
+"""The search that needs Numba. Use it once `heuristics.sequencing.compiler.ready` says so."""

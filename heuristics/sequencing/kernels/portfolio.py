@@ -1,39 +1,30 @@
-"""The compiled searches, taking turns on one part."""
+"""Two copies of the prover and a heuristic, taking turns on one part."""
 
-import math
 from collections.abc import Iterator
-from random import Random
 
 import numpy as np
 
 from heuristics.sequencing.bounds import heavy_cliques
 from heuristics.sequencing.builders import latest_first, serial
-from heuristics.sequencing.kernels.colouring import Recolouring
 from heuristics.sequencing.kernels.prover import Prover
 from heuristics.sequencing.part import Part, Search
 from heuristics.sequencing.tasks import TOLERANCE, Tasks, margin
 
-_MOST_PAIRS = 20_000  # beyond this, the prover takes seconds to order every pair once
 _MANY_PAIRS = 2000  # beyond this, sampling finds schedules as good as the prover's
 _CLIQUES = 10
 _FIRST_TURN, _LONGEST_TURN = 200_000, 4_000_000
 
 
-def take_turns(part: Part, sampling: Search, random: Random) -> Search:
+def take_turns(part: Part, heuristic: Search) -> Search:
     """Give the next turn to the search that has had the least effort for its share."""
-    tasks = part.tasks
-    pairs = int(tasks.conflicts.sum()) // 2
-    one_length = min(tasks.hours) == max(tasks.hours)
-    shares: dict[Search, float] = {}
-    if pairs <= _MOST_PAIRS:
-        cliques = heavy_cliques(tasks, _CLIQUES)
-        shares[_probe(part, cliques)] = 1 if part.target is None else 2
-        if not one_length:
-            shares[_descend(part, cliques)] = 2
-    if one_length:
-        shares[_recolour(part, np.random.default_rng(random.getrandbits(64)))] = 4
-    elif pairs > _MANY_PAIRS:
-        shares[sampling] = 2
+    cliques = heavy_cliques(part.tasks, _CLIQUES)
+    shares = {_probe(part, cliques): 1 if part.target is None else 2}
+    if part.tasks.of_one_length:
+        shares[heuristic] = 2
+    else:
+        shares[_descend(part, cliques)] = 2
+        if part.tasks.pairs > _MANY_PAIRS:
+            shares[heuristic] = 2
     spent = dict.fromkeys(shares, 0.0)
     while True:
         search = min(spent, key=spent.__getitem__)
@@ -43,10 +34,8 @@ def take_turns(part: Part, sampling: Search, random: Random) -> Search:
 
 
 def warm_up() -> None:
-    """Call each kernel once, which loads it from the cache or else compiles it."""
-    conflicts = ~np.eye(2, dtype=bool)
-    Prover(Tasks(np.ones(2), conflicts), []).search(2.0, [0.0, 1.0], 1)
-    Recolouring(conflicts, np.arange(2), np.random.default_rng(0)).search(1)
+    """Call the kernel once, which loads it from the cache or else compiles it."""
+    Prover(Tasks(np.ones(2), ~np.eye(2, dtype=bool)), []).search(2.0, [0.0, 1.0], 1)
 
 
 def _descend(part: Part, cliques: list[list[int]]) -> Search:
@@ -76,22 +65,6 @@ def _ask(prover: Prover, part: Part, horizon: float, work: int) -> float:
         starts = serial(part.tasks, latest_first(part.tasks, starts))
     part.offer(starts)
     return _effort(part, prover.work) + 2
-
-
-def _recolour(part: Part, random: np.random.Generator) -> Search:
-    tasks, hours = part.tasks, part.tasks.hours[0]
-    search = None
-    moves_made = 0
-    for work in _turns():
-        colours = np.rint(np.array(part.starts) / hours).astype(np.int64)
-        # A tabu search can circle on one plateau for good, so it begins again now and then.
-        if search is None or search.count != colours.max() or moves_made > 2000 * len(tasks):
-            search, moves_made = Recolouring(tasks.conflicts, colours, random), 0
-        moves = math.ceil(work / len(tasks))
-        moves_made += moves
-        if search.search(moves):
-            part.offer(serial(tasks, np.argsort(search.colours, kind="stable").tolist()))
-        yield _effort(part, work)
 
 
 def _turns() -> Iterator[int]:
