@@ -18,7 +18,7 @@ from instances.files import json_text
 
 _FORMAT = "ppsfp-schedule/1"
 _DEFAULT_SECONDS = 10.0
-_COMPILER_GRACE_SECONDS = 3.0
+_COMPILER_GRACE_SECONDS = 2.0
 
 
 def command(
@@ -72,7 +72,7 @@ def command(
         raise typer.Exit(130)
     if compiler.compiling():  # or else a series of short runs would never get the compiled search
         typer.echo("note: the faster search is still being compiled; later runs will use it", err=True)
-        compiler.finish(_COMPILER_GRACE_SECONDS)
+        compiler.finish(min(seconds, time_limit or 0) + _COMPILER_GRACE_SECONDS - (time.monotonic() - began))
 
 
 def _check_out(out: str, file: str) -> None:

@@ -24,7 +24,8 @@ def recolour(part: Part, random: Random) -> Search:
             if not left_over:
                 part.offer(non_delay(tasks, [task for colour in colours for task in members(colour)]))
                 break
-            fewest, choices = len(tasks), []
+            fewest = len(tasks)
+            choices: list[tuple[int, int]] = []
             for task in left_over:
                 rivals, banned = tasks.rivals[task], banned_until[task]
                 for colour, held in enumerate(colours):

@@ -54,7 +54,7 @@ def parse_json(document: Any, source: object) -> tuple[NDArray[np.float64], NDAr
 
 
 def _validated(document: dict[str, Any], source: object) -> _Document:
-    tidy = Tidy(document, _Document, {})
+    tidy = Tidy(document, _Document, {}, document)
     try:
         file = _Document.model_validate(tidy.document)
     except ValidationError as error:
