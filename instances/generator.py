@@ -85,7 +85,7 @@ def generate(
     if too_large := list(past_limits(counts)):
         raise refusal(too_large, "generate")
 
-    layouts = [Layout(shape, Random(f"layout {seed} {k}"), f"T{k + 1}-" * (terminals > 1)) for k in range(terminals)]
+    layouts = [Layout(shape, Random(f"routes {seed} {k}"), f"T{k + 1}-" * (terminals > 1)) for k in range(terminals)]
     random = Random(f"traffic {seed} {periods} {products} {initial_stock:g} {same_products} {surplus:g}")
     names = [f"P{k + 1:02}" for k in range(products)]
     tonnes = load * loaders * min(RATES) * period_hours
