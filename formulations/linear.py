@@ -39,6 +39,10 @@ class Matrix:
     row_upper: Floats
     offset: float = 0.0
 
+    @classmethod
+    def empty(cls) -> Matrix:
+        return LinearModel().matrix()
+
     def relaxed(self) -> Matrix:
         return replace(self, integer=np.zeros_like(self.integer))
 
@@ -64,6 +68,27 @@ class Matrix:
             row_upper=(self.row_upper - taken)[live],
             offset=self.offset + float(self.cost @ fixed),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """rows @ x <= upper, which every plan obeys."""
+
+    rows: sparse.csr_array
+    upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.upper)
+
+    def __getitem__(self, chosen: Bools | Ints) -> Cuts:
+        return Cuts(self.rows[chosen], self.upper[chosen])
+
+    def __add__(self, other: Cuts) -> Cuts:
+        return Cuts(sparse.vstack([self.rows, other.rows], format="csr"), np.concatenate([self.upper, other.upper]))
+
+    @classmethod
+    def none(cls, variables: int) -> Cuts:
+        return cls(sparse.csr_array((0, variables)), np.empty(0))
 
 
 class LinearModel:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from formulations.budget import Budget
 from formulations.linear import Matrix
-from instances.terminal import Floats
+from instances.terminal import Floats, Ints
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 _CHUNK = 4096  # variables or rows built between two looks at the clock
@@ -31,30 +31,42 @@ class Scip:
         self.model: Any = pyscipopt.Model()
         self.budget = budget
         self.error: BaseException | None = None
+        self.interrupted = False
+        self._listeners = 0
         self.model.hideOutput()
         self.model.setParams({"misc/catchctrlc": False, "randomization/randomseedshift": seed % 2**30})
-        self.variables: list[Any] = []
-        columns = (matrix.cost.tolist(), matrix.lower.tolist(), matrix.upper.tolist(), matrix.integer.tolist())
-        for k, (cost, lower, upper, integer) in enumerate(zip(*columns, strict=True)):
-            self._mind_the_clock(k)
-            kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
-            self.variables.append(self.model.addVar(f"x{k}", kind, lower, _finite(upper), cost))
-        self._terms = [Term(variable) for variable in self.variables]
+        self.variables = self.add_variables(matrix, np.arange(len(matrix.cost)))
         self.model.addObjoffset(matrix.offset)
         starts, indices, data = matrix.rows.indptr.tolist(), matrix.rows.indices.tolist(), matrix.rows.data.tolist()
         for k, (lower, upper) in enumerate(zip(matrix.row_lower.tolist(), matrix.row_upper.tolist(), strict=True)):
-            self._mind_the_clock(k)
+            self.mind_the_clock(k)
             span = slice(starts[k], starts[k + 1])
             self.model.addCons(self.row(indices[span], data[span], lower, upper), name=f"r{k}")
 
-    def _mind_the_clock(self, count: int) -> None:
+    def mind_the_clock(self, count: int) -> None:
+        """Raise OutOfTime if the budget has ended. It looks only at every so many counts."""
         if count % _CHUNK == _CHUNK - 1 and self.budget.expired():
             raise OutOfTime
 
+    def add_variables(self, matrix: Matrix, positions: Ints, priced: bool = False) -> list[Any]:
+        added = []
+        columns = (array[positions].tolist() for array in (matrix.cost, matrix.lower, matrix.upper, matrix.integer))
+        for k, cost, lower, upper, integer in zip(positions.tolist(), *columns, strict=True):
+            if not priced:
+                self.mind_the_clock(len(added))
+            kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
+            added.append(self.model.addVar(f"x{k}", kind, lower, _finite(upper), cost, pricedVar=priced))
+        return added
+
+    @staticmethod
+    def inequality(terms: Iterable[tuple[Any, float]], lower: float, upper: float) -> Any:
+        """A linear constraint over pairs of variable and coefficient, each variable once, ready for `addCons`."""
+        expression = Expr({Term(variable): value for variable, value in terms})
+        return ExprCons(expression, lhs=_finite(lower), rhs=_finite(upper))
+
     def row(self, variables: Sequence[int], coefficients: Sequence[float], lower: float, upper: float) -> Any:
-        """A linear constraint over the variables at these positions, which must differ, ready for `addCons`."""
-        terms = {self._terms[k]: value for k, value in zip(variables, coefficients, strict=True)}
-        return ExprCons(Expr(terms), lhs=_finite(lower), rhs=_finite(upper))
+        """The same over the variables at these positions."""
+        return self.inequality(zip(map(self.variables.__getitem__, variables), coefficients, strict=True), lower, upper)
 
     def values(self, solution: Any = None, variables: Sequence[Any] | None = None) -> Floats:
         """The values in a solution, or in the current LP."""
@@ -63,10 +75,11 @@ class Scip:
 
     def on(self, events: int, listener: Callable[[Any], None]) -> None:
         """Call `listener(event)` on each of these SCIP events."""
-        self._listeners = getattr(self, "_listeners", 0) + 1
+        self._listeners += 1
         self.model.includeEventhdlr(_Listener(self, events, listener), f"listener{self._listeners}", "")
 
     def interrupt(self) -> None:
+        self.interrupted = True
         if self.model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
             self.model.interruptSolve()
 

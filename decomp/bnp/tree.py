@@ -1,0 +1,137 @@
+"""The branch-and-price tree: the master and its plug-ins in SCIP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from decomp.bnp.handler import Uninterrupted
+from decomp.bnp.master import Master
+from decomp.bnp.pricer import MasterPricer
+from decomp.bnp.separator import YardCuts
+from decomp.methods.no_plan import explain
+from decomp.pricing.chain import PricerChain
+from decomp.run import Run
+from formulations.planning import Planning
+from formulations.tasks import possible_tasks
+from instances.terminal import Bools
+
+_SOURCE = "branch-and-price"
+_FEW_TASKS = 2000  # up to here, splitting every period by order costs less than finding out which need it
+
+_SETTINGS = {
+    # Each of these reasons from the model as it stands, and may not hold for columns and precedences still unseen.
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+    "misc/scaleobj": False,
+    "conflict/enable": False,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "propagating/maxrounds": 0,
+    "propagating/maxroundsroot": 0,
+    "numerics/feastol": 1e-7,
+    "branching/pscost/priority": 100_000,
+    "constraints/linear/sepafreq": 1,  # a pile priced in at one node needs its rows at the others too
+    "separating/maxrounds": 2,
+    "separating/maxroundsroot": 30,
+    "separating/maxcutsroot": 100_000,
+    "separating/maxcuts": 100_000,
+    "display/verblevel": 0,
+}
+
+
+def branch_and_price(run: Run, chain: PricerChain, piles: Bools | bool, pause: Callable[[], None]) -> None:
+    """Search until the run is over or the tree is done. `pause` is called between LPs, for other work."""
+    few = possible_tasks(Planning(run.terminal)).sum() <= _FEW_TASKS
+    by_order = np.full(run.terminal.periods, few or not run.options.uses("pooling"))
+    while True:
+        with run.statistics.timing("building"):
+            tree = _Tree(run, Master(run, by_order, piles), chain, pause)
+        with run.statistics.timing("master"):
+            tree.search()
+        if run.over() or run.node_limit_reached or not tree.handler.to_split:
+            return
+        by_order = by_order | np.isin(np.arange(len(by_order)), list(tree.handler.to_split))
+        piles = tree.master.present[tree.master.piles.number]
+
+
+class _Tree:
+    def __init__(self, run: Run, master: Master, chain: PricerChain, pause: Callable[[], None]) -> None:
+        self.run, self.master, self.chain, self.pause = run, master, chain, pause
+        self.pricer, self.handler = MasterPricer(run, master, chain), Uninterrupted(run, master)
+        self._nodes_before = run.statistics.nodes
+        self._limit = math.inf
+        run.statistics.variables = run.statistics.variables or len(master.variables)
+        run.statistics.rows = run.statistics.rows or master.scip.model.getNConss()
+
+        model = master.scip.model
+        for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
+            switch_off(SCIP_PARAMSETTING.OFF)
+        model.setParams(_SETTINGS)
+        if (nodes := 1 if run.options.root_only else run.options.node_limit) is not None:
+            model.setParam("limits/nodes", nodes - self._nodes_before)
+        model.includePricer(self.pricer, "plans", "period plans and piles", delay=True)
+        model.includeConshdlr(
+            self.handler, "uninterrupted", "tasks fit", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
+        )
+        if run.options.uses("cuts"):
+            model.includeSepa(YardCuts(run, master), "yard", "cuts on the yard", freq=1, maxbounddist=1.0)
+        master.scip.on(SCIP_EVENTTYPE.NODEFOCUSED, self._at_node)
+        master.scip.on(SCIP_EVENTTYPE.LPEVENT, self._after_lp)
+
+    def search(self) -> None:
+        run, model = self.run, self.master.scip.model
+        try:
+            self.master.scip.optimize()
+            status = model.getStatus()
+            run.statistics.nodes = self._nodes_before + model.getNNodes()
+            run.node_limit_reached |= status == "nodelimit"
+            # After an interruption the last node's LP may not be priced out, so only earlier bounds are kept.
+            if status in ("optimal", "infeasible", "nodelimit") and not self.master.scip.interrupted:
+                self._publish(model.getDualbound())
+            if run.statistics.nodes >= (1 if run.options.root_only else run.options.node_limit or math.inf):
+                run.node_limit_reached |= bool(self.handler.to_split)
+        finally:
+            model.free()
+
+    def _publish(self, open_bound: float) -> None:
+        """Every plan lies in an open node, in one set aside, or in one cut off for costing the limit or more."""
+        model = self.master.scip.model
+        bound = min(math.inf if model.isInfinity(open_bound) else open_bound, self.handler.aside, self._limit)
+        if bound == math.inf:
+            self.run.prove_infeasible(explain(self.run.terminal))
+        else:
+            self.run.raise_bound(bound, _SOURCE)
+
+    def _at_node(self, _event: Any) -> None:
+        run, scip = self.run, self.master.scip
+        if scip.interrupted:
+            return
+        run.statistics.nodes = self._nodes_before + scip.model.getNNodes()
+        open_bound = scip.model.getDualbound()
+        self._publish(open_bound)
+        run.report("node")
+        if run.cost < self._limit and self.pricer.converged:
+            self._limit = run.cost
+            if run.cost < scip.model.getObjlimit():
+                scip.model.setObjlimit(run.cost)
+        if self.handler.aside < min(run.good_enough, open_bound):
+            scip.interrupt()  # only the nodes set aside hold the bound back now
+
+    def _after_lp(self, _event: Any) -> None:
+        self._count_basis()
+        self.pause()
+        if self.run.solved:
+            self.master.scip.interrupt()
+
+    def _count_basis(self) -> None:
+        for statistics in self.chain.statistics.values():
+            statistics.in_basis = 0
+        for column in self.master.columns:
+            if column.variable.getLPSol() > 1e-9:
+                self.chain.statistics[column.pricer].in_basis += 1

@@ -1,0 +1,81 @@
+"""Pricing the yard in: most subareas never see most products, so an LP can start without those piles.
+
+A pile is one product in one subarea, over the whole horizon. Leaving piles out never makes a model infeasible when
+the whole one has a plan: drop that plan's work on those piles, and the ore waits and the orders stay owed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.linear import ABSENT, Block
+from formulations.planning import Planning
+from instances.terminal import NONE, Bools, Floats, Ints
+
+CORE = -1
+"""Stands for a pile where a variable or row is always in the model. It indexes the last place of a mask."""
+
+_GAIN = 1e-6  # per unit of ore: less is the LP's rounding
+_PER_ROUND = 2  # piles per product
+
+
+class Piles:
+    """Says which pile each variable and row of a finished model belongs to. Pile s × products + p is p in s."""
+
+    def __init__(self, plan: Planning) -> None:
+        terminal, model = plan.terminal, plan.model
+        self.plan = plan
+        self.shape = len(terminal.subareas), len(terminal.products)
+        # A first pile must be dealt with, and where changeovers are uneven even an empty pile can save cost.
+        first = terminal.initial_product[:, None] == np.arange(self.shape[1])
+        optional = ~first & plan.reach.flat.all(axis=0)[:, None]
+        self.number = np.where(optional, np.arange(optional.size).reshape(self.shape), CORE)
+        self.of_variable = self._owners(model.variable_blocks, model.variable_count)
+        self.of_row = self._owners(model.row_blocks, model.row_count)
+        self._tasks = next((block.index for block in model.variable_blocks if block.name == "task"), None)
+
+    def mask(self, piles: Bools | bool = False) -> Bools:
+        """A mask over the piles' numbers from one over [subarea, product], with CORE on."""
+        return np.append(np.broadcast_to(piles, self.shape).ravel(), True)
+
+    def _owners(self, blocks: list[Block], count: int) -> Ints:
+        owner = np.full(count, CORE)
+        by_route = np.vstack([self.number, np.full(self.shape[1], CORE)])[self.plan.terminal.route_subarea]
+        for block in blocks:
+            place = "subarea" if "subarea" in block.axes else "route"
+            if place in block.axes and "product" in block.axes:
+                at = dict(zip(block.axes, np.nonzero(block.index != ABSENT), strict=True))
+                table = self.number if place == "subarea" else by_route
+                owner[block.index[block.index != ABSENT]] = table[at[place], at["product"]]
+        return owner
+
+    def price(self, reduced: Floats, present: Bools, banned: Bools | None = None) -> tuple[Ints, float]:
+        """The absent piles most worth bringing in, and an upper limit on what all absent piles could save.
+
+        `reduced` holds each variable's cost less its duals in the rows that are there. Only an absent pile's hours
+        can then be negative. Each tonne of it is stacked once, and reclaimed then, later or never, so it saves no
+        more than the best such path that starts when the tonne has arrived.
+        """
+        plan, terminal = self.plan, self.plan.terminal
+        reduced = np.append(reduced, np.inf)
+        per_hour = reduced[plan.hours]
+        if self._tasks is not None:
+            by_order = reduced[self._tasks].min(axis=3)
+            per_hour += np.where(np.isfinite(by_order), by_order, 0.0)
+        per_unit = per_hour / plan.rate[:, None]
+        stack, reclaim = np.full((2, terminal.periods, *self.shape), np.inf)
+        for least, routes in ((stack, plan.stacking), (reclaim, plan.reclaiming)):
+            np.minimum.at(least, (slice(None), terminal.route_subarea[routes]), per_unit[:, routes])
+        gain = -_least_later(stack + np.minimum(_least_later(reclaim), 0.0))
+        absent = ~present[self.number] if banned is None else ~present[self.number] & ~banned
+        gain = np.where(absent, np.maximum(gain, 0.0), 0.0)
+        saving = float((gain.max(axis=1, initial=0.0) * terminal.supply).sum() / plan.unit)
+        worth = (gain * (terminal.supply[:, None] + 1e-9)).sum(axis=0)
+        count = _PER_ROUND * max(1, self.shape[0] // 40)
+        best = np.argsort(-worth, axis=0, kind="stable")[:count]
+        chosen = np.take_along_axis(np.where(gain[0] > _GAIN, self.number, NONE), best, axis=0)
+        return chosen[chosen != NONE], saving
+
+
+def _least_later(values: Floats) -> Floats:
+    return np.asarray(np.minimum.accumulate(values[::-1], axis=0)[::-1])
