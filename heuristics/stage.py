@@ -13,6 +13,7 @@ from formulations.linear import ABSENT, read
 from formulations.plan import IDLE, Plan
 from formulations.planning import YARD, Planning
 from formulations.tasks import split_by_order
+from heuristics.cliques import overfull_cliques
 from heuristics.relax_and_fix import relax_and_fix
 from heuristics.retiming import successions
 from instances.terminal import NONE, Floats, Ints, Terminal
@@ -51,7 +52,7 @@ class Stage:
     def __init__(
         self, terminal: Terminal, period: int, state: State, *, ahead: int = 0, share_time: bool = False
     ) -> None:
-        self.terminal, self.period, self.state = terminal, period, state
+        self.terminal, self.period, self.state, self._share_time = terminal, period, state, share_time
         self.length = float(terminal.period_hours[period])
         end = min(period + 1 + ahead, terminal.periods)
         self._planning = planning = Planning(_window(terminal, slice(period, end), state), share_time=share_time)
@@ -97,7 +98,21 @@ class Stage:
     def plan(self, budget: Budget) -> bool:
         """Choose the period's yard and the hours of its tasks. Like each step here, say whether that succeeded."""
         held = self._planning.held[0]
-        return self._keep(relax_and_fix(self._lp, held[held != ABSENT], budget))
+        return self._keep(relax_and_fix(self._lp, held[held != ABSENT], lambda: self._solve(budget)))
+
+    def _solve(self, budget: Budget) -> bool:
+        """Solve the LP. With `share_time`, add a row for each clique of routes that overruns, until none does."""
+        hours, lengths = self._planning.hours, self._planning.terminal.period_hours
+        while self._lp.solve(budget):
+            busy = read(self._lp.values, hours[0]).sum(axis=1)
+            cliques = overfull_cliques(self.terminal.conflicts, busy, self.length) if self._share_time else []
+            if not cliques:
+                return True
+            members = [block[block != ABSENT] for clique in cliques for block in hours[:, clique]]
+            columns, ends = np.concatenate(members), np.cumsum([0, *map(len, members)])
+            rows = sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(len(members), len(self._values)))
+            self._lp.add_rows(rows, np.tile(lengths, len(cliques)))
+        return False
 
     def shorten(self, starts: Floats, most: Floats, budget: Budget) -> bool:
         """Start the tasks then, and keep as much of these hours as the stocks now allow."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
 from formulations.scip import OutOfTime
-from heuristics.retiming import retime
-from heuristics.sequencing import sequence
+from heuristics.fitting import fit
 from instances import InputError, Solution, check, read_solution
 from instances.errors import nearest
 
@@ -22,6 +20,7 @@ _METHODS = ("hierarchical", "original", "micro")
 _SHARE = 1 / 3  # of the time left, at most, for the method that makes a start
 _NODES = 200  # its limit when there is no time limit, in nodes so that a seed repeats the run
 _GRACE_SECONDS = 2.0  # a start that is at hand is worth a short overrun
+_SEQUENCER_EFFORT = 100  # too little to wait for the compiled search
 _MOST_LISTED = 20
 
 
@@ -80,12 +79,6 @@ def _offer_in_one_piece(run: Run, plan: Plan, source: str) -> None:
     keys, task = np.unique(np.stack([plan.period, plan.route, plan.product, plan.ordered]), axis=1, return_inverse=True)
     hours = np.bincount(task.ravel(), plan.hours, keys.shape[1])
     joined = Plan(plan.allocation, keys[0], keys[1], keys[2], keys[3], np.zeros(len(hours)), hours)
-    budget = Budget(max(run.budget.remaining, _GRACE_SECONDS))
-    start = np.zeros(len(hours))
-    for t in np.unique(joined.period):
-        k = np.flatnonzero(joined.period == t)
-        conflicts = run.terminal.conflicts[np.ix_(joined.route[k], joined.route[k])]
-        start[k] = sequence(hours[k], conflicts, effort=100, seed=run.options.seed).starts
-    fitted = retime(run.terminal, replace(joined, start=start), budget)
-    if fitted is not None:
+    budget = run.budget if run.budget.remaining > _GRACE_SECONDS else Budget(_GRACE_SECONDS)
+    if (fitted := fit(run.terminal, joined, budget, seed=run.options.seed, effort=_SEQUENCER_EFFORT)) is not None:
         run.offer(fitted.plan, source)
