@@ -43,8 +43,9 @@ class PricingProblem:
     farkas: bool
     """The values come from an infeasibility ray. The contract is the same."""
     period: int
-    """Counted from 0."""
+    """In a run, counted from 1 as in the files."""
     part: int
+    """Counted from 0. In a run, a part has the same routes and conflicts at every call."""
 
     def __init__(
         self,

@@ -4,21 +4,10 @@ import json
 
 import pytest
 
-from decomp.cli import main
 from decomp.pricing import write_recording
 from tests.pricing.cases import row_of_three
 
 CASES = "tests.pricing.cases"
-
-
-@pytest.fixture
-def ppsfp(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main([str(argument) for argument in arguments])
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 @pytest.fixture
