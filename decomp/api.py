@@ -46,7 +46,7 @@ def solve(
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
     budget = Budget(chosen.time_limit)
-    with display(budget, progress) as show, _ctrl_c_stops(budget):
+    with display(budget, progress) as show, ctrl_c_stops(budget):
         run = Run(instance, chosen, budget, [watcher for watcher in (show, callback) if watcher is not None])
         try:
             with run.statistics.timing("other"), suppress(OutOfTime):
@@ -62,7 +62,7 @@ def solve(
 
 
 @contextmanager
-def _ctrl_c_stops(budget: Budget) -> Iterator[None]:
+def ctrl_c_stops(budget: Budget) -> Iterator[None]:
     """Turn Ctrl-C into a request to stop: raised inside a solver's callback, it would be lost."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
         yield

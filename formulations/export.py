@@ -28,8 +28,8 @@ def check_model_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def write_model(compact: Compact, path: PathLike) -> None:
-    """Write the model in CPLEX's LP format or in free MPS, as the path ends in .lp or .mps."""
+def write_model(compact: Compact, path: PathLike) -> tuple[int, int]:
+    """Write CPLEX's LP format or free MPS, as the path ends in .lp or .mps, and count its rows and variables."""
     check_model_path(path)
     suffix, names, matrix = Path(path).suffix.lower(), Names(compact), compact.matrix
     if not names.variables:
@@ -52,10 +52,11 @@ def write_model(compact: Compact, path: PathLike) -> None:
             raise InputError(f"{path}: cannot be written: HiGHS failed to write the model in {folder}")
         comment = "".join(f"{_COMMENT[suffix]} {line}\n" for line in header)
         write_atomically(path, comment.encode() + scratch.read_bytes())
+    return len(kept), len(names.variables)
 
 
-def write_decomposition(compact: Compact, path: PathLike) -> None:
-    """Write GCG's .dec file for the model file: a block per period, and in the master the rows that span periods."""
+def write_decomposition(compact: Compact, path: PathLike) -> int:
+    """Write GCG's .dec file, and count its blocks: one per period, with the rows that span periods in the master."""
     names, kept = Names(compact), _rows_with_terms(compact)
     rows = compact.matrix.rows[kept]
     periods = names.period[rows.indices]
@@ -67,6 +68,7 @@ def write_decomposition(compact: Compact, path: PathLike) -> None:
         lines += [f"BLOCK {number}", *(names.rows[k] for k in block)]
     lines += ["MASTERCONSS", *(names.rows[k] for k in kept[~inside])]
     write_atomically(path, "\n".join(lines) + "\n")
+    return len(blocks)
 
 
 def _rows_with_terms(compact: Compact) -> Ints:

@@ -23,14 +23,19 @@ class Original:
 
     With `pairs[2, pair]`, positions in `tasks`, only those pairs are kept apart, and only their tasks have a start
     and a use binary. That is a relaxation: any other task can be in use and start at hour 0.
+
+    `fix_use` fixes every use binary at 1. No plan is lost: an idle task fits at hour 0, ahead of all others. Solvers
+    do not find that reduction themselves, and it tightens the LP, which is then no longer the paper's.
     """
 
-    def __init__(self, terminal: Terminal, *, pairs: Ints | None = None, max_rows: int = MAX_ROWS) -> None:
+    def __init__(
+        self, terminal: Terminal, *, pairs: Ints | None = None, fix_use: bool = False, max_rows: int = MAX_ROWS
+    ) -> None:
         self.planning = planning = Planning(terminal)
         self.tasks = tasks = split_by_order(planning)
         timed = np.full(len(tasks), pairs is None)
         if pairs is None:
-            way_out = "solve it with --lazy, which adds a pair's rows only once the pair overlaps, or use --method bnp"
+            way_out = "solve with --lazy, which adds a pair's rows only once it overlaps, or with --method bnp or micro"
             refuse_above(max_rows, _whole_size(planning, tasks)[1], "original formulation", "rows", way_out)
             pairs = conflicting_pairs(terminal, tasks.period, tasks.route)
         timed[pairs] = True
@@ -38,7 +43,7 @@ class Original:
         self.length = terminal.period_hours[tasks.period]
 
         model = planning.model
-        self.used = model.variables("used", "task", timed, upper=1, integer=True)
+        self.used = model.variables("used", "task", timed, lower=fix_use, upper=1, integer=True)
         self.start = model.variables("start", "task", timed, upper=self.length)
         self.precedes = model.variables("precedes", "pair", np.ones(pairs.shape[1], dtype=bool), upper=1, integer=True)
         mark_use(self)
@@ -82,7 +87,8 @@ class Original:
         first, second = (start + hours / 2)[self.pairs]
         known = known_yard(self.planning, plan)
         known[tasks.hours] = hours
-        known[self.used[self.timed]] = hours[self.timed] > 0
+        used = self.used[self.timed]
+        known[used] = np.maximum(self.matrix.lower[used], hours[self.timed] > 0)
         known[self.start[self.timed]] = start[self.timed]
         known[self.precedes] = first <= second
         return known

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from decomp.cli._arguments import check_output, slots
 from decomp.options import TECHNIQUES
 from decomp.pricing import PricerError
 from formulations.budget import Budget
-from instances import InputError
 
 if TYPE_CHECKING:
     from decomp.result import Result
@@ -51,9 +51,7 @@ def command(
 
     for path in (out, record_pricing):
         if path is not None:
-            instances.check_writable(path)
-            if instance is not None and Path(path).resolve() == Path(instance).resolve():
-                raise InputError(f"{path} is the instance itself; write to another file")
+            check_output(path, instance)
     terminal = instances.example() if instance is None else instances.read_instance(instance)
     for warning in () if quiet else instances.warnings_for(terminal):
         typer.echo(f"warning: {warning}", err=True)
@@ -74,7 +72,7 @@ def command(
             record_pricing=record_pricing,
             without=without or (),
             lazy=lazy,
-            micro_periods=_slots(micro_periods),
+            micro_periods=slots(micro_periods),
             pairwise=pairwise,
             max_rows=max_rows,
             carry=carry,
@@ -86,14 +84,6 @@ def command(
         raise
     _deliver(result, out, time_limit)
     raise typer.Exit(130 if result.status == "interrupted" else 1 if result.objective is None else 0)
-
-
-def _slots(text: str) -> int | list[int]:
-    try:
-        counts = [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"--micro-periods {text}: give a whole number, or one per period with commas") from None
-    return counts[0] if len(counts) == 1 else counts
 
 
 def _deliver(result: Result, out: str | None, time_limit: float | None) -> None:

@@ -1,0 +1,22 @@
+"""Arguments that several commands read in the same way."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from instances import InputError, check_writable
+
+
+def check_output(path: str | Path, instance: str | None) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace the instance."""
+    check_writable(path)
+    if instance is not None and Path(path).resolve() == Path(instance).resolve():
+        raise InputError(f"{path} is the instance itself; write to another file")
+
+
+def slots(text: str) -> int | list[int]:
+    try:
+        counts = [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--micro-periods {text}: give a whole number, or one per period with commas") from None
+    return counts[0] if len(counts) == 1 else counts

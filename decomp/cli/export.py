@@ -1,0 +1,53 @@
+"""`ppsfp export`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from decomp.cli._arguments import check_output, slots
+from instances import InputError
+
+
+def command(
+    instance: Annotated[str, Argument(help="A JSON file, a workbook or a folder of CSV files.")],
+    out: Annotated[str, Option(metavar="FILE", help="The model file: .lp or .mps.")],
+    method: Annotated[str, Option(help="The formulation: original or micro.")] = "original",
+    dec: Annotated[str | None, Option(metavar="FILE", help="Also write GCG's decomposition by period.")] = None,
+    fix_use: Annotated[bool, Option("--fix-use", help="original: fix the use binaries at 1, as solve does.")] = False,
+    micro_periods: Annotated[str | None, Option(metavar="I", help="micro: slots in a period (4), or a list.")] = None,
+    pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
+    max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 3_000_000,
+) -> None:
+    """Write a compact formulation for CPLEX, Gurobi, GCG or any other solver."""
+    from formulations.compact import Compact
+    from formulations.export import check_model_path, write_decomposition, write_model
+    from formulations.micro import Micro
+    from formulations.original import Original
+    from instances import read_instance
+
+    if method not in ("original", "micro"):
+        raise InputError(f"--method {method}: the formulations are original and micro")
+    if method == "original" and (pairwise or micro_periods is not None):
+        raise InputError("--micro-periods and --pairwise are for --method micro")
+    if method == "micro" and fix_use:
+        raise InputError("--fix-use is for --method original")
+    check_model_path(out)
+    for path in filter(None, (out, dec)):
+        check_output(path, instance)
+    if dec is not None and Path(dec).resolve() == Path(out).resolve():
+        raise InputError(f"--dec {dec} is the model file itself; write to another file")
+
+    terminal = read_instance(instance).terminal
+    compact: Compact
+    if method == "original":
+        compact = Original(terminal, fix_use=fix_use, max_rows=max_rows)
+    else:
+        compact = Micro(terminal, slots(micro_periods or "4"), pairwise, max_rows=max_rows)
+    rows, variables = write_model(compact, out)
+    typer.echo(f"{out}: {variables:,} variables, {compact.matrix.integer.sum():,} of them binary, and {rows:,} rows")
+    if dec is not None:
+        typer.echo(f"{dec}: {write_decomposition(compact, dec)} blocks")

@@ -1,0 +1,67 @@
+"""The micro-period formulation in SCIP. What it proves, it proves of that formulation and not of the problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from decomp.methods.mip import Search, grace, heuristic_start
+from decomp.methods.no_plan import explain
+from decomp.methods.starts import warm_start
+from decomp.run import ABSOLUTE_GAP, Run
+from formulations.highs import Highs
+from formulations.micro import Micro
+from formulations.planning import Planning
+from instances.terminal import Floats
+
+_SOURCE = "micro"
+_SAME_COST = 1e-9
+
+
+def solve(run: Run) -> None:
+    options = run.options
+    with run.statistics.timing("building"):  # first of all, as a model that is too large is refused at once
+        micro = Micro(run.terminal, options.micro_periods, options.pairwise, max_rows=options.max_rows)
+    run.note("The bound is for the micro-period formulation only, not for the problem. Tasks may be interrupted.")
+    warm_start(run)
+    own_cost = math.inf  # of the formulation's best solution; a start need not fit its slots, and may be cheaper
+
+    def on_solution(values: Floats, cost: float) -> None:
+        nonlocal own_cost
+        own_cost = min(own_cost, cost)
+        if (plan := micro.plan(values, grace(run))) is not None:
+            run.offer(plan, _SOURCE)
+
+    def on_bound(bound: float) -> None:
+        as_cheap = run.cost * (1 + _SAME_COST) + ABSOLUTE_GAP
+        # Beside a start that the formulation cannot match, a closed gap would call optimal what may well not be.
+        if run.plan_source == _SOURCE or own_cost <= as_cheap or bound < run.good_enough:
+            run.raise_bound(bound, _SOURCE)
+        elif bound > as_cheap:
+            run.note("The start is kept: it is cheaper than any plan of this formulation, and is not proved optimal.")
+            search.scip.interrupt()
+
+    guide = run.plan or heuristic_start(run)
+    with run.statistics.timing("warm start"):
+        start = None if guide is None else micro.values(guide, run.budget)
+        if start is not None:
+            on_solution(start, float(micro.matrix.cost @ start))
+    if run.over():
+        return
+    search = Search(run, micro.matrix, start)
+    search.solve(on_solution, on_bound)
+    if search.infeasible:
+        _explain_no_plan(run)
+
+
+def _explain_no_plan(run: Run) -> None:
+    """Slots can be too coarse for a terminal that has a plan. Only a relaxation of the problem proves there is none."""
+    relaxation = Planning(run.terminal, share_time=True).model.matrix()
+    mip = Highs(replace(relaxation, cost=np.zeros_like(relaxation.cost)))
+    mip.solve(run.budget)
+    if mip.infeasible:
+        run.prove_infeasible(explain(run.terminal))
+    else:
+        run.note("No plan fits these slots. The terminal may still have one: try other --micro-periods or methods.")

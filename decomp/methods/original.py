@@ -1,0 +1,77 @@
+"""The original formulation in SCIP: whole, or with a pair's rows added only once the pair overlaps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from decomp.methods.mip import Search, grace, heuristic_start
+from decomp.methods.no_plan import explain
+from decomp.methods.starts import warm_start
+from decomp.run import Run
+from formulations.original import NO_PAIRS, Original
+from heuristics.fitting import fit
+from heuristics.retiming import retime
+from instances.terminal import Floats, Ints
+
+_SOURCE = "original"
+
+
+def solve(run: Run) -> None:
+    """Each round solves a relaxation, or the whole model, so each round's bound holds for the problem.
+
+    A lazy round ends when a solution that overlaps would hide better plans, and the next has those pairs too.
+    SCIP thus never holds a model with rows to come, and all its presolving and symmetry arguments stay valid.
+    """
+    pairs = NO_PAIRS if run.options.lazy else None
+    with run.statistics.timing("building"):  # first of all, as a model that is too large is refused at once
+        original = Original(run.terminal, pairs=pairs, fix_use=True, max_rows=run.options.max_rows)
+    warm_start(run)
+    if (start := heuristic_start(run)) is not None:
+        run.offer(start, "hierarchical")
+    while not run.over():
+        pairs = _round(run, original)
+        if run.over() or run.node_limit_reached or pairs.size == original.pairs.size:
+            break
+        if run.options.root_only:
+            run.node_limit_reached = True
+            break
+        with run.statistics.timing("building"):
+            original = Original(run.terminal, pairs=pairs, fix_use=True)
+    if run.options.lazy and not run.infeasible:
+        run.note(f"Precedence rows were added for {original.pairs.shape[1]:,} pairs of tasks.")
+
+
+def _round(run: Run, original: Original) -> Ints:
+    """Search the model, and return its pairs together with those that were found to need rows."""
+    with run.statistics.timing("warm start"):
+        start = _start(run, original)
+    search, pairs = Search(run, original.matrix, start), original.pairs
+    search.model.setParam("separating/maxrounds", 0)  # below the root, cuts on big-M rows cost more than they prune
+
+    def on_solution(values: Floats, cost: float) -> None:
+        nonlocal pairs
+        draft = original.running(values)[1]
+        overlapping = original.overlapping(values) if run.options.lazy else NO_PAIRS
+        if overlapping.size:  # tasks that no row keeps apart start anywhere, so their order means nothing
+            timed = fit(run.terminal, draft, grace(run), seed=run.options.seed)
+        else:
+            timed = retime(run.terminal, draft, grace(run))
+        if timed is not None:
+            run.offer(timed.plan, _SOURCE)
+        if overlapping.size and cost < run.good_enough:
+            pairs = np.unique(np.concatenate([pairs, overlapping], axis=1), axis=1)
+            search.stop_after_node = pairs.size > original.pairs.size
+
+    search.solve(on_solution, lambda bound: run.raise_bound(bound, _SOURCE))
+    if search.infeasible:
+        run.prove_infeasible(explain(run.terminal))
+    return pairs
+
+
+def _start(run: Run, original: Original) -> Floats | None:
+    """The best plan as a solution. One from a file holds only to the checker's tolerance, so it is re-timed first."""
+    exact = None if run.plan is None else retime(run.terminal, run.plan, run.budget)
+    if exact is None:
+        return None
+    run.offer(exact.plan, _SOURCE)
+    return original.values(exact.plan, run.budget)
