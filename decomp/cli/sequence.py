@@ -18,7 +18,7 @@ from instances.files import json_text
 
 _FORMAT = "ppsfp-schedule/1"
 _DEFAULT_SECONDS = 10.0
-_COMPILER_GRACE_SECONDS = 2.0
+_COMPILER_GRACE_SECONDS = 3.0
 
 
 def command(
