@@ -105,7 +105,7 @@ class PeriodPlan:
     @classmethod
     def concurrent(cls, routes: Iterable[SupportsIndex], hours: float) -> PeriodPlan:
         """All these routes start at 0 and run for `hours`."""
-        runs: list[Any] = [(route, 0.0, hours) for route in routes]
+        runs: list[Any] = [(int(route) if isinstance(route, np.integer) else route, 0.0, hours) for route in routes]
         return cls(runs)
 
 
