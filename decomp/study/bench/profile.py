@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from decomp.study.bench.grid import Grid
 from decomp.study.bench.records import Record
-from instances import InputError, write_atomically
+from instances import InputError, check_writable, write_atomically
 from instances.files import PathLike
 
 if TYPE_CHECKING:
@@ -63,6 +63,12 @@ def plot_profile(records: Iterable[Record], *, goal: str = "near", ax: Axes | No
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
     return ax
+
+
+def check_picture_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: the name of a picture ends in .png, .svg or .pdf")
+    check_writable(path)
 
 
 def save_profiles(records: list[Record], path: PathLike) -> None:

@@ -48,7 +48,9 @@ class Table:
     def csv(self) -> str:
         """The figures in full, without title or notes."""
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([map(_inert, row) for row in (self.columns, *self.rows)])
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_inert, self.columns))
+        writer.writerows(map(_inert, row) for row in self.rows)
         return text.getvalue()
 
     def latex(self) -> str:

@@ -25,7 +25,7 @@ _FIGURES: dict[str, tuple[str, str, Callable[[Record], Cell]]] = {
     "near": ("1% gap s", ".1f", lambda run: run.seconds_to_gap()),
     "memory": ("MB", ",.0f", lambda run: run.memory_mb),
 }
-_USUAL = ("cost", "gap", "proved", "time", "first_plan", "memory")
+USUAL_FIGURES = ("cost", "gap", "proved", "time", "first_plan", "memory")
 _PAPER_TABLES = {
     "Supply equal to demand (the shapes of the paper's Table 4)": range(1, 19),
     "Supply above demand (the shapes of the paper's Table 5)": range(19, 37),
@@ -80,7 +80,7 @@ def _ended(run: Record) -> bool:
     return run.status in ("optimal", "infeasible") or (run.status == "feasible" and run.bound is None)
 
 
-def instance_table(records: Iterable[Record], *, figures: Sequence[str] = _USUAL) -> Table:
+def instance_table(records: Iterable[Record], *, figures: Sequence[str] = USUAL_FIGURES) -> Table:
     """A row per instance and seed: the best valid bound of any run, then `figures` for each method that has them.
 
     The figures are cost, bound, gap, proved, time, first_plan, near (seconds to a 1% gap) and memory.
@@ -101,7 +101,7 @@ def instance_table(records: Iterable[Record], *, figures: Sequence[str] = _USUAL
     return Table("Instances", headings, [list(row) for row in zip(*values, strict=True)], formats, grid.notes())
 
 
-def paper_tables(records: Iterable[Record], *, figures: Sequence[str] = _USUAL) -> list[Table]:
+def paper_tables(records: Iterable[Record], *, figures: Sequence[str] = USUAL_FIGURES) -> list[Table]:
     """`instance_table`, split as the paper splits its 36 instances. Any others follow in a table of their own."""
     records = list(records)
     groups = {title: [run for run in records if run.paper in numbers] for title, numbers in _PAPER_TABLES.items()}

@@ -1,0 +1,116 @@
+"""`ppsfp bench`."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from instances import InputError
+
+if TYPE_CHECKING:
+    from decomp.study.bench import Record
+    from decomp.study.bench.jobs import Subject
+
+_METHODS = (
+    "bnp, original, micro, hierarchical, scip-original, highs-original, highs-micro, gcg-original, gcg-micro or cp-sat"
+)
+
+
+def command(
+    instances: Annotated[list[str] | None, Argument(help="Instance files, workbooks or CSV folders.")] = None,
+    paper: Annotated[str | None, Option(metavar="1-36", help="The project's own instances, by number.")] = None,
+    method: Annotated[
+        list[str] | None, Option(help=f"{_METHODS}, with its options: 'bnp --without cuts'. May be repeated.")
+    ] = None,
+    seeds: Annotated[str, Option(metavar="0-2", help="The methods' seeds.")] = "0",
+    time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for each run.")] = 60.0,
+    memory_limit: Annotated[int, Option(min=1, metavar="MB", help="For all the processes of a run.")] = 8000,
+    threads: Annotated[int, Option(min=1, help="Cores for each run.")] = 2,
+    jobs: Annotated[int, Option(min=1, help="Runs at once on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Hand the runs to a Dask cluster.")] = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where the records are kept.")] = Path("bench-results"),
+    redo: Annotated[Literal["none", "failed", "all"], Option(help="Recorded runs to run again.")] = "none",
+    cp_sat_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has OR-Tools.")] = None,
+    gcg_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has PyGCGOpt.")] = None,
+    table: Annotated[Literal["all", "instances", "summary"], Option(help="Which tables to print.")] = "all",
+    form: Annotated[Literal["markdown", "csv", "latex"], Option("--format", help="How to print them.")] = "markdown",
+    profile: Annotated[Path | None, Option(metavar="FILE", help="Draw performance profiles: .png, .svg, .pdf.")] = None,
+    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Run methods × instances × seeds, check every plan, and print tables. Runs that have a record are not repeated.
+
+    With no instance, print the tables of the records in --out.
+    """
+    from decomp.study.bench import load_records
+    from decomp.study.bench.jobs import Job, numbers
+    from decomp.study.bench.methods import PEERS, Method
+    from decomp.study.bench.profile import check_picture_path, save_profiles
+    from decomp.study.bench.runner import run_jobs
+
+    def tell(line: str) -> None:
+        if not quiet:
+            typer.echo(line, err=True)
+
+    if not math.isfinite(time_limit):
+        raise InputError(f"--time-limit {time_limit}: a benchmark needs a finite limit")
+    if profile is not None:
+        out_first = profile.parent == out and not out.exists()  # the picture may go into a folder still to be made
+        check_picture_path(Path(profile.name) if out_first else profile)
+    methods = [Method.parse(text) for text in method or ["bnp"]]
+    if subjects := _subjects(instances or [], paper):
+        interpreters = {"cp-sat": cp_sat_python, "gcg": gcg_python}
+        pythons = {name: interpreters.get(peer.solver) for name, peer in PEERS.items()}
+        sharing = jobs if scheduler is None else None
+        wanted = [
+            Job(subject, chosen, time_limit, seed, memory_limit, threads, sharing, pythons.get(chosen.name))
+            for subject in subjects
+            for seed in numbers(seeds, "--seeds", range(2**31))
+            for chosen in methods
+        ]
+        if scheduler is None and jobs * threads > (cores := os.cpu_count() or 1):
+            tell(f"warning: {jobs} runs of {threads} threads share {cores} cores, so times will be too long")
+        try:
+            records = run_jobs(wanted, out, at_once=jobs, scheduler=scheduler, redo=redo, tell=tell)
+        except KeyboardInterrupt:
+            typer.echo("interrupted: finished runs are recorded, and the same command does the rest", err=True)
+            raise typer.Exit(130) from None
+    elif method or not out.is_dir() or not (records := load_records(out)):
+        raise InputError("name instances or --paper 1-36 to run, or only a folder of records with --out to tabulate")
+    sound = _print(records, table, form)
+    if profile is not None:
+        save_profiles(records, profile)
+    raise typer.Exit(0 if sound else 1)
+
+
+def _subjects(paths: list[str], paper: str | None) -> list[Subject]:
+    from decomp.study.bench.jobs import Subject, numbers
+    from instances import paper_instance, read_instance
+    from instances.generator import PAPER_INSTANCES
+
+    chosen = [] if paper is None else numbers(paper, "--paper", range(1, PAPER_INSTANCES + 1))
+    own = [Subject.of(paper_instance(number), paper=number) for number in chosen]
+    return own + [Subject.of(read_instance(path), unnamed=Path(path).stem) for path in paths]
+
+
+def _print(records: list[Record], which: str, form: str) -> bool:
+    """Print the tables, and say whether every claim held."""
+    from decomp.study.bench import head_to_head, instance_table, paper_tables, summary_table
+    from decomp.study.bench.grid import Grid
+
+    grid = Grid(records)
+    if which == "all":
+        tables = [*paper_tables(records), summary_table(records)]
+        tables += [head_to_head(records)] if "bnp" in grid.methods and len(grid.methods) > 1 else []
+    else:
+        tables = [(summary_table if which == "summary" else instance_table)(records)]
+    typer.echo("\n".join(getattr(table, form)() for table in tables), nl=False)
+    false = [record for record in records if record.status == "invalid" or grid.refuted(record)]
+    for record in false:
+        reason = record.message if record.failed else "another run's plan refutes its bound"
+        typer.echo(f"check failed: {record.instance}, {record.method}: {reason}", err=True)
+    return not false

@@ -1,0 +1,98 @@
+"""From a job to its record. Whatever the run does, there is one."""
+
+from __future__ import annotations
+
+import json
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+from decomp.study.bench import machine, worker
+from decomp.study.bench.grid import above
+from decomp.study.bench.jobs import Job
+from decomp.study.bench.process import Ending, last_words, supervise
+from decomp.study.bench.records import Moment, Record, thinned
+from instances import Solution, check
+
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")}
+
+
+def execute(job: Job, stop: threading.Event | None = None) -> Record:
+    with tempfile.TemporaryDirectory(prefix="ppsfp-bench-") as name:
+        folder = Path(name)
+        (folder / worker.JOB).write_bytes(pickle.dumps(job))
+        ending = supervise(
+            [sys.executable, "-P", "-m", worker.__name__, name],
+            folder / "log",
+            seconds=1.1 * job.time_limit + job.grace,
+            memory_mb=job.memory_limit_mb,
+            environment=os.environ | dict.fromkeys(_THREAD_POOLS, str(job.threads)),
+            stop=stop,
+        )
+        outcome: dict[str, Any] = {"seconds": round(ending.seconds, 3), "versions": {}}
+        if ending.cause == "exit" and (folder / worker.ANSWER).exists():
+            outcome |= judge(job, json.loads((folder / worker.ANSWER).read_text()), _trace(folder))
+        else:
+            outcome |= _failure(job, ending, last_words(folder / "log")) | {"trace": thinned(_trace(folder))}
+    outcome["versions"] = machine.versions() | outcome["versions"]
+    used = {"cpu_seconds": round(ending.cpu_seconds, 2), "memory_mb": round(ending.memory_mb, 1)}
+    told = {name: machine.anonymous(outcome[name]) for name in ("message", "options") if name in outcome}
+    return job.record(**outcome | told, **used, hardware=machine.hardware())
+
+
+def judge(job: Job, answer: dict[str, Any], trace: list[Moment]) -> dict[str, Any]:
+    """Check the plan here, outside the process that made it. A run whose claim fails gets no credit at all."""
+    if "refused" in answer:
+        return {"status": "refused", "message": answer["refused"]}
+    solution = Solution.model_validate(answer["solution"])
+    cost, bound = solution.objective, solution.bound
+    if faults := _faults(job, solution):
+        return {"status": "invalid", "message": "; ".join(faults[:3])}
+    # A bound that a later plan refuted was withdrawn, and must not count as having closed the gap.
+    trace = [m._replace(bound=None) if m.bound and (bound is None or above(m.bound, bound)) else m for m in trace]
+    sources = {name: source for name in ("plan_source", "bound_source") if (source := getattr(solution, name))}
+    return {
+        "status": solution.status,
+        "message": " ".join(solution.notes),
+        "objective": cost,
+        "bound": bound,
+        "seconds": round(solution.seconds, 3),
+        "options": solution.options,
+        "statistics": answer.get("statistics", {}) | machine.anonymous(sources),
+        "versions": answer.get("versions", {}),
+        "trace": thinned(trace),
+    }
+
+
+def _faults(job: Job, solution: Solution) -> list[str]:
+    cost, bound = solution.objective, solution.bound
+    faults: list[str] = []
+    if cost is not None:
+        faults += map(str, check(job.subject.instance(), solution, preemptive=not job.method.plan_valid).broken)
+    if solution.status == "optimal":
+        gap = job.method.options.get("gap", 1e-4)
+        if cost is None or bound is None or above(cost * (1 - gap), bound):
+            faults.append(f"optimal is claimed with a cost of {cost} and a bound of {bound}")
+    return faults
+
+
+def _failure(job: Job, ending: Ending, words: str) -> dict[str, Any]:
+    if ending.cause == "hung":
+        return {"status": "hung", "message": f"still running after {ending.seconds:.0f} s"}
+    if ending.cause == "out_of_memory":
+        return {"status": "out_of_memory", "message": f"took more than {job.memory_limit_mb} MB"}
+    if ending.code < 0:
+        return {"status": "killed" if -ending.code in _FROM_OUTSIDE else "crashed", "message": f"signal {-ending.code}"}
+    status = "out_of_memory" if "MemoryError" in words else "crashed"
+    return {"status": status, "message": words or f"exit code {ending.code}"}
+
+
+def _trace(folder: Path) -> list[Moment]:
+    text = (folder / worker.TRACE).read_text() if (folder / worker.TRACE).exists() else ""
+    return [Moment(*json.loads(line)) for line in text.split("\n")[:-1]]  # a last line with no end was cut off

@@ -1,0 +1,145 @@
+"""Methods as a benchmark names them: "bnp", "bnp --without cuts", "highs-original --lazy"."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+
+from decomp import options as own
+from instances import InputError
+from instances.files import read_bytes
+
+
+class PeerOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
+    warm_start: Literal["hierarchical", "none"] = "hierarchical"
+    improve: bool = False
+    lazy: bool = False
+    micro_periods: PositiveInt | tuple[PositiveInt, ...] = 4
+    grid: Annotated[int, Field(ge=1, le=10_000)] = 3600
+
+
+@dataclass(frozen=True)
+class Peer:
+    solver: Literal["scip", "highs", "gcg", "cp-sat"]
+    model: Literal["original", "micro", "intervals"]
+
+
+PEERS = {
+    "scip-original": Peer("scip", "original"),
+    "highs-original": Peer("highs", "original"),
+    "highs-micro": Peer("highs", "micro"),
+    "gcg-original": Peer("gcg", "original"),
+    "gcg-micro": Peer("gcg", "micro"),
+    "cp-sat": Peer("cp-sat", "intervals"),
+}
+_OWN = get_args(own.Method)
+_OF_MODEL = {"lazy": "original", "micro_periods": "micro", "grid": "intervals"}
+_NOT_OF_A_METHOD = {"method", "time_limit", "seed", "threads", "record_pricing"}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    options: dict[str, Any]
+    """Those that differ from the defaults."""
+    sources: tuple[str, ...] = ()
+    """A digest of each pricer file, so that an edited pricer is run again."""
+
+    @classmethod
+    def parse(cls, text: str) -> Method:
+        """Read a name and its options, which are spelt as in `ppsfp solve`."""
+        try:
+            name, *words = shlex.split(text) or [""]
+            if name not in (*_OWN, *PEERS):
+                raise ValueError(f"there is no method {name!r}; choose from {', '.join((*_OWN, *PEERS))}")
+            options = _peer_options(name, words) if name in PEERS else _own_options(name, words)
+            files = [file for pricer in options.get("pricers", ()) if (file := _file_of(pricer))]
+            return cls(name, options, tuple(hashlib.sha256(read_bytes(file)).hexdigest() for file in files))
+        except ValueError as error:
+            raise InputError(f"--method {text!r}: {error}") from None
+
+    @property
+    def label(self) -> str:
+        """The same for every spelling of the same options, and free of folders."""
+        words = [self.name]
+        for option, value in self.options.items():
+            flag = "--" + option.replace("_", "-")
+            if option == "pricers":
+                words += [f"--pricer {Path(pricer).name}" for pricer in value]
+            elif option == "without" and len(value) == len(own.TECHNIQUES):
+                words.append("--without all")
+            elif isinstance(value, tuple):
+                words.append(f"{flag} {','.join(map(str, value))}")
+            else:
+                words.append(flag if value is True else f"{flag} {value}")
+        return " ".join(words)
+
+    @property
+    def model(self) -> str:
+        return PEERS[self.name].model if self.name in PEERS else self.name
+
+    @property
+    def plan_valid(self) -> bool:
+        return self.model != "micro"
+
+    @property
+    def bound_valid(self) -> bool:
+        return self.model not in ("micro", "intervals")
+
+
+def _own_options(name: str, words: list[str]) -> dict[str, Any]:
+    given = _read(words, own.Options, set(own.Options.model_fields) - _NOT_OF_A_METHOD)
+    if given.get("warm_start", "auto") not in ("auto", "none", *_OWN):
+        raise ValueError("a benchmark's warm start is auto, none or a method, since a file fits only one instance")
+    if "pricers" in given:
+        given["pricers"] = [_anchored(pricer) for pricer in given["pricers"]]
+    return own.Options.of(method=name, **given).model_dump(exclude_defaults=True, exclude={"method"})
+
+
+def _peer_options(name: str, words: list[str]) -> dict[str, Any]:
+    model = PEERS[name].model
+    allowed = {option for option in PeerOptions.model_fields if _OF_MODEL.get(option, model) == model}
+    try:
+        return PeerOptions(**_read(words, PeerOptions, allowed)).model_dump(exclude_defaults=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"option {first['loc'][0]} = {first['input']!r}: {first['msg']}") from None
+
+
+def _read(words: list[str], model: type[BaseModel], allowed: set[str]) -> dict[str, Any]:
+    flags = {"--pricer" if option == "pricers" else "--" + option.replace("_", "-"): option for option in allowed}
+    given: dict[str, Any] = {}
+    rest = iter(words)
+    for word in rest:
+        flag, equals, value = word.partition("=")
+        if flag not in flags:
+            raise ValueError(f"there is no option {flag} here; choose from {', '.join(sorted(flags))}")
+        option = flags[flag]
+        if model.model_fields[option].annotation is bool:
+            given[option] = value if equals else True
+        elif not (value := value if equals else next(rest, "")):
+            raise ValueError(f"{flag} needs a value")
+        elif option in ("pricers", "without"):
+            given.setdefault(option, []).append(value)
+        else:
+            given[option] = value.split(",") if option == "micro_periods" and "," in value else value
+    return given
+
+
+def _file_of(pricer: str) -> str | None:
+    file = pricer.rpartition(":")[0]
+    return file if file.endswith(".py") else None
+
+
+def _anchored(pricer: str) -> str:
+    """A cluster's workers have working folders of their own."""
+    return os.path.abspath(pricer) if _file_of(pricer) else pricer

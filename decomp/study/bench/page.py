@@ -1,0 +1,108 @@
+"""Fill a Markdown page from stored records: `python -m decomp.study.bench.page docs/benchmarks.md [--check]`.
+
+What lies between `<!-- bench: KIND FOLDER... [OPTION=VALUE]... -->` and `<!-- /bench -->` is replaced.
+docs/benchmarking.md lists the kinds and the options.
+"""
+
+from __future__ import annotations
+
+import re
+import shlex
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.study.bench.profile import check_picture_path, save_profiles
+from decomp.study.bench.records import Record, load_records
+from decomp.study.bench.table import Table
+from decomp.study.bench.tables import USUAL_FIGURES, head_to_head, instance_table, paper_tables, summary_table
+from instances import InputError, read_text, write_atomically
+
+_OPENING = re.compile(r"^<!-- bench:", re.MULTILINE)
+_SECTION = re.compile(
+    r"^(<!-- bench:([^\n]*?)-->\n)(?:(?!^<!-- bench:).)*?^(<!-- /bench -->)", re.MULTILINE | re.DOTALL
+)
+_OPTIONS = ("method", "figures", "picture")
+
+
+def filled(page: Path, *, draw: bool = True) -> str:
+    """The page's text with every marked section made anew. Folders and pictures are relative to the page."""
+    text = read_text(page)
+    if len(_OPENING.findall(text)) != len(_SECTION.findall(text)):
+        raise InputError(f"{page}: a <!-- bench: ... --> line has no <!-- /bench --> line after it")
+    return _SECTION.sub(lambda found: f"{found[1]}\n{_section(page, found[2], draw)}\n{found[3]}", text)
+
+
+def _section(page: Path, marker: str, draw: bool) -> str:
+    kind, *words = shlex.split(marker) or [""]
+    options: dict[str, list[str]] = defaultdict(list)
+    for name, _, value in (word.partition("=") for word in words if "=" in word):
+        if name not in _OPTIONS:
+            raise InputError(f"{page}: bench:{marker}: there is no option {name!r}; choose from {', '.join(_OPTIONS)}")
+        options[name].append(value)
+    records = _shared([load_records(page.parent / word) for word in words if "=" not in word])
+    if methods := options["method"]:
+        records = [record for record in records if record.method in methods]
+        records.sort(key=lambda record: (record.paper or 0, record.instance, methods.index(record.method)))
+    if not records:
+        raise InputError(f"{page}: bench:{marker}: no record matches")
+    if kind == "profile":
+        picture = (options["picture"] or ["profile.png"])[-1]
+        if draw:
+            check_picture_path(page.parent / picture)
+            save_profiles(records, page.parent / picture)
+        return f"![Performance profiles of the time to a first plan, to a 1% gap and to a proof]({picture})\n"
+    figures = ",".join(options["figures"] or USUAL_FIGURES).split(",")
+    kinds: dict[str, Callable[[], list[Table]]] = {
+        "summary": lambda: [summary_table(records)],
+        "paper": lambda: paper_tables(records, figures=figures),
+        "instances": lambda: [instance_table(records, figures=figures)],
+        "versus": lambda: [head_to_head(records)],
+        "setup": lambda: [_setup_table(records)],
+    }
+    if kind not in kinds:
+        raise InputError(f"{page}: bench:{marker}: there is no kind {kind!r}; choose from profile, {', '.join(kinds)}")
+    return "\n".join(table.markdown() for table in kinds[kind]())
+
+
+def _shared(folders: list[list[Record]]) -> list[Record]:
+    """The records of the instances that every folder has, so that methods are compared on the same ones."""
+    digests = [{record.digest for record in records} for records in folders]
+    return [record for records in folders for record in records if all(record.digest in some for some in digests)]
+
+
+def _setup_table(records: list[Record]) -> Table:
+    facts: dict[str, Callable[[Record], list[str]]] = {
+        "time limit": lambda run: [f"{run.time_limit:g} s"],
+        "memory limit": lambda run: [f"{run.memory_limit_mb:,} MB"],
+        "cores for a run": lambda run: [str(run.threads)],
+        "runs at once": lambda run: [str(run.jobs or "on a cluster")],
+        "seeds": lambda run: [str(run.seed)],
+        "machine": lambda run: (
+            ["{processor}, {cores} cores, {memory_gb} GB, {system}".format(**run.hardware)] if run.hardware else []
+        ),
+        "versions": lambda run: [f"{name} {version}" for name, version in run.versions.items()],
+    }
+    found = {name: dict.fromkeys(text for run in records for text in read(run)) for name, read in facts.items()}
+    return Table("Setup", ["setting", "value"], [[name, "; ".join(texts)] for name, texts in found.items()], ["", ""])
+
+
+def main(page: Path, check: Annotated[bool, typer.Option("--check", help="Fail if a table is stale.")] = False) -> None:
+    """Make the marked tables and pictures of a Markdown page anew from the stored records."""
+    try:
+        text = filled(page, draw=not check)
+        if not check:
+            write_atomically(page, text)
+        elif text != read_text(page):
+            sys.exit(f"{page} does not match its records")
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,156 @@
+"""A peer's run: a warm start, its model, its solver, and a checked plan from each solution."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decomp.api import solve
+from decomp.study.bench.jobs import Job
+from decomp.study.bench.methods import PEERS, PeerOptions
+from decomp.study.bench.peers.driving import arrays_of, drive, require
+from decomp.study.bench.peers.intervals import Intervals
+from decomp.study.bench.peers.tally import Tally
+from decomp.study.bench.records import Moment
+from formulations.budget import Budget
+from formulations.compact import Compact
+from formulations.export import write_decomposition, write_model
+from formulations.micro import Micro
+from formulations.names import Names
+from formulations.original import NO_PAIRS, Original
+from formulations.plan import Plan
+from formulations.planning import limit_hours
+from heuristics.fitting import sequence_periods
+from heuristics.retiming import retime
+from instances import InputError, Solution
+from instances.terminal import Floats, Ints
+
+_START_SHARE = 0.25  # of the time limit, at most, for the warm start
+_FINISHING = 10.0  # seconds, at most, to make a plan of one solution
+
+
+def solve_with_peer(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solution, dict[str, Any]]:
+    require(PEERS[job.method.name].solver, job.python)
+    contest = Contest(job, folder, note)
+    if contest.solver == "gcg" and contest.terminal.periods == 1:  # given one block, GCG 3.6 returns wrong optima
+        raise InputError("GCG decomposes by period, and this instance has only one")
+    {"original": _original, "micro": _micro, "intervals": _intervals}[job.method.model](contest)
+    solution = contest.tally.solution(contest.budget)
+    return solution.model_copy(update={"options": contest.options.model_dump(mode="json")}), contest.facts
+
+
+class Contest:
+    def __init__(self, job: Job, folder: Path, note: Callable[[Moment], None]) -> None:
+        self.job, self.folder, self.solver = job, folder, PEERS[job.method.name].solver
+        self.instance, self.options = job.subject.instance(), PeerOptions(**job.method.options)
+        self.budget = Budget(job.time_limit)
+        self.terminal = self.instance.terminal
+        self.tally = Tally(self.instance, job.method, self.options.gap, note)
+        self.facts: dict[str, Any] = {"versions": {}, "statistics": {"rounds": 0}}
+        self.model_bound = -math.inf
+
+    def warm_start(self) -> Plan | None:
+        if self.options.warm_start == "none":
+            return None
+        seconds, seed = _START_SHARE * self.budget.remaining, self.job.seed
+        result = solve(self.instance, "hierarchical", improve=self.options.improve, time_limit=seconds, seed=seed)
+        return None if result.objective is None else Plan.from_solution(self.terminal, result.solution)
+
+    def solutions(self, model: Compact | Intervals, start: Plan | None) -> Iterator[tuple[Floats, float, float] | None]:
+        """Run the solver. At each look, yield its newest solution with cost and seconds, or None if there is none."""
+        if self.budget.expired() or self.tally.solved:
+            return
+        self.model_bound, statistics = -math.inf, self.facts["statistics"]
+        statistics["rounds"] += 1
+        statistics["rows"], statistics["variables"] = map(int, model.matrix.rows.shape)
+        with tempfile.TemporaryDirectory(dir=self.folder) as name:
+            folder = Path(name)
+            order, arrays = self._hand_over(model, start, folder)
+            with closing(drive(self.solver, self.job.python, folder, order, arrays, self.budget)) as looks:
+                for events in looks:
+                    newest = next((event for event in reversed(events) if "solution" in event), None)
+                    for event in events:
+                        if event is newest:
+                            yield np.load(folder / event["solution"]), event["cost"], event["seconds"]
+                        self._heed(event)
+                    if self.tally.solved:
+                        return
+                    yield None
+
+    def _hand_over(self, model: Compact | Intervals, start: Plan | None, folder: Path) -> tuple[dict, dict]:
+        order = {"threads": self.job.threads, "seed": self.job.seed, "gap": self.options.gap / 2}
+        if isinstance(model, Intervals):
+            return order, model.arrays(start)
+        values = None if start is None else model.values(start, self.budget)
+        arrays = {} if values is None else {"start": values}
+        if self.solver == "highs":
+            return order, arrays | arrays_of(model.matrix)
+        write_model(model, folder / "model.mps")
+        if self.solver == "gcg":
+            write_decomposition(model, folder / "model.dec")
+        return order | {"names": Names(model).variables}, arrays
+
+    def _heed(self, event: dict[str, Any]) -> None:
+        if "bound" in event:
+            self.model_bound = event["bound"]
+            self.tally.raise_bound(event["bound"], event["seconds"])
+        elif "version" in event:
+            self.facts["versions"][self.solver] = event["version"]
+        elif "infeasible" in event:
+            self.tally.infeasible = True
+
+    def offer_retimed(self, draft: Plan | None, seconds: float, source: str) -> None:
+        timed = None if draft is None else retime(self.terminal, draft, Budget(_FINISHING))
+        self.tally.offer(None if timed is None else timed.plan, seconds, source)
+
+
+def _original(contest: Contest) -> None:
+    """With `lazy`, each round solves a relaxation, so its bound holds; the next adds the pairs that overlapped."""
+    original = _strengthened(contest, NO_PAIRS if contest.options.lazy else None)
+    contest.offer_retimed(contest.warm_start(), contest.budget.elapsed, "hierarchical")
+    while True:
+        pairs, relaxed_cost, tally = original.pairs, math.inf, contest.tally
+        for found in contest.solutions(original, tally.plan):
+            if found is not None:
+                values, relaxed_cost, seconds = found
+                draft, overlapping = original.running(values)[1], original.overlapping(values)
+                if overlapping.size and contest.options.lazy:
+                    pairs = np.unique(np.concatenate([pairs, overlapping], axis=1), axis=1)
+                    draft, _ = sequence_periods(contest.terminal, draft, Budget(_FINISHING), seed=contest.job.seed)
+                contest.offer_retimed(draft, seconds, contest.solver)
+            elif pairs.size > original.pairs.size and tally.cost - relaxed_cost > relaxed_cost - contest.model_bound:
+                break  # more of the gap lies in the missing rows than in the search
+        if pairs.size == original.pairs.size or tally.solved or contest.budget.expired():
+            return
+        original = _strengthened(contest, pairs)
+
+
+def _strengthened(contest: Contest, pairs: Ints | None) -> Original:
+    """With a row of hours for each piece of equipment, which the paper's rows imply and its LP does not."""
+    original = Original(contest.terminal, pairs=pairs, fix_use=True)
+    limit_hours(original.planning)
+    original.matrix = original.planning.model.matrix()
+    return original
+
+
+def _micro(contest: Contest) -> None:
+    """The start is fitted to the slots first, since only such a plan can be set against their bound."""
+    micro = Micro(contest.terminal, contest.options.micro_periods)
+    start = contest.warm_start()
+    if start is not None and (fitted := micro.values(start, contest.budget)) is not None:
+        contest.tally.offer(micro.plan(fitted, contest.budget), contest.budget.elapsed, "hierarchical")
+    for values, _, seconds in filter(None, contest.solutions(micro, start)):
+        contest.tally.offer(micro.plan(values, Budget(_FINISHING)), seconds, contest.solver)
+
+
+def _intervals(contest: Contest) -> None:
+    intervals = Intervals(contest.terminal, contest.options.grid)
+    contest.offer_retimed(contest.warm_start(), contest.budget.elapsed, "hierarchical")
+    for values, _, seconds in filter(None, contest.solutions(intervals, contest.tally.plan)):
+        contest.offer_retimed(intervals.order(values), seconds, contest.solver)

@@ -1,0 +1,64 @@
+"""The process of one run: `python -m decomp.study.bench.worker FOLDER`. It talks through the folder's files."""
+
+from __future__ import annotations
+
+import json
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from decomp.progress import Progress
+from decomp.study.bench.jobs import Job
+from decomp.study.bench.methods import PEERS
+from decomp.study.bench.records import Moment
+from instances import InputError, Solution, write_atomically
+
+JOB, TRACE, ANSWER = "job.pickle", "trace.jsonl", "answer.json"
+
+
+def main(folder: Path) -> None:
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    job = pickle.loads((folder / JOB).read_bytes())
+    with open(folder / TRACE, "w", buffering=1) as trace:  # line by line, so that it outlasts a crash
+        try:
+            solution, facts = _solve(job, folder, lambda moment: print(json.dumps(moment), file=trace))
+            answer = {"solution": solution.to_dict(), **facts}
+        except InputError as error:
+            answer = {"refused": str(error)}
+    write_atomically(folder / ANSWER, json.dumps(answer))
+
+
+def _solve(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solution, dict[str, Any]]:
+    if job.method.name in PEERS:
+        from decomp.study.bench.peers import solve_with_peer
+
+        return solve_with_peer(job, folder, note)
+
+    from decomp.api import solve
+
+    def watch(progress: Progress) -> None:
+        if progress.event in ("plan", "bound"):
+            note(Moment(progress.seconds, progress.objective, progress.bound))
+
+    limits: dict[str, Any] = {"time_limit": job.time_limit, "seed": job.seed, "threads": job.threads}
+    result = solve(job.subject.instance(), job.method.name, callback=watch, **limits, **job.method.options)
+    counts = {name: int(getattr(result.statistics, name)) for name in ("nodes", "columns", "cuts", "variables", "rows")}
+    seconds = {activity: round(spent, 2) for activity, spent in result.statistics.seconds.items()}
+    return result.solution, {"statistics": counts | {"seconds": seconds}}
+
+
+def _end_with(parent: int) -> None:
+    """A run must not go on after the benchmark, or a cluster's worker, was killed."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os.killpg(os.getpid(), signal.SIGKILL)  # this process leads a group of its own
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,103 @@
+import json
+import platform
+from dataclasses import replace
+
+import pytest
+
+from decomp.study.bench.execution import judge
+from decomp.study.bench.jobs import Job, Subject, numbers
+from decomp.study.bench.machine import anonymous
+from decomp.study.bench.methods import Method
+from decomp.study.bench.records import Moment
+from instances import InputError, Solution, Task, check
+from tests.drawn import draw_terminal
+
+
+def job(method="bnp", instance=None):
+    return Job(Subject.of(instance or draw_terminal(1)), Method.parse(method), 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("bnp  --gap 1e-4", "bnp"),
+        ("bnp --without dive --without=cuts", "bnp --without cuts,dive"),
+        ("bnp --without all", "bnp --without all"),
+        ("micro --pairwise --micro-periods 4,2", "micro --micro-periods 4,2 --pairwise"),
+        ("highs-original --lazy", "highs-original --lazy"),
+    ],
+)
+def test_a_method_has_one_label_that_reads_back(text, label):
+    assert Method.parse(text).label == label
+    assert Method.parse(label) == Method.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no method"),
+        ("bnp --lazy", "is for method original"),
+        ("bnp --seed 3", "no option --seed"),
+        ("bnp --gap", "needs a value"),
+        ("bnp --warm-start plan.json", "only one instance"),
+        ("cp-sat --lazy", "no option --lazy"),
+        ("cp-sat --grid 0", "grid"),
+        ("bnp 'open", "quotation"),
+    ],
+)
+def test_a_bad_method_is_refused_with_its_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        Method.parse(text)
+
+
+def test_a_selection_is_read_or_refused():
+    assert numbers("3-5, 1,4", "--paper", range(1, 37)) == [3, 4, 5, 1]
+    for text in ("0", "1-37", "5-3", "a", ""):
+        with pytest.raises(InputError, match="from 1 to 36"):
+            numbers(text, "--paper", range(1, 37))
+
+
+def test_whatever_changes_a_run_changes_its_file():
+    usual = job()
+    edited = json.loads(usual.subject.content)
+    edited["supply"][0]["value"] += 1
+    others = [replace(usual, **{name: 1}) for name in ("time_limit", "seed", "memory_limit_mb", "threads")]
+    others += [job("bnp --without cuts"), replace(usual, subject=replace(usual.subject, content=json.dumps(edited)))]
+    assert len({other.file_name for other in (usual, *others)}) == 7
+    assert replace(job(), jobs=4, time_limit=5.0).file_name == usual.file_name
+
+
+def test_a_pricer_file_counts_by_its_content_and_not_its_folder(tmp_path):
+    pricer = tmp_path / "mine.py"
+    pricer.write_text("one = 1")
+    before = job(f"bnp --pricer '{pricer}:Mine'")
+    pricer.write_text("two = 2")
+    assert before.method.label == "bnp --pricer mine.py:Mine"
+    assert job(f"bnp --pricer '{pricer}:Mine'").file_name != before.file_name
+
+
+def test_folders_and_the_host_are_taken_out_of_a_message():
+    text = f"on {platform.node()}: '/home/a b/mine.py' and C:\\Users\\me\\x.py failed at 3/4 t/h"
+    assert anonymous({"notes": [text]}) == {"notes": ["on (host): 'mine.py' and x.py failed at 3/4 t/h"]}
+
+
+def test_a_false_claim_gets_no_credit():
+    instance = draw_terminal(1)
+    kept = [
+        {"period": t + 1, "subarea": subarea.id, "product": subarea.initial_product}
+        for t in range(instance.terminal.periods)
+        for subarea in instance.subareas
+        if subarea.initial_product
+    ]
+    cost = check(instance, Solution(allocation=kept)).cost.total
+
+    def outcome(trace=(), **claims):
+        solution = Solution(**{"allocation": kept, "objective": cost} | claims)
+        return judge(job(), {"solution": solution.to_dict()}, list(trace))
+
+    assert outcome()["objective"] == cost
+    too_long = Task(period=1, route="X1", product="fines", start=0, hours=99)
+    for claims in ({"objective": cost / 2}, {"bound": 2 * cost}, {"status": "optimal"}, {"tasks": [too_long]}):
+        assert outcome(**claims)["status"] == "invalid"
+        assert "objective" not in outcome(**claims)
+    assert outcome([Moment(1, cost, cost)], bound=1.0)["trace"] == (Moment(1, cost, None),)
