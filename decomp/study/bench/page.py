@@ -16,6 +16,7 @@ from typing import Annotated
 
 import typer
 
+from decomp.study.bench.methods import Method
 from decomp.study.bench.profile import check_picture_path, save_profiles
 from decomp.study.bench.records import Record, load_records
 from decomp.study.bench.table import Table
@@ -45,7 +46,10 @@ def _section(page: Path, marker: str, draw: bool) -> str:
             raise InputError(f"{page}: bench:{marker}: there is no option {name!r}; choose from {', '.join(_OPTIONS)}")
         options[name].append(value)
     records = _shared([load_records(page.parent / word) for word in words if "=" not in word])
-    if methods := options["method"]:
+    recorded = {record.method for record in records}
+    if methods := [text if text in recorded else Method.parse(text).label for text in options["method"]]:
+        for method in set(methods) - recorded:
+            raise InputError(f"{page}: bench:{marker}: there is no record of {method!r}")
         records = [record for record in records if record.method in methods]
         records.sort(key=lambda record: (record.paper or 0, record.instance, methods.index(record.method)))
     if not records:

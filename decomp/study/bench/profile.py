@@ -75,11 +75,11 @@ def save_profiles(records: list[Record], path: PathLike) -> None:
     """The three profiles side by side, in the format that the path's ending names."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
     for goal, ax in zip(_GOALS, figure.subplots(1, len(_GOALS)), strict=True):
         plot_profile(records, goal=goal, ax=ax)
         ax.get_legend().remove()
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=110)
     write_atomically(path, picture.getvalue())

@@ -129,7 +129,8 @@ def test_a_stopped_run_leaves_no_record_and_no_process():
     assert not runs_under(os.getpid())
 
 
-def test_a_cluster_that_loses_a_worker_loses_no_result(tmp_path):
+def test_a_cluster_that_loses_a_worker_loses_no_result(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # a killed worker cannot clear its run's folder
     distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     jobs = [job(seed=seed) for seed in range(2)]
@@ -138,6 +139,8 @@ def test_a_cluster_that_loses_a_worker_loses_no_result(tmp_path):
         ThreadPoolExecutor(1) as pool,
     ):
         workers = [nanny.pid for nanny in cluster.workers.values()]
+        sockets = [socket for pid in (os.getpid(), *workers) for socket in psutil.Process(pid).net_connections()]
+        assert {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         records = pool.submit(run_jobs, jobs, tmp_path, scheduler=cluster.scheduler_address)
         busy, (orphan,) = wait_for(lambda: next(((pid, runs) for pid in workers if (runs := runs_under(pid))), None))
         psutil.Process(busy).kill()
