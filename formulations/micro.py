@@ -11,11 +11,13 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
+from formulations.highs import Highs
 from formulations.linear import ABSENT, read
 from formulations.plan import IDLE, Plan, draft
 from formulations.planning import Planning
+from formulations.reach import Reach
 from instances import InputError
-from instances.terminal import Floats, Ints, Terminal
+from instances.terminal import Bools, Floats, Ints, Terminal
 
 __all__ = ["Micro", "count_rows"]
 
@@ -73,24 +75,41 @@ class Micro:
         return Plan(cut.allocation, cut.period, cut.route, cut.product, cut.ordered, start, length)
 
     def values(self, plan: Plan, budget: Budget) -> Floats | None:
-        """A solution with the plan's yard, whose slots go first to the routes that have most of its work left."""
-        terminal, runs = self.planning.terminal, self.planning.reach.runs
-        left = np.zeros(runs.shape)
-        np.add.at(left, (plan.period, plan.route, plan.product), plan.hours)
-        planned = left.copy()
-        turns = np.zeros(self.turn.shape, dtype=bool)
-        for t, slot in np.argwhere(self.exists).tolist():
-            blocked = np.zeros(len(terminal.routes), dtype=bool)
-            route, product = np.nonzero(runs[t] & (planned[t] > 0))
-            for k in np.argsort(-left[t, route, product], kind="stable"):
-                r, p = route[k], product[k]
-                if not blocked[r]:
-                    turns[t, slot, r, p] = True
-                    left[t, r, p] -= self.slot_hours[t]
-                    blocked |= terminal.conflicts[r]
-        known = known_yard(self.planning, plan)
-        known[self.turn[self.turn != ABSENT]] = turns[self.turn != ABSENT]
+        """A solution with the plan's yard. Its slots are handed out by a dive that begins at the plan's hours."""
+        known, exists = known_yard(self.planning, plan), self.turn != ABSENT
+        known[self.turn[exists]] = dive(self, plan, budget.within(budget.remaining / 2))[exists]
         return complete(self.matrix, known, budget)
+
+
+def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
+    """Give each period's longest unserved flow the free slots that it fills, let the LP adapt, and go on so.
+
+    Once the LP fails or time runs out, the last hours known are served as they are.
+    """
+    terminal, planning = micro.planning.terminal, micro.planning
+    runs = planning.reach.runs & Reach.of(terminal, plan.yard(terminal)).runs
+    known, idle = known_yard(planning, plan), planning.reach.runs & ~runs
+    known[planning.hours[idle]] = known[micro.turn[idle[:, None] & (micro.turn != ABSENT)]] = 0.0
+    free = np.isnan(known)
+    lp, position = Highs(micro.matrix.restricted(free, known).relaxed()), np.cumsum(free) - 1
+
+    hours, turns = np.zeros(runs.shape), np.zeros(micro.turn.shape, dtype=bool)
+    np.add.at(hours, (plan.period, plan.route, plan.product), plan.hours)
+    open_to = np.repeat(micro.exists[:, :, None], len(terminal.routes), axis=2)  # [period, slot, route]
+    while True:
+        unserved = (hours / micro.slot_hours[:, None, None] - turns.sum(axis=1)) * runs * open_to.any(axis=1)[..., None]
+        periods = np.flatnonzero(unserved.max(axis=(1, 2), initial=0.0) > IDLE)
+        if not len(periods):
+            return turns
+        for t in periods:
+            r, p = np.unravel_index(unserved[t].argmax(), unserved[t].shape)
+            slots = np.flatnonzero(open_to[t, :, r])[: max(1, int(unserved[t, r, p]))]
+            turns[t, slots, r, p] = True
+            open_to[t, slots] &= ~terminal.conflicts[r]
+        lp.set_bounds(position[micro.turn[turns]], 1.0, 1.0)
+        if not budget.expired() and lp.solve(budget):
+            known[free] = lp.values
+            hours = read(known, planning.hours)
 
 
 def fit_in_turns(micro: Micro) -> None:

@@ -93,8 +93,9 @@ def grace(run: Run) -> Budget:
 
 
 def heuristic_start(run: Run) -> Plan | None:
-    """The paper's heuristic, if the choice of a start was left to the method."""
+    """The hierarchical heuristic at its best, if the choice of a start was left to the method."""
     if run.options.warm_start != "auto":
         return None
     with run.statistics.timing("warm start"):
-        return hierarchical(run.terminal, run.budget.within(_START_SHARE * run.budget.remaining), seed=run.options.seed)
+        budget = run.budget.within(_START_SHARE * run.budget.remaining)
+        return hierarchical(run.terminal, budget, seed=run.options.seed, improve=True)

@@ -73,5 +73,5 @@ def _start(run: Run, original: Original) -> Floats | None:
     exact = None if run.plan is None else retime(run.terminal, run.plan, run.budget)
     if exact is None:
         return None
-    run.offer(exact.plan, _SOURCE)
+    run.offer(exact.plan, run.plan_source or _SOURCE)
     return original.values(exact.plan, run.budget)

@@ -119,8 +119,8 @@ def _planning_lp(instance: Instance, budget: Budget) -> Row:
 
 
 def _original_lp(instance: Instance, budget: Budget) -> Row:
-    """Valid: it relaxes an exact formulation."""
-    note = "the paper's Z_LB; the time is that of a smaller LP with the same value"
+    """Valid: it relaxes an exact formulation. This is the paper's Z_LB."""
+    note = "timed as a smaller LP of the same value"
     return _lp_row(solve_original_lp(instance.terminal, budget), *count_size(instance.terminal), note)
 
 
@@ -130,7 +130,7 @@ def _micro_lp(instance: Instance, slots: list[int], pairwise: bool, budget: Budg
         micro = Micro(instance.terminal, slots, pairwise)
     except InputError as refusal:
         return Row(note=f"refused: {refusal}".partition(";")[0])
-    return _relaxation(micro.matrix, budget, "valid as an LP only: with whole slots it is no bound")
+    return _relaxation(micro.matrix, budget, "with whole slots it would be no bound")
 
 
 def _relaxation(matrix: Matrix, budget: Budget, note: str = "") -> Row:
@@ -165,6 +165,6 @@ def _root(result: Result) -> Row:
 
 def _best_plan(result: Result) -> Row:
     """A plan's cost bounds the optimum from above."""
-    proved = "" if result.bound is None else f"; the search proved {result.bound:,.2f}"
+    proved = "" if result.bound is None else f", bound {result.bound:,.2f}"
     kind = "no plan" if result.objective is None else "an upper bound"
-    return Row(value=result.objective, note=f"{kind}; {result.status}{proved}")
+    return Row(value=result.objective, note=f"{kind}; {result.status.replace('_', ' ')}{proved}")

@@ -1,0 +1,113 @@
+import json
+import re
+
+import highspy
+import pyscipopt
+import pytest
+
+from decomp import solve
+from decomp.cli import main
+from formulations.export import write_model
+from formulations.names import legal_labels
+from formulations.original import Original
+from instances import Instance, write_instance
+from tests.drawn import draw_terminal
+from tests.formulations.worked import ring
+
+AWKWARD = {
+    "fines": "minério fino",
+    "pellets": "minerio-fino",
+    "B1": "e1 <= 2\\",
+    "S1": "矿",
+    "S2": "砂",
+    "X1": "x" * 100,
+    "Y2": "x" * 99 + "y",
+    "M1": "=1+1:end",
+}
+
+
+def export(folder, instance, *options):
+    write_instance(instance, folder / "port.json")
+    with pytest.raises(SystemExit) as stop:
+        main(["export", str(folder / "port.json"), *map(str, options)])
+    return stop.value.code
+
+
+def read_with_highs(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
+    return highs
+
+
+def renamed(instance):
+    text = json.dumps(instance.to_dict())
+    for old, new in AWKWARD.items():
+        text = text.replace(f'"{old}"', json.dumps(new))
+    return Instance.from_dict(json.loads(text) | {"name": "a port * with \\ a name"})
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("method", ["original", "micro"])
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_highs_reads_the_file_and_reaches_the_same_optimum(tmp_path, seed, method, suffix):
+    instance, path = draw_terminal(seed), tmp_path / f"port.{suffix}"
+    assert export(tmp_path, renamed(instance), "--method", method, "--out", path) == 0
+    highs = read_with_highs(path)
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(solve(instance, method, gap=1e-7).objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_scip_reads_the_file_too(tmp_path, suffix):
+    write_model(Original(ring().terminal), tmp_path / f"ring.{suffix}")
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / f"ring.{suffix}"))
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(1, abs=1e-4)
+    assert "precedes(t1,Y0,ore,ore,t1,Y1,ore,ore)" in {variable.name for variable in scip.getVars()}
+
+
+@pytest.mark.parametrize("options", [["--fix-use"], ["--method", "micro", "--pairwise"]])
+def test_names_are_legal_and_the_blocks_share_no_variable(tmp_path, options):
+    instance = renamed(draw_terminal(5))
+    assert export(tmp_path, instance, "--out", tmp_path / "m.mps", "--dec", tmp_path / "m.dec", *options) == 0
+    lp = read_with_highs(tmp_path / "m.mps").getLp()
+    columns, rows = lp.col_names_, lp.row_names_
+    assert len({*columns, *rows}) == len(columns) + len(rows)
+    assert all(re.fullmatch(r"[a-df-z][A-Za-z0-9_(),.]{1,254}", name) for name in columns + rows)
+
+    head, *blocks, master = re.split(r"BLOCK \d+|MASTERCONSS", (tmp_path / "m.dec").read_text())
+    assert int(head.split()[-1]) == len(blocks) == instance.terminal.periods > 1
+    assert sorted(" ".join([*blocks, master]).split()) == sorted(rows)
+    assert not re.search(r"^(ahead|behind|apart|in_turns)", master, re.MULTILINE)
+    block_of = {row: number for number, block in enumerate(blocks) for row in block.split()}
+    starts, index = lp.a_matrix_.start_, lp.a_matrix_.index_
+    for k in range(len(columns)):
+        assert len({block_of.get(rows[row]) for row in index[starts[k] : starts[k + 1]]} - {None}) <= 1
+
+
+def test_labels_stay_readable_and_apart():
+    assert legal_labels(["Píer 1", "a b", "a-b", "a_b.2"]) == ["Pier_1", "a_b.2", "a_b.3", "a_b_2"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--out", "m.txt"], ".lp or .mps"),
+        (["--out", "missing/m.lp"], "no folder"),
+        (["--out", "m.lp", "--dec", "m.lp"], "the model file itself"),
+        (["--out", "m.lp", "--dec", "port.json"], "the instance itself"),
+        (["--out", "m.lp", "--method", "bnp"], "original and micro"),
+        (["--out", "m.lp", "--pairwise"], "for --method micro"),
+        (["--out", "m.lp", "--max-rows", "10"], "the limit is 10"),
+    ],
+)
+def test_a_bad_request_writes_nothing(tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(tmp_path)
+    assert export(tmp_path, ring(), *options) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["port.json"]

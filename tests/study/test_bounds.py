@@ -1,0 +1,65 @@
+import csv
+import json
+import signal
+
+import pytest
+
+from decomp.cli import main
+from decomp.study.bounds import bounds
+from instances import Instance, write_instance
+from tests.formulations.worked import jobs, pile_to_clear, ring
+
+
+def run_command(folder, instance, *options):
+    write_instance(instance, folder / "port.json")
+    with pytest.raises(SystemExit) as stop:
+        main(["bounds", str(folder / "port.json"), "--threads", "1", *map(str, options)])
+    return stop.value.code
+
+
+def test_each_row_has_the_value_worked_out_on_paper():
+    """Five jobs of 6 h in a ring, in 6 h. Of 30 h the rows let run: all, 5/6 of each, half of each, two at a time."""
+    table = bounds(jobs(6, *((6, held) for held in ("ab", "bc", "cd", "de", "ea")), rate=9000), threads=1)
+    assert [row.value for row in table.rows] == pytest.approx([0, 5, 15, 18, 18, 18], abs=1e-3)
+    assert [row.valid for row in table.rows] == [True] * 5 + [False]
+    assert all(row.variables and row.rows for row in table.rows[:5])
+
+
+def test_the_pairwise_micro_lp_is_the_weaker():
+    triangle = jobs(6, (6, "a"), (6, "a"), (6, "a"), rate=9000)
+    values = [bounds(triangle, pairwise=pairwise, threads=1)["micro-period LP"].value for pairwise in (False, True)]
+    assert values == pytest.approx([12, 9])
+
+
+def test_what_was_not_reached_is_no_bound():
+    assert {(row.value, row.valid) for row in bounds(ring(), time_limit=0).rows} == {(None, False)}
+
+
+def test_ctrl_c_keeps_the_rows_so_far():
+    table = bounds(ring(), callback=lambda row: signal.raise_signal(signal.SIGINT))
+    assert table.interrupted
+    assert [row.valid for row in table.rows] == [True] + [False] * 5
+
+
+def test_the_command_prints_the_table_and_writes_it_both_ways(tmp_path, capsys):
+    instance = Instance.from_dict(ring().to_dict() | {"name": "=1+1"})
+    assert run_command(tmp_path, instance, "--out", tmp_path / "b.csv", "--out", tmp_path / "b.json") == 0
+    assert "root with cuts" in capsys.readouterr().out
+    document = json.loads((tmp_path / "b.json").read_text())
+    lines = list(csv.DictReader((tmp_path / "b.csv").read_text().splitlines()))
+    assert document["format"] == lines[0]["format"] == "ppsfp-bounds/1"
+    assert [float(line["value"]) for line in lines] == [row["value"] for row in document["rows"]]
+    assert document["rows"][-1]["value"] == pytest.approx(1)
+    assert not lines[0]["instance"].startswith("=")
+
+
+def test_a_terminal_with_no_plan_has_no_values(tmp_path, capsys):
+    assert run_command(tmp_path, pile_to_clear((6, 5))) == 1
+    assert capsys.readouterr().out.count("infeasible") == 6
+
+
+@pytest.mark.parametrize("options", [["--out", "b.txt"], ["--out", "port.json"], ["--micro-periods", "2,2"]])
+def test_a_bad_request_is_refused_before_any_work(tmp_path, monkeypatch, capsys, options):
+    monkeypatch.chdir(tmp_path)
+    assert run_command(tmp_path, ring(), *options) == 2
+    assert "planning LP" not in capsys.readouterr().err
