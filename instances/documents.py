@@ -12,8 +12,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from instances import limits
 from instances.consistency import unreadable
-from instances.errors import InputError, InputWarning, Mistake, Where, distinct, place, refusal, show
+from instances.errors import MOST_LISTED, InputError, InputWarning, Mistake, Where, distinct, place, refusal, show
 from instances.fields import explain, tables_of
 from instances.files import PathLike, check_writable, json_text, names_folder, read_json, write_atomically
 from instances.sheets import delimited
@@ -81,6 +82,8 @@ class Reading:
     def _admit(self, raw: Any) -> None:
         """Stop at a newer format or at a limit: what else is wrong with such a file is beside the point."""
         if isinstance(raw, dict):
+            if len(raw) > limits.COLUMNS:
+                raise InputError(f"{self.place(())}: has more keys than the limit of {limits.COLUMNS}")
             raw = {fold(key): value for key, value in raw.items()}
             if "format" not in raw:
                 self._mistakes.append(Mistake(("format",), f"is missing; it should be {show(self._form.format)}"))
@@ -91,22 +94,37 @@ class Reading:
 
     def validate(self, more: Iterable[Mistake]) -> Any:
         """The model, or an InputError with every mistake: the file's, the model's and `more`."""
-        found = None
         try:
-            found = self._form.model.model_validate(self.document)
+            found = self._form.model.model_validate(self._rows_first())
         except ValidationError as error:
-            more = chain(explain(error, self._form.model), more)
-        # A value that could not be tidied fails the model too, with a vaguer cause.
-        said = {
-            where
-            for where, _ in self._mistakes
-            if where and not (len(where) == 2 and where[0] in tables_of(self._form.model))
-        }
-        if mistakes := distinct(self._mistakes, (mistake for mistake in more if mistake.where not in said)):
-            raise refusal(mistakes, "", self.place)
-        for remark in self._remarks:
+            raise self._refusal(chain(explain(error, self._form.model), more)) from None
+        if (mistakes := distinct(more)) or self._mistakes:
+            raise self._refusal(mistakes)
+        for remark in self._remarks[:MOST_LISTED]:
             self.warn(remark)
         return found
+
+    def _rows_first(self) -> dict[str, Any]:
+        """The document with its sound rows validated. Pydantic would collect a million complaints before it stops."""
+        document, complaints = dict(self.document), []
+        for table, record in tables_of(self._form.model).items():
+            if isinstance(document.get(table), list):
+                document[table] = rows = list(document[table])
+                for k, row in enumerate(rows):
+                    try:
+                        rows[k] = record.model_validate(row)
+                    except ValidationError as error:
+                        complaints += [Mistake((table, k, *where), cause) for where, cause in explain(error, record)]
+                        if len(complaints) > MOST_LISTED:
+                            raise self._refusal(complaints) from None
+        return document
+
+    def _refusal(self, more: Iterable[Mistake]) -> InputError:
+        # A value that could not be tidied fails the model too, with a vaguer cause.
+        tables = tables_of(self._form.model)
+        said = {where for where, _ in self._mistakes if where[2:] or (where and where[0] not in tables)}
+        news = (mistake for mistake in more if mistake.where not in said)
+        return refusal(distinct(self._mistakes, news), "", self.place)
 
     def warn(self, remark: Mistake) -> None:
         warnings.warn(f"{self.place(remark.where)}: {remark.cause}", InputWarning, stacklevel=4)

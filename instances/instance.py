@@ -73,7 +73,8 @@ class Instance(Record):
         return f"<Instance {self}>"
 
     def __str__(self) -> str:
-        return (
-            f"{self.name or 'unnamed'}: {len(self.period_hours)} periods, {len(self.products)} products, "
-            f"{len(self.subareas)} subareas, {len(self.berths)} berths, {len(self.routes)} routes"
+        tables = (self.period_hours, self.products, self.subareas, self.berths, self.routes)
+        counts = zip(map(len, tables), ("period", "product", "subarea", "berth", "route"), strict=True)
+        return f"{self.name or 'unnamed'}: " + ", ".join(
+            f"{count} {word}{'s' * (count != 1)}" for count, word in counts
         )

@@ -6,9 +6,10 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal, get_args, get_origin
 
+from instances import limits
 from instances.consistency import ids
 from instances.errors import MISSPELT, MOST_LISTED, InputError, Mistake, Where, nearest, show, unknown
 from instances.fields import Record, keys_of, tables_of
@@ -25,6 +26,18 @@ def _kind(hint: Any) -> str:
         return {Literal: "choice", dict: "other", tuple: "list"}[get_origin(hint)]
     leaf = (get_args(hint) or (hint,))[0]
     return {str: "name", float: "number", int: "number"}.get(leaf, "record")
+
+
+@lru_cache(maxsize=256)
+def _absent(model: type[Record], headings: tuple[str, ...]) -> dict[str, str]:
+    """The model's keys that are not among these, with their kinds. Most rows of a table have the same headings."""
+    given = set(map(fold, headings))
+    return {key: _kind(hint) for key, hint in keys_of(model).items() if key not in given}
+
+
+@lru_cache(maxsize=256)
+def _misspelt(heading: str, keys: tuple[str, ...]) -> bool:
+    return nearest(heading, keys, likeness=MISSPELT) is not None
 
 
 def as_name(value: Any) -> Any:
@@ -61,6 +74,9 @@ class Tidy:
     def _record(self, raw: Mapping[str, Any], model: type[Record], where: Where) -> dict[str, Any]:
         known = keys_of(model)
         record: dict[str, Any] = {}
+        if len(raw) > limits.COLUMNS:
+            self.mistakes.append(Mistake(where, f"has more keys than the limit of {limits.COLUMNS}"))
+            return record
         for heading, value in raw.items():
             key = heading if heading in known else fold(heading)
             if value is BLANK:
@@ -86,6 +102,9 @@ class Tidy:
         elif kind == "record" and isinstance(value, Mapping):
             return self._record(value, hint, where)
         elif kind == "list" and isinstance(value, list):
+            if where[2:] and len(value) > (most := limits.LENGTHS["equipment"]):
+                self.mistakes.append(Mistake(where, f"lists more than the limit of {most:,}"))
+                return []
             items: list[Any] = []
             items.extend(self._value(items, item, get_args(hint)[0], (*where, k)) for k, item in enumerate(value))
             return self._split(items) if where[2:] else items
@@ -93,12 +112,11 @@ class Tidy:
 
     def _extra(self, heading: str, value: Any, raw: Mapping[str, Any], model: type[Record], where: Where) -> None:
         """A key that is not ours is ignored, unless that could change what the row means."""
-        if self._extras.get((where[:1], heading)) or len(self._extras) > MOST_LISTED * 10:
+        if self._extras.get((where[:1], heading)) or len(self.mistakes) > MOST_LISTED:
             return
-        known, given = keys_of(model), set(map(fold, raw))
-        absent = {key: _kind(hint) for key, hint in known.items() if key not in given}
+        known, absent = keys_of(model), _absent(model, tuple(raw))
         matters = bool(
-            nearest(fold(heading), absent, likeness=MISSPELT)
+            _misspelt(fold(heading), tuple(absent))
             or (issubclass(model, Pattern) and fold(heading) in _AXES)
             or (isinstance(value, list) and tables_of(model))
             or (where and any(self._could_be(kind, value) for kind in absent.values()))

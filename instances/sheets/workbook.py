@@ -64,6 +64,8 @@ class _Reader:
                 raise ValueError("it defines XML entities")
             if part.filename.endswith(("styles.xml", "workbook.xml")):
                 self._uncalculated |= b'fullCalcOnLoad="1"' in content
+                if content.count(b"sheetId") > limits.SHEETS:
+                    raise InputError(f"{self._path}: has more sheets than the limit of {limits.SHEETS:,}")
                 if content.count(b"<") > _MOST_STYLE_TAGS:
                     raise InputError(f"{self._path}: has more styles and names than the limit of {_MOST_STYLE_TAGS:,}")
             else:

@@ -190,6 +190,7 @@ def repacked(tmp_path, member, change):
         ("sheet1.", lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml, "XML entities"),
         ("sheet1.", lambda xml: xml.replace(b'<row r="4"', b'<row r="99999999999"'), "past the end"),
         ("sheet1.", lambda xml: re.sub(b"(</sheetData>)", rb'\1<mergeCell ref="ZZZ1:ZZZ9999999"/>', xml), "more cells"),
+        ("xl/workbook.xml", lambda xml: xml + b'<sheet sheetId="1"/>' * 1_000, "more sheets"),
         ("styles", lambda xml: xml + b"<xf/>" * 400_000, "more styles"),
     ],
 )
@@ -203,6 +204,10 @@ def test_a_file_past_a_limit(tmp_path):
     assert "larger than the limit" in refusal(tmp_path / "a.json")
     (tmp_path / "a.json").write_text("[" + "{}," * limits.VALUES + "{}]")
     assert "more values than the limit" in refusal(tmp_path / "a.json")
+    wide = json_file(tmp_path, lambda data: data["supply"][0].update(dict.fromkeys(map(str, range(200)), "")))
+    assert "more keys than the limit" in refusal(wide)
+    long = json_file(tmp_path, lambda data: data["routes"][0].update(equipment=[None] * 10_001))
+    assert "lists more than the limit" in refusal(long)
     assert "more rows than the limit of 500" in refusal(folder_with(tmp_path, products="id\n" + "a\n" * 1_000))
 
 

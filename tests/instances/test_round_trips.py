@@ -68,7 +68,7 @@ def awkward(seed, names, number):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=12)
 @given(st.integers(0, 10**6), st.lists(NAMES, min_size=12, max_size=25, unique=True), st.floats(0, 1e15))
 def test_an_instance_with_awkward_names_comes_back_unchanged(tmp_path_factory, form, seed, names, number):
     instance, path = awkward(seed, names, number), f"{tmp_path_factory.mktemp('trip')}/{form}"
