@@ -75,9 +75,19 @@ class Micro:
         return Plan(cut.allocation, cut.period, cut.route, cut.product, cut.ordered, start, length)
 
     def values(self, plan: Plan, budget: Budget) -> Floats | None:
-        """A solution with the plan's yard. Its slots are handed out by a dive that begins at the plan's hours."""
+        """A solution near a plan: a dive that begins at the plan's yard and hours hands out the slots."""
         known, exists = known_yard(self.planning, plan), self.turn != ABSENT
         known[self.turn[exists]] = dive(self, plan, budget.within(budget.remaining / 2))[exists]
+        if (values := complete(self.matrix, known, budget)) is not None:
+            return values
+        # These turns leave ore in a subarea that changes hands, so the yard has to follow them instead.
+        held = self.planning.held[self.planning.reach.held]
+        known[held] = np.nan
+        free = np.isnan(known)
+        yard = Highs(self.matrix.restricted(free, known), mip_max_nodes=1)
+        if not yard.solve(budget.within(budget.remaining / 2)):
+            return None
+        known[held] = yard.values[np.cumsum(free)[held] - 1].round()
         return complete(self.matrix, known, budget)
 
 
