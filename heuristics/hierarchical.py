@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.plan import IDLE, Plan
+from formulations.plan import Plan
 from heuristics.carry_over import Carry, hours_kept, least_loss
+from heuristics.fitting import SLACK
 from heuristics.retiming import retime
 from heuristics.sequencing import sequence
 from heuristics.stage import Stage, State
@@ -21,7 +23,8 @@ __all__ = ["hierarchical"]
 # Searches are limited in schedules built and not in seconds, so that a seed repeats a run on any machine.
 _GRASP_EFFORT = 1500
 _SWAPS = 1500
-_SEQUENCER_EFFORT = 100
+_QUICK_EFFORT = 100  # too little to load the compiled search, which most periods do not need
+_FULL_EFFORT = 1000
 _PERIODS_AHEAD = 2
 _GRACE_SECONDS = 0.5
 
@@ -114,10 +117,14 @@ def _improved_step(
     running = np.flatnonzero(stage.hours)
     hours, routes = stage.hours[running], stage.tasks.route[running]
     conflicts = terminal.conflicts[np.ix_(routes, routes)]
-    found = sequence(hours, conflicts, effort=_SEQUENCER_EFFORT, seed=seed + period, stop=search.expired)
+    limit = search.remaining if math.isfinite(search.remaining) else None
+    search_for = partial(sequence, hours, conflicts, seed=seed + period, time_limit=limit, stop=search.expired)
+    found = search_for(effort=_QUICK_EFFORT, target=stage.length * (1 + SLACK))
+    if found.makespan > stage.length * (1 + SLACK):
+        found = search_for(effort=_FULL_EFFORT)
 
     chosen, rank = running, found.starts + hours / 2
-    if found.makespan > stage.length + IDLE:
+    if found.makespan > stage.length * (1 + SLACK):
         # Any other task may take up the late work, once its route's equipment has finished with the planned ones.
         free = (terminal.conflicts[:, routes] * (found.starts + hours)).max(axis=1)[stage.tasks.route]
         spare = np.flatnonzero((stage.hours == 0) & (free < stage.length))

@@ -44,16 +44,17 @@ def _least_left(terminal: Terminal, room: Floats, falls: Bools) -> tuple[float, 
     The LP is a relaxation: it may interrupt tasks, and it asks of conflicts only that each piece of equipment has time.
     Dropping the rows with no dual value leaves its optimum as it is, so the bound holds for the other rows alone.
     """
-    yard = (terminal.initial_product[:, None] == np.arange(len(terminal.products))) & falls.any(axis=0)[:, None]
+    at_risk = np.asarray(falls.any(axis=0))
+    yard = (terminal.initial_product[:, None] == np.arange(len(terminal.products))) & at_risk[:, None]
     roomy = replace(
         terminal,
         supply=np.zeros_like(terminal.supply),
         capacity=np.full_like(terminal.capacity, terminal.initial_stock.max()),
-        initial_product=np.where(falls.any(axis=0), terminal.initial_product, NONE),
+        initial_product=np.where(at_risk, terminal.initial_product, NONE),
     )
     planning = Planning(roomy, yard=np.broadcast_to(yard, terminal.capacity.shape), share_time=True)
     model = planning.model
-    left = model.variables("in_the_way", "subarea", falls.any(axis=0))
+    left = model.variables("in_the_way", "subarea", at_risk)
     rows = model.rows("falls", "period subarea", falls, upper=room / planning.unit)
     model.add(rows[..., None], planning.opening)
     model.add(rows, left, -1)
