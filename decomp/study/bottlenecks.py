@@ -43,36 +43,43 @@ class Bottlenecks:
     """The relaxation's optimum. No plan with this yard costs less."""
     values: tuple[HourValue, ...]
     """Every hour that saves anything, the most valuable first."""
-    all_equipment: tuple[float, ...]
-    """By period, the saving if every piece may work one hour longer."""
+    all_equipment: tuple[float | None, ...]
+    """By period, the saving if every piece may work one hour longer. None if time ran out."""
+    untried: float
+    """If time ran out, the most that an hour missing from `values` could save. Otherwise 0."""
 
 
-def find_bottlenecks(result: Result) -> Bottlenecks:
-    """Value one more hour of each piece of equipment in each period, with the yard fixed and tasks in no order."""
+def find_bottlenecks(result: Result, *, time_limit: float | None = None) -> Bottlenecks:
+    """Value one more hour of each piece of equipment in each period, with the yard fixed and tasks in no order.
+
+    The most promising hours are tried first, and none is begun `time_limit` seconds after the first.
+    """
     plan, terminal = plan_of(result), result.instance.terminal
     relaxation = _Relaxation(terminal, plan.yard(terminal))
-    noise = cost_tolerance(relaxation.cost)
-
-    def saving(t: int, pieces: Ints) -> float:
-        # The optimum is convex in the limits, so the duals bound the saving from above, which spares most solves.
-        value = relaxation.saving(t, pieces) if relaxation.at_most[t, pieces].sum() > noise else 0.0
-        return value if value > noise else 0.0
-
-    values = []
+    budget, values, untried = Budget(time_limit), [], 0.0
     _, crew_of = np.unique(terminal.uses.T, axis=0, return_inverse=True)
-    for crew in (np.flatnonzero(crew_of.ravel() == number) for number in np.unique(crew_of)):
-        for t in np.flatnonzero(relaxation.at_most[:, crew].sum(axis=1) > noise).tolist():
-            found = {(m,): saving(t, np.array([m])) for m in crew.tolist()}
-            if len(crew) > 1 and (together := saving(t, crew)) > max(found.values()) + noise:
-                found[tuple(crew.tolist())] = together
-            values += [
-                HourValue(tuple(terminal.equipment[m] for m in pieces), t + 1, value)
-                for pieces, value in found.items()
-                if value
-            ]
+    crews = [np.flatnonzero(crew_of.ravel() == number) for number in np.unique(crew_of)]
+    hours = [(relaxation.at_most(t, crew), t, crew) for t in range(terminal.periods) for crew in crews]
+    for at_most, t, crew in sorted((hour for hour in hours if hour[0]), key=lambda hour: -hour[0]):
+        if budget.expired():
+            untried = at_most
+            break
+        for pieces, saving in _savings(relaxation, t, crew).items():
+            values.append(HourValue(tuple(terminal.equipment[m] for m in pieces), t + 1, saving))
     values.sort(key=lambda value: (-round(value.saving, 2), value.period, value.equipment))
     everything = np.arange(len(terminal.equipment))
-    return Bottlenecks(relaxation.cost, tuple(values), tuple(saving(t, everything) for t in range(terminal.periods)))
+    together = (None if budget.expired() else relaxation.saving(t, everything) for t in range(terminal.periods))
+    return Bottlenecks(relaxation.cost, tuple(values), tuple(together), untried)
+
+
+def _savings(relaxation: _Relaxation, period: int, crew: Ints) -> dict[tuple[int, ...], float]:
+    """For pieces that are on the same routes: each that saves alone, and all of them if they save more together."""
+    together = relaxation.saving(period, crew)
+    alone = {(m,): relaxation.saving(period, np.array([m])) for m in crew.tolist() if together and len(crew) > 1}
+    found: dict[tuple[int, ...], float] = {pieces: saving for pieces, saving in alone.items() if saving}
+    if together > max(found.values(), default=0.0) + relaxation.noise:
+        found[tuple(crew.tolist())] = together
+    return found
 
 
 class _Relaxation:
@@ -94,14 +101,24 @@ class _Relaxation:
         self._lp = Highs(matrix)
         self._lp.set_bounds(planning.held[yard], 1.0, 1.0)
         self.cost = self._optimum()
-        self.at_most: Floats = np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]
+        self.noise = cost_tolerance(self.cost)
+        self._duals: Floats = np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]
+
+    def at_most(self, period: int, pieces: Ints) -> float:
+        """The optimum is convex in the limits, so the duals bound a saving from above, which spares most solves."""
+        return self._unless_noise(float(self._duals[period, pieces].sum()))
 
     def saving(self, period: int, pieces: Ints) -> float:
+        if not self.at_most(period, pieces):
+            return 0.0
         rows = self._rows[:, period, pieces].ravel()
         self._extend(rows, 1.0)
         cost = self._optimum()
         self._extend(rows, 0.0)
-        return self.cost - cost
+        return self._unless_noise(self.cost - cost)
+
+    def _unless_noise(self, saving: float) -> float:
+        return saving if saving > self.noise else 0.0
 
     def _extend(self, rows: Ints, hours: float) -> None:
         for row in rows.tolist():

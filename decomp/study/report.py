@@ -25,6 +25,7 @@ from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
 from instances.files import PathLike
 
+_VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
 _COSTS = {
     "waiting": "Ore waiting at reception",
     "owed": "Orders loaded late or not at all",
@@ -46,7 +47,7 @@ def write_report(result: Result, path: PathLike) -> None:
     verdict, terminal = verdict_of(result), result.instance.terminal
     check_writable(path)
     try:
-        bottlenecks, failure = find_bottlenecks(result), None
+        bottlenecks, failure = find_bottlenecks(result, time_limit=_VALUING_SECONDS), None
     except InputError as error:  # the rest of the page is still worth having
         bottlenecks, failure = None, str(error)
     backlog = _rows(result.backlog())
@@ -62,7 +63,7 @@ def write_report(result: Result, path: PathLike) -> None:
         ending=_ENDINGS.get(result.status, result.status),
         costs={_COSTS[kind]: cost for kind, cost in asdict(verdict.cost).items()},
         moved=verdict.moved,
-        undone=sorted((row for row in backlog if row["period"] == terminal.periods), key=lambda row: -row["tonnes"]),
+        undone=sorted((row for row in backlog if row["period"] == terminal.periods), key=lambda row: -row["cost"]),
         late=[row for row in backlog if row["period"] < terminal.periods],
         bottlenecks=bottlenecks,
         failure=failure,
@@ -100,7 +101,7 @@ def _pictures(result: Result) -> dict[str, str]:
         "Stock": (plots.plot_stock, flat),
         "Backlog": (plots.plot_backlog, flat),
         "Equipment use": (plots.plot_equipment, by_equipment),
-        "Conflicts": (plots.plot_conflicts, (style.WIDTH, min(conflicts.SIZE[1], 4 + len(terminal.routes) / 20))),
+        "Conflicts": (plots.plot_conflicts, (style.WIDTH, conflicts.size_for(len(terminal.routes))[1])),
     }
     if result.trace:
         wanted["Convergence"] = (plots.plot_convergence, flat)

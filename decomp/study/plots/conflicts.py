@@ -14,9 +14,14 @@ from decomp.tables import route_kinds
 from instances import Instance, Terminal
 from instances.terminal import Ints
 
-SIZE = (9.5, 8.5)  # inches
 _MOST_ON_A_CIRCLE = 30
 _KINDS = {"X": "X: reception to yard", "Y": "Y: reception to berth", "Z": "Z: yard to berth"}
+
+
+def size_for(routes: int) -> tuple[float, float]:
+    """Inches that leave room for a name per route, up to the paper's 110."""
+    side = min(10.2, 4.2 + routes / 18)
+    return side + 1.6, side
 
 
 def plot_conflicts(source: Instance | Result, ax: Axes | None = None, *, matrix: bool | None = None) -> Axes:
@@ -27,7 +32,7 @@ def plot_conflicts(source: Instance | Result, ax: Axes | None = None, *, matrix:
     terminal = (source.instance if isinstance(source, Result) else source).terminal
     count = len(terminal.routes)
     as_matrix = count > _MOST_ON_A_CIRCLE if matrix is None else matrix
-    ax = style.axes(ax, *(SIZE if as_matrix else (7.5, 5.0)))
+    ax = style.axes(ax, *size_for(count))
     kinds = np.array([list(_KINDS).index(kind) for kind in route_kinds(terminal)], dtype=np.int64)
     style.title(ax, f"Conflicts: {count:,} routes, {(terminal.conflicts.sum() - count) // 2:,} pairs share equipment")
     if not count:

@@ -61,7 +61,7 @@ def plot_equipment(result: Result, ax: Axes | None = None) -> Axes:
     """The share of each period for which each piece runs, the busiest piece first. A cross marks reduced service."""
     hours, terminal = running_hours(result), result.instance.terminal
     ax = style.axes(ax, style.WIDTH, style.height_for(len(terminal.equipment)))
-    style.title(ax, "Equipment use")
+    style.title(ax, "Equipment use, with each piece's share of the whole horizon")
     if not terminal.equipment:
         style.say_instead(ax, "There is no equipment.")
         return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from math import ceil
 from typing import Any
@@ -62,7 +63,8 @@ def boxes(ax: Axes, left: ArrayLike, right: ArrayLike, low: ArrayLike, high: Arr
     """Many rectangles as one artist, which draws far faster than a bar each."""
     left, right, low, high = np.broadcast_arrays(left, right, low, high)
     corners = np.stack([np.stack([left, right, right, left], axis=1), np.stack([low, low, high, high], axis=1)], axis=2)
-    ax.add_collection(PolyCollection(list(corners), **({"linewidth": 0.3} | style)))
+    style.setdefault("linewidth", 0.3)
+    ax.add_collection(PolyCollection(list(corners), **style))
 
 
 def legend(ax: Axes, terminal: Terminal, products: Iterable[int], others: Sequence[Artist] = ()) -> None:
@@ -77,9 +79,10 @@ def legend_beside(ax: Axes, entries: Sequence[Artist]) -> None:
     if not entries:
         return
     columns = ceil(len(entries) / max(5, int(inches(ax)[1] / 0.18)))
-    names = [f" {entry.get_label()}" for entry in entries]  # a name that starts with "_" would be left out
+    # Older Matplotlib leaves out a name that starts with "_".
+    names = [re.sub("^_", " _", str(entry.get_label())) for entry in entries]
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns, "frameon": False}
-    ax.legend(entries, names, fontsize=_USUAL_FONT, handletextpad=0.2, handlelength=1.4, **place)
+    ax.legend(entries, names, fontsize=_USUAL_FONT, handletextpad=0.5, handlelength=1.4, **place)
 
 
 def name_ticks(axis: Axis, names: Sequence[str], room: float, **style: Any) -> None:
