@@ -155,6 +155,8 @@ def price_changeovers(plan: Planning) -> None:
     model.add(rows[..., None], change)
     model.add(rows, plan.left, -1)
     model.add(stays[:, :, None], change[..., :products])
+    # Only a product that was there can leave, or one period could chain two cheap changeovers for a dear one.
+    plan.add_kept(model.rows("was_there", YARD, uneven & was_held, lower=0), 1)
     rows = model.rows("left_empty", "period subarea", uneven[..., 0], upper=1)
     model.add(rows[..., None], change[..., NONE])
     model.add(rows[..., None], plan.held)

@@ -304,6 +304,13 @@ def a_changeover_may_go_by_way_of_a_cheaper_product():
     return _b_follows_a(2, {"value": 1000}, *by_c)
 
 
+@costs(600)
+def a_period_has_time_for_one_changeover_only():
+    """With one period there is no way by C, and the changeover to B costs more than waiting."""
+    by_c = {"from": "A", "to": "C", "value": 15}, {"from": "C", "to": "B", "value": 20}
+    return _b_follows_a(1, {"value": 1000}, *by_c)
+
+
 @costs(300)
 def a_first_product_and_keeping_it_are_free():
     """Whatever the table says, the only cost is that of stacking 300 t at 1."""
