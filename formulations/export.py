@@ -31,28 +31,31 @@ def check_model_path(path: PathLike) -> None:
 def write_model(compact: Compact, path: PathLike) -> tuple[int, int]:
     """Write CPLEX's LP format or free MPS, as the path ends in .lp or .mps, and count its rows and variables."""
     check_model_path(path)
-    suffix, names, matrix = Path(path).suffix.lower(), Names(compact), compact.matrix
-    if not names.variables:
+    if not len(compact.matrix.cost):
         raise InputError("the terminal has no supply, order or stock, so its model is empty")
-    kept = _rows_with_terms(compact)
-    solver = Highs(
-        replace(matrix, rows=matrix.rows[kept], row_lower=matrix.row_lower[kept], row_upper=matrix.row_upper[kept])
-    ).solver
-    named = solver.getLp()
-    named.model_name_ = legal_labels([compact.planning.terminal.name or "ppsfp"])[0]
-    named.col_names_, named.row_names_ = names.variables, [names.rows[k] for k in kept]
-    solver.passModel(named)
+    suffix, kept = Path(path).suffix.lower(), _rows_with_terms(compact)
+    title = legal_labels([compact.planning.terminal.name or "ppsfp"])[0]
     header = (
-        f"{FORMAT}: the {type(compact).__name__.lower()} formulation of {named.model_name_}",
+        f"{FORMAT}: the {type(compact).__name__.lower()} formulation of {title}",
         f"Ore is counted in lots of {compact.planning.unit:g} t, time in hours, and cost as in the instance.",
     )
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, f"model{suffix}")
-        if solver.writeModel(str(scratch)) == highspy.HighsStatus.kError:
+        if _named(compact, kept, title).writeModel(str(scratch)) == highspy.HighsStatus.kError:
             raise InputError(f"{path}: cannot be written: HiGHS failed to write the model in {folder}")
         comment = "".join(f"{_COMMENT[suffix]} {line}\n" for line in header)
         write_atomically(path, comment.encode() + scratch.read_bytes())
-    return len(kept), len(names.variables)
+    return len(kept), len(compact.matrix.cost)
+
+
+def _named(compact: Compact, rows: Ints, title: str) -> highspy.Highs:
+    names, matrix = Names(compact), compact.matrix
+    kept = replace(matrix, rows=matrix.rows[rows], row_lower=matrix.row_lower[rows], row_upper=matrix.row_upper[rows])
+    solver = Highs(kept).solver
+    model = solver.getLp()
+    model.model_name_, model.col_names_, model.row_names_ = title, names.variables, [names.rows[k] for k in rows]
+    solver.passModel(model)
+    return solver
 
 
 def write_decomposition(compact: Compact, path: PathLike) -> int:

@@ -20,7 +20,7 @@ def command(
     fix_use: Annotated[bool, Option("--fix-use", help="original: fix the use binaries at 1, as solve does.")] = False,
     micro_periods: Annotated[str | None, Option(metavar="I", help="micro: slots in a period (4), or a list.")] = None,
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
-    max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 3_000_000,
+    max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 2_500_000,
 ) -> None:
     """Write a compact formulation for CPLEX, Gurobi, GCG or any other solver."""
     from formulations.compact import Compact
