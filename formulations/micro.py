@@ -107,7 +107,7 @@ def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
     np.add.at(hours, (plan.period, plan.route, plan.product), plan.hours)
     open_to = np.repeat(micro.exists[:, :, None], len(terminal.routes), axis=2)  # [period, slot, route]
     while True:
-        unserved = (hours / micro.slot_hours[:, None, None] - turns.sum(axis=1)) * runs * open_to.any(axis=1)[..., None]
+        unserved = (hours / micro.slot_hours[:, None, None] - turns.sum(axis=1)) * runs * open_to.max(axis=1)[..., None]
         periods = np.flatnonzero(unserved.max(axis=(1, 2), initial=0.0) > IDLE)
         if not len(periods):
             return turns

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from pyscipopt import SCIP_PARAMSETTING
 
 from decomp.methods.mip import Search, grace, heuristic_start
 from decomp.methods.no_plan import explain
@@ -47,6 +48,8 @@ def _round(run: Run, original: Original) -> Ints:
         start = _start(run, original)
     search, pairs = Search(run, original.matrix, start), original.pairs
     search.model.setParam("separating/maxrounds", 0)  # below the root, cuts on big-M rows cost more than they prune
+    if start is not None and not run.options.lazy:  # with a plan at hand, the time is better spent on the proof
+        search.model.setHeuristics(SCIP_PARAMSETTING.FAST)
 
     def on_solution(values: Floats, cost: float) -> None:
         nonlocal pairs
