@@ -17,12 +17,12 @@ TECHNIQUES = {
     "cuts": "the cuts on the yard",
     "equipment-rows": "a row per piece of equipment in the master",
     "pooling": "hours pooled over orders until a period will not fit",
-    "smoothing": "pricing at smoothed duals first",
-    "ageing": "idle columns and cuts leaving the LP",
-    "early-stop": "ending a node's pricing on the Lagrangian bound",
-    "dive": "diving on the yard for a plan",
-    "neighbourhoods": "fix-and-optimise around the best plan",
-    "planning-mip": "the planning MIP on rows made from duals, for a bound and plans",
+    "pile-pricing": "leaving a pile out of the LP until it pays",
+    "planning-mip": "the planning MIP on rows made from duals, for a bound and yards",
+    "ageing": "idle cuts leaving the planning MIP's LP",
+    "probing": "trying branches out in the planning MIP",
+    "annealing": "simulated annealing on the yard",
+    "shortening": "planning again where tasks do not fit",
 }
 """What branch-and-price can do without, and stay exact."""
 

@@ -12,9 +12,13 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.linear import Matrix
-from instances.terminal import Floats, Ints
+from instances.terminal import Bools, Floats, Ints
 
 _Status = highspy.HighsModelStatus
+SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
+AT_LOWER, BASIC, AT_UPPER = range(3)
+_STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
+_QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
 
 
 class Highs:
@@ -52,6 +56,8 @@ class Highs:
             event.interrupt(budget.stopped)
 
         hooks = [solver.cbMipInterrupt] if self._is_mip else [solver.cbSimplexInterrupt, solver.cbIpmInterrupt]
+        if not self._is_mip and solver.getNumRow() < _QUICK_ROWS:
+            hooks = []
         for hook in hooks:
             hook.subscribe(poll)
         try:
@@ -94,10 +100,45 @@ class Highs:
         low, high = (np.broadcast_to(side, variables.shape).astype(float) for side in (lower, upper))
         self.solver.changeColsBounds(len(variables), variables.astype(np.int32), low, high)
 
-    def add_rows(self, rows: sparse.csr_array, upper: Floats) -> None:
-        """Add rows @ x <= upper."""
-        starts, columns = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
-        self.solver.addRows(len(upper), np.full(len(upper), -math.inf), upper, rows.nnz, starts, columns, rows.data)
+    def set_row_limits(self, rows: Ints, upper: Floats) -> None:
+        self.solver.changeRowsBounds(len(rows), rows.astype(np.int32), np.full(len(rows), -math.inf), upper)
+
+    def add_rows(self, rows: sparse.csr_array, upper: Floats, lower: Floats | None = None) -> None:
+        """Add lower <= rows @ x <= upper."""
+        lower = np.full(len(upper), -math.inf) if lower is None else lower
+        self.solver.addRows(len(upper), lower, upper, *_packed(rows))
+
+    def add_variables(self, cost: Floats, lower: Floats | float, upper: Floats, columns: sparse.csr_array) -> None:
+        """`columns` has a row for each new variable."""
+        self._empty = None
+        self.solver.addCols(len(cost), cost, np.zeros(len(cost)) + lower, upper, *_packed(columns))
 
     def drop_rows(self, rows: Ints) -> None:
         self.solver.deleteRows(len(rows), rows.astype(np.int32))
+
+    def drop_variables(self, variables: Ints) -> None:
+        self.solver.deleteCols(len(variables), variables.astype(np.int32))
+
+    @property
+    def pivots(self) -> int:
+        """Simplex iterations of the last solve."""
+        return max(0, int(self.solver.getInfoValue("simplex_iteration_count")[1]))
+
+    def basic(self) -> tuple[Bools, Bools]:
+        """Which variables, and which rows' slacks, are in the basis."""
+        variables, rows = np.zeros(self.solver.getNumCol(), dtype=bool), np.zeros(self.solver.getNumRow(), dtype=bool)
+        status, index = self.solver.getBasicVariables()
+        if status == highspy.HighsStatus.kOk:
+            variables[index[index >= 0]] = rows[-1 - index[index < 0]] = True
+        return variables, rows
+
+    def set_basis(self, variables: Ints, rows: Ints) -> None:
+        """Start the next solve from these statuses: AT_LOWER, BASIC or AT_UPPER for each variable and row."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _STATUSES[variables].tolist(), _STATUSES[rows].tolist()
+        basis.valid, basis.alien = True, False
+        self.solver.setBasis(basis)
+
+
+def _packed(rows: sparse.csr_array) -> tuple[int, Any, Any, Floats]:
+    return rows.nnz, rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data

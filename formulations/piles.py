@@ -49,7 +49,7 @@ class Piles:
                 owner[block.index[block.index != ABSENT]] = table[at[place], at["product"]]
         return owner
 
-    def price(self, reduced: Floats, present: Bools, banned: Bools | None = None) -> tuple[Ints, float]:
+    def price(self, reduced: Floats, present: Bools) -> tuple[Ints, float]:
         """The absent piles most worth bringing in, and an upper limit on what all absent piles could save.
 
         `reduced` holds each variable's cost less its duals in the rows that are there. Only an absent pile's hours
@@ -62,13 +62,9 @@ class Piles:
         if self._tasks is not None:
             by_order = reduced[self._tasks].min(axis=3)
             per_hour += np.where(np.isfinite(by_order), by_order, 0.0)
-        per_unit = per_hour / plan.rate[:, None]
-        stack, reclaim = np.full((2, terminal.periods, *self.shape), np.inf)
-        for least, routes in ((stack, plan.stacking), (reclaim, plan.reclaiming)):
-            np.minimum.at(least, (slice(None), terminal.route_subarea[routes]), per_unit[:, routes])
-        gain = -_least_later(stack + np.minimum(_least_later(reclaim), 0.0))
-        absent = ~present[self.number] if banned is None else ~present[self.number] & ~banned
-        gain = np.where(absent, np.maximum(gain, 0.0), 0.0)
+        stack, reclaim = cheapest_ways(plan, per_hour)
+        gain = -least_later(stack + np.minimum(least_later(reclaim), 0.0))
+        gain = np.where(~present[self.number], np.maximum(gain, 0.0), 0.0)
         saving = float((gain.max(axis=1, initial=0.0) * terminal.supply).sum() / plan.unit)
         worth = (gain * (terminal.supply[:, None] + 1e-9)).sum(axis=0)
         count = _PER_ROUND * max(1, self.shape[0] // 40)
@@ -77,5 +73,16 @@ class Piles:
         return chosen[chosen != NONE], saving
 
 
-def _least_later(values: Floats) -> Floats:
+def cheapest_ways(plan: Planning, per_hour: Floats) -> tuple[Floats, Floats]:
+    """From prices per [period, route, product]: the least for a unit of ore into, and out of, each pile."""
+    ways = []
+    for routes in (plan.stacking, plan.reclaiming):
+        least = np.full(plan.held.shape, np.inf)
+        per_unit = per_hour[:, routes] / plan.rate[routes, None]
+        np.minimum.at(least, (slice(None), plan.terminal.route_subarea[routes]), per_unit)
+        ways.append(least)
+    return ways[0], ways[1]
+
+
+def least_later(values: Floats) -> Floats:
     return np.asarray(np.minimum.accumulate(values[::-1], axis=0)[::-1])

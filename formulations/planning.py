@@ -95,6 +95,11 @@ class Planning:
         held = read(values, self.held)
         return np.where(held.max(axis=2) > 0.5, held.argmax(axis=2), NONE)
 
+    def likeliest_allocation(self, values: Floats) -> Ints:
+        """The same for any solution: the product with the largest share, if any has one."""
+        held = read(values, self.held)
+        return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
+
 
 def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:
     """A block shifted by one period: each period sees the one before it."""

@@ -15,14 +15,14 @@ from decomp.bnp.precedence import Ordering
 from decomp.run import Run
 from formulations.plan import IDLE, Plan, draft
 from formulations.scip import guarded
-from heuristics.fitting import SLACK, sequence_tasks
+from heuristics.fitting import SLACK, PeriodSequencer
 from heuristics.retiming import retime
 from instances.terminal import Floats, Ints
 
 Arcs = tuple[tuple[int, int], ...]  # pairs of positions in the master's tasks: the first ends before the second starts
 
 _REFUSED = {"result": SCIP_RESULT.INFEASIBLE}
-_THOROUGH, _QUICK = 2000, 20  # the sequencer's effort before any precedence is set, and after
+_THOROUGH, _QUICK = 1000, 20  # the sequencer's effort before any precedence is set, and after
 
 
 class Uninterrupted(pyscipopt.Conshdlr):
@@ -37,7 +37,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
         self.aside = math.inf
         self.to_split: set[int] = set()
         self._arcs: dict[int, Arcs] = {}
-        self._tried: dict[bytes, Floats] = {}
+        self._sequencer = PeriodSequencer(run.terminal, run.budget, run.options.seed)
         self._failures = 0
 
     @guarded(_REFUSED)
@@ -50,7 +50,9 @@ class Uninterrupted(pyscipopt.Conshdlr):
         values = self.master.values(solution)
         if np.abs(values - values.round())[self.master.matrix.integer].max(initial=0.0) > 1e-6:
             return _REFUSED
-        _, late = self._sequence(values, _QUICK)
+        plan, late = self._sequence(values, _QUICK)
+        if not late and self.scip.model.getSolObjVal(solution) < self.run.cost:
+            self._offer(plan)
         return _REFUSED if late else {"result": SCIP_RESULT.FEASIBLE}
 
     @guarded(_REFUSED)
@@ -129,20 +131,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
         return replace(plan, start=start)
 
     def _sequence(self, values: Floats, effort: int) -> tuple[Plan, list[int]]:
-        """The solution's tasks with starts, and the periods in which they end late."""
-        run, late = self.run, []
-        plan = draft(self.master.planning, values, self.master.tasks)
-        if len(self._tried) > 10_000:
-            self._tried.clear()
-        for t, length in enumerate(run.terminal.period_hours.tolist()):
-            route, hours = plan.route[plan.period == t], plan.hours[plan.period == t]
-            key = route.tobytes() + np.append(hours, length).round(9).tobytes()
-            if key not in self._tried:
-                self._tried[key] = sequence_tasks(run.terminal, route, hours, length, run.budget, run.options.seed, effort)
-            plan.start[plan.period == t] = self._tried[key]
-            if (self._tried[key] + hours).max(initial=0.0) > length * (1 + 2 * SLACK):
-                late.append(t)
-        return plan, late
+        return self._sequencer.timed(draft(self.master.planning, values, self.master.tasks), effort)
 
     def _offer(self, plan: Plan) -> None:
         if (timed := retime(self.run.terminal, plan, self.run.budget)) is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -23,7 +24,8 @@ _CUT_SHORT = {"result": SCIP_RESULT.DIDNOTRUN}  # SUCCESS with no column would c
 
 
 class MasterPricer(pyscipopt.Pricer):
-    def __init__(self, run: Run, master: Master, chain: PricerChain) -> None:
+    def __init__(self, run: Run, master: Master, chain: PricerChain, after_lp: Callable[[], None]) -> None:
+        self.after_lp = after_lp
         self.run, self.master, self.chain, self.scip = run, master, chain, master.scip
         self.converged = False
         """Pricing has come to its end at least once."""
@@ -38,13 +40,14 @@ class MasterPricer(pyscipopt.Pricer):
     @guarded(_CUT_SHORT)
     def pricerredcost(self) -> dict[str, Any]:
         run, master, model = self.run, self.master, self.scip.model
+        self.after_lp()
         with run.statistics.timing("pricing"):
             value, duals, at_root = model.getLPObjVal(), master.duals(farkas=False), model.getDepth() == 0
             weights = [column.variable.getLPSol() for column in master.columns] if at_root else []
             piles, saving = master.piles.price(master.matrix.cost - duals @ master.matrix.rows, master.present)
             if len(piles):
                 master.add_piles(piles)
-            added, excess = self._price_plans(duals, farkas=False)
+            added, excess = self._price_plans(duals, farkas=False, bounded=at_root)
             # The weights of a period's plans sum to 1 at most, so plans outside the LP lower its value by no more
             # than the best one's excess over the threshold, period by period. `saving` is the same for the piles.
             lagrangian = value - excess - saving
@@ -54,10 +57,11 @@ class MasterPricer(pyscipopt.Pricer):
                 run.raise_bound(lagrangian, "branch-and-price")
                 self._keep_root(value, finished, weights, duals)
             run.report("iteration", master=value, lagrangian=lagrangian if math.isfinite(lagrangian) else None)
-        if not finished and run.budget.expired():
+        # Even if the plan was proved elsewhere, the root is priced out once, for its columns and duals.
+        if run.budget.expired() or (self.converged and run.solved and not run.options.root_only):
             return self._give_up()
         answer: dict[str, Any] = {"result": SCIP_RESULT.SUCCESS}
-        if math.isfinite(lagrangian) and run.root is not None and not at_root:
+        if math.isfinite(lagrangian) and not at_root:
             answer["lowerbound"] = lagrangian  # SCIP ends the node's pricing once this reaches the best plan's cost
         return answer
 
@@ -65,15 +69,18 @@ class MasterPricer(pyscipopt.Pricer):
     def pricerfarkas(self) -> dict[str, Any]:
         """Look for period plans that break the proof of infeasibility. No absent pile is needed for that."""
         with self.run.statistics.timing("pricing"):
-            added, _ = self._price_plans(self.master.duals(farkas=True), farkas=True)
+            added, _ = self._price_plans(self.master.duals(farkas=True), farkas=True, bounded=False)
         return self._give_up() if not added and self.run.budget.expired() else {"result": SCIP_RESULT.SUCCESS}
 
     def _give_up(self) -> dict[str, Any]:
         self.scip.interrupt()
         return _CUT_SHORT
 
-    def _price_plans(self, duals: Floats, *, farkas: bool) -> tuple[int, float]:
-        """Add improving plans. Return their count, and a limit on the summed excess of the best over the thresholds."""
+    def _price_plans(self, duals: Floats, *, farkas: bool, bounded: bool) -> tuple[int, float]:
+        """Add improving plans. Return their count, and a limit on the summed excess of the best over the thresholds.
+
+        Where a heuristic pricer found plans, that limit takes an exact search, which is made only if `bounded`.
+        """
         run, master, stop = self.run, self.master, self.run.budget.expired
         route_value, threshold = self._prices(duals)
         added, excess = 0, 0.0
@@ -88,9 +95,10 @@ class MasterPricer(pyscipopt.Pricer):
                 for column in offer.columns:
                     master.add_column(t, part, column.hours, column.pricer)
                 added += len(offer.columns)
-                if not farkas:
-                    best = self.chain.bound(problem, stop) if offer.bound is None else offer.bound
-                    excess += max(0.0, best - problem.threshold)
+                best = offer.bound
+                if best is None:
+                    best = self.chain.bound(problem, stop) if bounded else math.inf
+                excess += max(0.0, best - problem.threshold)
         run.statistics.columns += added
         return added, excess
 

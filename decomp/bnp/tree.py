@@ -16,11 +16,13 @@ from decomp.bnp.separator import YardCuts
 from decomp.methods.no_plan import explain
 from decomp.pricing.chain import PricerChain
 from decomp.run import Run
+from formulations.highs import SOLVE_WORK
 from formulations.planning import Planning
 from formulations.tasks import possible_tasks
 from instances.terminal import Bools
 
 _SOURCE = "branch-and-price"
+_PIVOT_WORK = 2  # a pivot of the master, in pivots of the smaller LPs beside it
 _FEW_TASKS = 2000  # up to here, splitting every period by order costs less than finding out which need it
 
 _SETTINGS = {
@@ -45,25 +47,36 @@ _SETTINGS = {
 }
 
 
-def branch_and_price(run: Run, chain: PricerChain, piles: Bools | bool, pause: Callable[[], None]) -> None:
-    """Search until the run is over or the tree is done. `pause` is called between LPs, for other work."""
+def branch_and_price(run: Run, chain: PricerChain, pause: Callable[[int], None]) -> None:
+    """Search until the run is over or the tree is done. Between LPs, `pause` is told the work done so far."""
     few = possible_tasks(Planning(run.terminal)).sum() <= _FEW_TASKS
     by_order = np.full(run.terminal.periods, few or not run.options.uses("pooling"))
+    piles, work = _first_piles(run), 0
     while True:
         with run.statistics.timing("building"):
-            tree = _Tree(run, Master(run, by_order, piles), chain, pause)
+            tree = _Tree(run, Master(run, by_order, piles), chain, pause, work)
         with run.statistics.timing("master"):
             tree.search()
         if run.over() or run.node_limit_reached or not tree.handler.to_split:
             return
         by_order = by_order | np.isin(np.arange(len(by_order)), list(tree.handler.to_split))
-        piles = tree.master.present[tree.master.piles.number]
+        piles, work = tree.master.present[tree.master.piles.number], tree.work
+
+
+def _first_piles(run: Run) -> Bools | bool:
+    """The piles that the best plan works on."""
+    if run.plan is None or not run.options.uses("pile-pricing"):
+        return not run.options.uses("pile-pricing")
+    piles = np.zeros((len(run.terminal.subareas) + 1, len(run.terminal.products)), dtype=bool)
+    piles[run.terminal.route_subarea[run.plan.route], run.plan.product] = True
+    return piles[:-1]
 
 
 class _Tree:
-    def __init__(self, run: Run, master: Master, chain: PricerChain, pause: Callable[[], None]) -> None:
+    def __init__(self, run: Run, master: Master, chain: PricerChain, pause: Callable[[int], None], work: int) -> None:
         self.run, self.master, self.chain, self.pause = run, master, chain, pause
-        self.pricer, self.handler = MasterPricer(run, master, chain), Uninterrupted(run, master)
+        self.work, self._pivots = work, 0
+        self.pricer, self.handler = MasterPricer(run, master, chain, self._after_lp), Uninterrupted(run, master)
         self._nodes_before = run.statistics.nodes
         self._limit = math.inf
         run.statistics.variables = run.statistics.variables or len(master.variables)
@@ -82,7 +95,6 @@ class _Tree:
         if run.options.uses("cuts"):
             model.includeSepa(YardCuts(run, master), "yard", "cuts on the yard", freq=1, maxbounddist=1.0)
         master.scip.on(SCIP_EVENTTYPE.NODEFOCUSED, self._at_node)
-        master.scip.on(SCIP_EVENTTYPE.LPEVENT, self._after_lp)
 
     def search(self) -> None:
         run, model = self.run, self.master.scip.model
@@ -120,14 +132,17 @@ class _Tree:
             self._limit = run.cost
             if run.cost < scip.model.getObjlimit():
                 scip.model.setObjlimit(run.cost)
-        if self.handler.aside < min(run.good_enough, open_bound):
+        if run.solved and self.pricer.converged:
+            scip.interrupt()
+        elif self.handler.aside < min(run.good_enough, open_bound):
             scip.interrupt()  # only the nodes set aside hold the bound back now
 
-    def _after_lp(self, _event: Any) -> None:
+    def _after_lp(self) -> None:
         self._count_basis()
-        self.pause()
-        if self.run.solved:
-            self.master.scip.interrupt()
+        pivots = self.master.scip.model.getNLPIterations()
+        self.work += SOLVE_WORK + _PIVOT_WORK * (pivots - self._pivots)
+        self._pivots = pivots
+        self.pause(self.work)
 
     def _count_basis(self) -> None:
         for statistics in self.chain.statistics.values():

@@ -24,7 +24,7 @@ from instances.files import json_text
 __all__ = ["Bounds", "Row", "bounds"]
 
 FORMAT = "ppsfp-bounds/1"
-_SAME_ROOT = ("equipment-rows", "pooling", "smoothing", "ageing")  # techniques that change the time and not the value
+_SAME_ROOT = ("equipment-rows", "pooling", "pile-pricing")  # techniques that change the time and not the value
 _SHARERS = 3  # a row may take a third of the time left, and the last two rows more
 
 

@@ -26,7 +26,7 @@ from formulations.names import Names
 from formulations.original import NO_PAIRS, Original
 from formulations.plan import Plan
 from formulations.planning import limit_hours
-from heuristics.fitting import sequence_periods
+from heuristics.fitting import PeriodSequencer
 from heuristics.retiming import retime
 from instances import InputError, Solution
 from instances.terminal import Floats, Ints
@@ -122,7 +122,8 @@ def _original(contest: Contest) -> None:
                 draft, overlapping = original.running(values)[1], original.overlapping(values)
                 if overlapping.size and contest.options.lazy:
                     pairs = np.unique(np.concatenate([pairs, overlapping], axis=1), axis=1)
-                    draft, _ = sequence_periods(contest.terminal, draft, Budget(_FINISHING), seed=contest.job.seed)
+                    sequencer = PeriodSequencer(contest.terminal, Budget(_FINISHING), contest.job.seed)
+                    draft, _ = sequencer.timed(draft, effort=300, shortest=True)
                 contest.offer_retimed(draft, seconds, contest.solver)
             elif pairs.size > original.pairs.size and tally.cost - relaxed_cost > relaxed_cost - contest.model_bound:
                 break  # more of the gap lies in the missing rows than in the search

@@ -1,0 +1,114 @@
+"""The second core: a process that searches the planning MIP, and then for plans.
+
+It is a new interpreter, not a fork and not a copy of the user's script, so it starts the same way in a notebook and
+on every platform. It ends when its input closes, so it cannot outlive the run even if that is killed.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+
+from decomp.bnp.channel import Channel
+from decomp.bnp.plan_search import PlanSearch
+from decomp.bnp.planning_tree import SOURCE, PlanningTree
+from decomp.options import Options
+from decomp.progress import Progress
+from decomp.run import Run
+from formulations.budget import Budget
+from instances import Instance
+from instances.terminal import Ints
+
+_START = "import sys; sys.path[:] = sys.argv[1:]; from decomp.bnp.partner import serve; serve()"
+
+
+class Partner:
+    """The first process's end. `found(allocation)` is given the yards that the other one finds."""
+
+    def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
+        self.run, self._found = run, found
+        self._shared = None
+        self._ending = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C is for the first process to handle
+        )
+        assert self._process.stdout is not None
+        assert self._process.stdin is not None
+        self._channel = Channel(self._process.stdout, self._process.stdin, self._gone)
+        options = run.options.model_dump(include={"gap", "node_limit", "seed", "without"})
+        self._channel.send("start", (run.instance.to_dict(), options, run.budget.remaining))
+
+    def exchange(self) -> None:
+        run, yards = self.run, []
+        for kind, content in self._channel.received():
+            if kind == "bound":
+                run.raise_bound(content, SOURCE)
+            elif kind == "plan":
+                run.offer(*content)
+            elif kind == "yard":
+                yards.append(content)
+            else:
+                run.note(f"The second process failed, and the run went on without it: {content}")
+        for allocation in yards:
+            if not self._ending and not run.over():
+                self._found(allocation)
+        if run.plan is not self._shared:
+            self._shared = run.plan
+            self._channel.send("plan", (run.plan, run.plan_source))
+
+    def close(self) -> None:
+        self._ending = True
+        self._process.kill()
+        self._process.wait()
+        self._channel.close()
+        self.exchange()
+
+    def _gone(self) -> None:
+        if not self._ending:
+            self.run.note("The second process ended early, and the run went on without it.")
+
+
+def serve() -> None:
+    """The second process's end."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints must not get into the messages
+    channel = Channel(sys.stdin.buffer, pipe, lambda: os._exit(0))
+    try:
+        instance, options, seconds = channel.wait()[1]
+        _work(channel, Instance.from_dict(instance), Options(**options), Budget(seconds))
+    except Exception as error:
+        channel.send("error", repr(error))
+    while True:
+        channel.wait()
+
+
+def _work(channel: Channel, instance: Instance, options: Options, budget: Budget) -> None:
+    def share(moment: Progress) -> None:
+        if moment.event == "bound":
+            channel.send("bound", moment.bound)
+        elif moment.event == "plan":
+            channel.send("plan", (run.plan, run.plan_source))
+
+    def going() -> bool:
+        for _, (plan, source) in channel.received():
+            run.offer(plan, source)
+        return not run.over()
+
+    run = Run(instance, options, budget, [share])
+    if options.uses("planning-mip"):
+        tree = PlanningTree(run, lambda allocation: channel.send("yard", allocation))
+        while going() and not tree.done:
+            tree.step()
+    if options.uses("annealing"):
+        plans = PlanSearch(run, options.seed + 1)
+        while going():
+            plans.step()

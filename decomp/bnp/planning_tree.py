@@ -1,0 +1,110 @@
+"""The planning MIP: branch-and-cut on the yard, with rows made from duals in place of a pricer.
+
+Its optimum is that of the problem with interruptions allowed. So its bound holds for the problem, and its whole
+yards are good places to look for plans.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from decomp.bnp.pseudocosts import Candidate, Pseudocosts
+from decomp.bnp.relaxation import Basis, Relaxation
+from decomp.run import Run
+from instances.terminal import Ints
+import os
+E=lambda k,d:type(d)(os.environ.get(k,d))
+
+SOURCE = "planning MIP"
+_ROOT_ROUNDS, _NODE_ROUNDS = 50, E('RN',1)
+_TAILING_OFF = E('TAIL',2e-5)  # a round of cuts that gains less, relatively, is the last
+_PROBE_PIVOTS = E('IT',100)
+
+
+@dataclass(order=True, frozen=True)
+class _Node:
+    bound: float
+    number: int
+    fixed: dict[int, float] = field(compare=False, default_factory=dict)
+    basis: Basis | None = field(compare=False, default=None)
+    branch: tuple[Candidate, int] | None = field(compare=False, default=None)
+
+
+class PlanningTree:
+    """Takes the open node of least bound first. `found(allocation)` is given each whole yard."""
+
+    def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
+        self.run, self.found = run, found
+        uses = run.options.uses
+        self.relaxation = Relaxation(run.terminal, not uses("pile-pricing"), cuts=uses("cuts"), ageing=uses("ageing"))
+        self.pseudocosts = Pseudocosts(self.relaxation.planning, probing=uses("probing"))
+        self.nodes = 0
+        self._open = [_Node(0.0, 0)]
+        self._closed = math.inf  # the least bound of a node that was not branched on
+        self._numbers = itertools.count(1)
+
+    @property
+    def done(self) -> bool:
+        return not self._open or self._open[0].bound >= self._cutoff or self.nodes == self.run.options.node_limit
+
+    @property
+    def work(self) -> int:
+        return self.relaxation.work
+
+    @property
+    def _cutoff(self) -> float:
+        return min(self.run.good_enough, self._closed)
+
+    def step(self) -> None:
+        """Solve one node."""
+        node, relaxation = heapq.heappop(self._open), self.relaxation
+        self.nodes += 1
+        relaxation.fix(node.fixed)
+        if node.basis is not None:
+            relaxation.restore(node.basis)
+        bound, solved = self._solve(node)
+        if node.branch is not None and math.isfinite(bound):
+            self.pseudocosts.record(*node.branch, bound - node.bound)
+        if solved and not relaxation.whole:
+            self._branch(node, bound)
+        else:
+            # A node closed for any reason, even an LP that failed, stays in the tree's bound at its own.
+            self._closed = min(self._closed, bound)
+        self._publish(math.inf)
+        if solved and (relaxation.whole or self.nodes.bit_count() == 1):
+            self.found(relaxation.planning.likeliest_allocation(relaxation.values))
+
+    def _solve(self, node: _Node) -> tuple[float, bool]:
+        """The node's bound, and whether the LP has a solution below the cutoff."""
+        relaxation, budget, bound = self.relaxation, self.run.budget, node.bound
+        at_root = node.branch is None
+        for rounds in itertools.count():
+            before, solved = bound, relaxation.solve(budget, self._cutoff)
+            bound = max(bound, relaxation.bound)
+            self._publish(bound)
+            if not solved:
+                return bound, False
+            stalled = rounds > 0 and bound - before < _TAILING_OFF * bound
+            enough = stalled or rounds >= (_ROOT_ROUNDS if at_root else _NODE_ROUNDS)
+            if (enough and not relaxation.whole) or not relaxation.tighten(budget, thorough=at_root):
+                break
+        return bound, True
+
+    def _branch(self, node: _Node, bound: float) -> None:
+        relaxation, basis = self.relaxation, self.relaxation.basis()
+
+        def probe(variable: int, side: int) -> float:
+            estimate = relaxation.probe(variable, side, basis, self.run.budget, _PROBE_PIVOTS)
+            return min(estimate, self.run.cost, 2 * bound + 1) - bound
+
+        candidate = self.pseudocosts.choose(relaxation.values, probe)
+        for side in (1, 0):
+            fixed = node.fixed | {candidate.variable: float(side)}
+            heapq.heappush(self._open, _Node(bound, next(self._numbers), fixed, basis, (candidate, side)))
+
+    def _publish(self, current: float) -> None:
+        self.run.raise_bound(min(current, self._closed, self._open[0].bound if self._open else math.inf), SOURCE)

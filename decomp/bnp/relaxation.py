@@ -1,0 +1,176 @@
+"""The planning LP in HiGHS, kept small: piles are priced in, and cuts come and go."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.bnp.dual_rows import DualRows
+from formulations.budget import Budget
+from formulations.cuts import separate
+from formulations.cuts.point import VIOLATED, WHOLE
+from formulations.highs import AT_LOWER, AT_UPPER, BASIC, SOLVE_WORK, Highs
+from formulations.linear import ABSENT, Cuts, Matrix
+from formulations.piles import Piles
+from formulations.planning import Planning
+from instances.terminal import Bools, Floats, Ints, Terminal
+import os
+E=lambda k,d:type(d)(os.environ.get(k,d))
+
+_OLD = E('AGE',5)  # solves for which a cut has had no dual, when it goes back to the pool
+_BATCH = 30  # cuts that must be old before any is taken out
+_POOL_IS_ENOUGH = 5  # broken cuts in the pool, from which none is separated anew
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A basis that can be restored after piles and cuts have come and gone."""
+
+    variables: np.ndarray  # statuses, in the LP's order, which only ever grows
+    tight_rows: np.ndarray  # as in Relaxation._rows
+
+
+class Relaxation:
+    """Rules 1 to 6 with a fractional yard, and rows for what the period plans allow.
+
+    After `solve`, `bound` holds for every plan that obeys the fixings, and `values` is the LP's solution.
+    """
+
+    def __init__(self, terminal: Terminal, piles: Bools | bool, *, cuts: bool = True, ageing: bool = True) -> None:
+        self.planning = Planning(terminal, share_time=True)
+        self.matrix = full = self.planning.model.matrix()
+        self.piles, self.dual_rows = Piles(self.planning), DualRows(terminal)
+        self.present = self.piles.mask(piles)
+        self.pool = Cuts.none(len(full.cost))
+        self.values = np.zeros(len(full.cost))
+        self.bound = self.value = -math.inf
+        self.work = 0
+        self._use_cuts, self._ageing = cuts, ageing
+        self._by_variable = full.rows.T.tocsr()
+        self._fixed: dict[int, float] = {}
+        # The LP's variables and rows, as positions in the full matrix. Row -1 - k is cut k of the pool.
+        self._variables = chosen = np.flatnonzero(self.present[self.piles.of_variable])
+        self._rows = rows = np.flatnonzero(self.present[self.piles.of_row])
+        self._idle = np.zeros(len(rows), dtype=np.int64)
+        self._place = np.full(len(full.cost), ABSENT)
+        self._place[chosen] = np.arange(len(chosen))
+        columns = full.cost[chosen], full.lower[chosen], full.upper[chosen], full.integer[chosen]
+        part = Matrix(*columns, full.rows[rows][:, chosen], full.row_lower[rows], full.row_upper[rows])
+        self.lp = Highs(part.relaxed(), **{'simplex_dual_edge_weight_strategy':1,**eval(E('HO','{}'))})
+
+    def fix(self, fixed: dict[int, float]) -> None:
+        """Hold these allocations, of piles that are present, at these values, and free all others."""
+        changed = [k for k in self._fixed.keys() | fixed.keys() if self._fixed.get(k) != fixed.get(k)]
+        lower, upper = (np.array([fixed.get(k, free) for k in changed]) for free in (0.0, 1.0))
+        self.lp.set_bounds(self._place[changed], lower, upper)
+        self._fixed = fixed
+
+    @property
+    def whole(self) -> bool:
+        held = self.values[self.matrix.integer]
+        return bool(np.abs(held - held.round()).max(initial=0.0) < WHOLE)
+
+    def solve(self, budget: Budget, cutoff: float) -> bool:
+        """Solve and price piles in. False if time ran out, or the bound reached the cutoff, or there is no plan."""
+        self.bound = -math.inf
+        while True:
+            solved = self.lp.solve(budget)
+            self.work += self.lp.pivots + SOLVE_WORK
+            if not solved:
+                self.bound = math.inf if self.lp.infeasible else self.bound
+                return False
+            self.value, duals, is_cut = self.lp.objective, self.lp.duals, self._rows < 0
+            self._idle = np.where(is_cut & (duals == 0), self._idle + 1, 0)
+            planning_duals = np.zeros(len(self.matrix.row_upper))
+            planning_duals[self._rows[~is_cut]] = duals[~is_cut]
+            tight = is_cut & (duals != 0)
+            reduced = self.matrix.cost - self._by_variable @ planning_duals
+            reduced -= duals[tight] @ self.pool.rows[-1 - self._rows[tight]]
+            piles, saving = self.piles.price(reduced, self.present)
+            self.bound = max(self.bound, self.value - saving)
+            if self.bound >= cutoff:
+                return False
+            if not len(piles):
+                self.values = np.zeros(len(reduced))
+                self.values[self._variables] = self.lp.values
+                return True
+            self._add_piles(piles)
+
+    def tighten(self, budget: Budget, *, thorough: bool) -> bool:
+        """Add rows that the solution breaks, and say whether there were any.
+
+        New rows from duals are looked for only if `thorough` or the yard is whole. Finding none then means that
+        the hours can be scheduled with interruptions.
+        """
+        broken = self.pool.rows @ self.values > self.pool.upper + VIOLATED
+        broken[-1 - self._rows[self._rows < 0]] = False
+        new = Cuts.none(len(self.values))
+        if not broken.any() or thorough:
+            new += self.dual_rows.separate(self.planning, self.values, budget, search=thorough or self.whole)
+        if self._use_cuts and broken.sum() < _POOL_IS_ENOUGH:
+            new += separate(self.planning, self.values)
+        if not len(new) and not broken.any():
+            return False
+        self._retire_cuts()
+        chosen = np.concatenate([np.flatnonzero(broken), len(self.pool) + np.arange(len(new))])
+        if len(new):
+            self.pool += new
+        self._add_cuts(chosen)
+        return True
+
+    def probe(self, variable: int, value: float, basis: Basis, budget: Budget, pivots: int) -> float:
+        """An estimate, and no bound, of the LP's value with one more fixing."""
+        fixed = self._fixed
+        self.fix(fixed | {variable: value})
+        self.lp.set(simplex_iteration_limit=pivots)
+        self.lp.solve(budget)
+        self.work += self.lp.pivots + SOLVE_WORK
+        estimate = math.inf if self.lp.infeasible else self.lp.objective
+        self.lp.set(simplex_iteration_limit=2**31 - 1)
+        self.fix(fixed)
+        self.restore(basis)
+        return estimate
+
+    def basis(self) -> Basis:
+        variables, rows = self.lp.basic()
+        at_upper = self.values[self._variables] >= self.matrix.upper[self._variables]
+        statuses = np.where(variables, BASIC, np.where(at_upper, AT_UPPER, AT_LOWER))
+        return Basis(statuses.astype(np.int8), self._rows[~rows].astype(np.int32))
+
+    def restore(self, basis: Basis) -> None:
+        self._add_cuts(-1 - np.setdiff1d(basis.tight_rows, self._rows, assume_unique=True))
+        variables = np.full(len(self._variables), AT_LOWER)
+        variables[: len(basis.variables)] = basis.variables
+        self.lp.set_basis(variables, np.where(np.isin(self._rows, basis.tight_rows), AT_UPPER, BASIC))
+
+    def _add_cuts(self, chosen: Ints) -> None:
+        if len(chosen):
+            cuts = self.pool[chosen]
+            self.lp.add_rows(cuts.rows[:, self._variables], cuts.upper)
+            self._note_rows(-1 - chosen)
+
+    def _retire_cuts(self) -> None:
+        old = self._idle > _OLD
+        if self._ageing and old.sum() >= _BATCH:
+            old &= self.lp.basic()[1]
+            self.lp.drop_rows(np.flatnonzero(old))
+            self._rows, self._idle = self._rows[~old], self._idle[~old]
+
+    def _add_piles(self, piles: Ints) -> None:
+        full = self.matrix
+        self.present[piles] = True
+        new = np.flatnonzero(np.isin(self.piles.of_variable, piles))
+        columns = Cuts(self._by_variable[new].T.tocsr(), full.row_upper) + Cuts(self.pool.rows[:, new], self.pool.upper)
+        in_lp = np.where(self._rows >= 0, self._rows, len(full.row_upper) - 1 - self._rows)
+        self.lp.add_variables(full.cost[new], full.lower[new], full.upper[new], columns.rows[in_lp].T.tocsr())
+        self._place[new] = len(self._variables) + np.arange(len(new))
+        self._variables = np.concatenate([self._variables, new])
+        rows = np.flatnonzero(np.isin(self.piles.of_row, piles))
+        self.lp.add_rows(full.rows[rows][:, self._variables], full.row_upper[rows], full.row_lower[rows])
+        self._note_rows(rows)
+
+    def _note_rows(self, rows: Ints) -> None:
+        self._rows = np.concatenate([self._rows, rows])
+        self._idle = np.concatenate([self._idle, np.zeros(len(rows), dtype=np.int64)])

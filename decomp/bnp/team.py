@@ -1,0 +1,73 @@
+"""What works beside the tree: the search for plans, and the planning MIP.
+
+They take turns by simplex iterations and not by the clock, so that on one thread a seed repeats the run.
+"""
+
+from __future__ import annotations
+
+from decomp.bnp.partner import Partner
+from decomp.bnp.plan_search import PlanSearch
+from decomp.bnp.planning_tree import SOURCE, PlanningTree
+from decomp.run import Run
+from instances.terminal import Ints
+import os
+E=lambda k,d:type(d)(os.environ.get(k,d))
+
+_SMALL_YARD = 40  # allocations: up to here the tree is done before anything else could help
+_PLANS_SHARE, _SMALL_SHARE = E('PS',4.0), 0.05  # of the tree's work
+_MIP_SHARE = 2.0  # of the plan search's work, when all share one core
+
+
+class Team:
+    def __init__(self, run: Run) -> None:
+        self.run, options = run, run.options
+        small = run.terminal.capacity.size <= _SMALL_YARD
+        self._share = _SMALL_SHARE if small else _PLANS_SHARE
+        self._partner: Partner | None = None
+        self._tree: PlanningTree | None = None
+        self._head_start = 0
+        helped = not small and not options.root_only
+        if helped and options.threads > 1 and (options.uses("planning-mip") or options.uses("annealing")):
+            self._partner = Partner(run, self._found)
+        self._inline = helped and self._partner is None and options.uses("planning-mip")
+
+    def begin(self) -> None:
+        """Make a first plan, and anneal it once before the tree starts."""
+        run = self.run
+        with run.statistics.timing("plans"):
+            self._plans = PlanSearch(run, run.options.seed)
+            if run.options.warm_start == "auto":
+                self._plans.begin()
+        if self._inline:
+            with run.statistics.timing(SOURCE):
+                self._tree = PlanningTree(run, self._found)
+        annealing = run.options.uses("annealing") and run.plan is not None
+        while annealing and not run.over() and not self._plans.annealing.cycles:
+            self._step()
+        self._head_start = self._plans.work
+
+    def catch_up(self, tree_work: int) -> None:
+        """Take the turn that the tree's work so far has earned."""
+        if self._partner is not None:
+            self._partner.exchange()
+        while not self.run.over() and self._plans.work - self._head_start < self._share * tree_work:
+            self._step()
+
+    def close(self) -> None:
+        if self._partner is not None:
+            self._partner.close()
+
+    def _step(self) -> None:
+        timing = self.run.statistics.timing
+        if self._partner is not None:
+            self._partner.exchange()
+        if self._tree is not None and not self._tree.done and self._tree.work < _MIP_SHARE * self._plans.work:
+            with timing(SOURCE):
+                self._tree.step()
+        else:
+            with timing("plans"):
+                self._plans.step()
+
+    def _found(self, allocation: Ints) -> None:
+        with self.run.statistics.timing("plans"):
+            self._plans.consider(allocation, SOURCE)

@@ -1,0 +1,32 @@
+"""Cuts on the yard: what stops an LP from sharing a subarea among products at no cost.
+
+Every cut says that some ore is at most a sum of terms, each of which may be chosen from several valid ones. The most
+violated cut of a family takes, term by term, whichever is least at the LP's solution.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from formulations.cuts.history import history_cuts
+from formulations.cuts.point import Point
+from formulations.cuts.surplus import surplus_cuts
+from formulations.linear import ABSENT, Cuts
+from formulations.planning import Planning
+from instances.terminal import Floats
+
+__all__ = ["separate"]
+
+
+def separate(plan: Planning, values: Floats) -> Cuts:
+    """Cuts that these values break. They name no pile but first piles and those that hold ore in `values`."""
+    point = Point(plan, values)
+    cuts = [*history_cuts(point), *surplus_cuts(point)]
+    row = np.repeat(np.arange(len(cuts)), [len(terms) for terms, _ in cuts])
+    variable, coefficient = np.array([term for terms, _ in cuts for term in terms], dtype=float).reshape(-1, 2).T
+    real = variable != ABSENT
+    entries = coefficient[real], (row[real], variable[real].astype(np.int64))
+    rows = sparse.csr_array(entries, shape=(len(cuts), len(values)))
+    rows.eliminate_zeros()
+    return Cuts(rows, np.array([upper for _, upper in cuts], dtype=float))
