@@ -188,7 +188,7 @@ def repacked(tmp_path, member, change):
         ("sheet1.", lambda xml: xml + b" " * limits.UNPACKED_BYTES, "unpacks to more than the limit"),
         ("sheet1.", lambda xml: xml + b"<c/>" * limits.VALUES, "more cells than the limit"),
         ("sheet1.", lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml, "XML entities"),
-        ("sheet1.", lambda xml: xml.replace(b'<row r="4"', b'<row r="99999999999"'), "past the end"),
+        ("sheet1.", lambda xml: xml.replace(b'<row r="4"', b'<row r="1048577"'), "past the end"),
         ("sheet1.", lambda xml: re.sub(b"(</sheetData>)", rb'\1<mergeCell ref="ZZZ1:ZZZ9999999"/>', xml), "more cells"),
         ("xl/workbook.xml", lambda xml: xml + b'<sheet sheetId="1"/>' * 1_000, "more sheets"),
         ("styles", lambda xml: xml + b"<xf/>" * 400_000, "more styles"),
