@@ -125,11 +125,19 @@ def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
 
 
 def test_what_is_ignored_or_inferred_is_said(tmp_path):
-    folder_with(tmp_path, diary="x", supply_backlog_cost='period,product,value,who\n,,"2,000",me\n')
+    folder_with(
+        tmp_path,
+        diary="x",
+        berths="id,depth\nPier,20\n",
+        supply_backlog_cost='period,product,value,who\n,,"2,000",me\n',
+    )
     with pytest.warns(InputWarning) as caught:
         assert read_instance(tmp_path).supply_backlog_cost[0].value == 2_000
     said = "\n".join(str(warning.message) for warning in caught)
-    assert all(words in said for words in ("diary.csv: is none of", "'who' is ignored", "'2,000' is read as 2000"))
+    assert all(
+        words in said
+        for words in ("diary.csv: is none of", "'who' is ignored", "'depth' is ignored", "'2,000' is read as 2000")
+    )
 
 
 @pytest.mark.parametrize("text", ["period,product,value\n,,8.000\n", "period;product;value\n;;8.125\n"])
