@@ -78,7 +78,7 @@ class Assembly:
         self._tables[key] = table = self._cut(sheet, key)
         self.dialects[key] = sheet.delimiter
         if key == self._form.head or key in LISTS:  # the extra columns of other tables are judged with their rows
-            extras = [name for name in table.header if name and name not in self._form.columns[sheet.name]]
+            extras = sorted({name for row in table.rows for name in row}.difference(self._form.columns[sheet.name]))
             self.remarks += [Mistake((key,), f"{show(name)} is ignored") for name in extras]
         if key == self._form.head:
             self._add_singles(table, sheet.delimiter)
