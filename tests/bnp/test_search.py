@@ -1,0 +1,128 @@
+"""Whole runs: the optimum does not depend on the help that the tree gets, and a run cut short claims no more."""
+
+import itertools
+from dataclasses import replace
+
+import pytest
+
+from decomp import solve
+from decomp.bnp import handler, pricer, separator, tree
+from decomp.options import TECHNIQUES
+from heuristics.fitting import PeriodSequencer
+from instances import check
+from tests.bnp.reference import crowded, optimum
+from tests.drawn import draw_terminal
+from tests.worked import ring, ring_of_piles
+
+EXACT = {"gap": 0, "threads": 1}
+COLD = EXACT | {"warm_start": "none"}
+
+
+def assert_solved(result, cost):
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(cost, rel=1e-6)
+    assert check(result.instance, result.solution).ok
+    assert not result.solution.notes
+
+
+@pytest.fixture
+def pooled(monkeypatch):
+    """Pool the orders even of a tiny terminal."""
+    monkeypatch.setattr(tree, "_FEW_TASKS", 0)
+
+
+@pytest.fixture(scope="module")
+def crowded_optimum():
+    return solve(crowded(0), without="all", **COLD).objective
+
+
+@pytest.mark.usefixtures("pooled")
+@pytest.mark.parametrize("technique", [*TECHNIQUES, "all"])
+def test_no_technique_changes_the_optimum(technique, crowded_optimum):
+    for seed in range(4):
+        assert_solved(solve(draw_terminal(seed), without=technique, **EXACT), optimum(seed))
+    assert_solved(solve(crowded(0), without=technique, **EXACT), crowded_optimum)
+
+
+def test_farkas_pricing_finds_the_columns_that_a_first_lp_lacks(monkeypatch):
+    calls, price = [], pricer.MasterPricer.pricerfarkas
+    monkeypatch.setattr(pricer.MasterPricer, "pricerfarkas", lambda self: calls.append(1) or price(self))
+    assert_solved(solve(ring_of_piles(300), **COLD), 0)
+    assert calls
+
+
+@pytest.mark.parametrize("tonnes", [350, 450])
+def test_piles_that_cannot_be_cleared_are_infeasible(tonnes):
+    """A ring of five takes 2.5 times one task with interruptions, and 3 times without."""
+    assert solve(ring_of_piles(tonnes), **COLD).status == "infeasible"
+
+
+def stop_at(count):
+    events = itertools.count()
+    return lambda moment: next(events) >= count
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_stopped_at_any_moment_has_a_true_bound(seed):
+    for count in range(14):
+        result = solve(draw_terminal(seed), callback=stop_at(count), **COLD)
+        assert result.status in ("interrupted", "optimal")
+        assert result.bound <= optimum(seed) * (1 + 1e-7)
+        assert not result.solution.notes
+
+
+def test_a_run_stopped_in_farkas_pricing_does_not_say_infeasible(monkeypatch):
+    price = pricer.MasterPricer.pricerfarkas
+    monkeypatch.setattr(pricer.MasterPricer, "pricerfarkas", lambda self: self.run.budget.stop() or price(self))
+    assert solve(ring_of_piles(300), **COLD).status == "interrupted"
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"node_limit": 1}, {"node_limit": 3}, {"root_only": True}])
+def test_a_limit_leaves_a_true_bound(limit, crowded_optimum):
+    result = solve(crowded(0), without="planning-mip", **COLD | limit)
+    assert result.status == ("time_limit" if "time_limit" in limit else "node_limit")
+    assert result.bound <= crowded_optimum * (1 + 1e-7)
+    assert result.statistics.nodes <= limit.get("node_limit", 1)
+
+
+@pytest.mark.usefixtures("pooled")
+@pytest.mark.parametrize("without", [(), ("pooling",)])
+def test_a_sequencer_that_always_fails_does_not_change_the_optimum(without, monkeypatch):
+    class Failing(PeriodSequencer):
+        def timed(self, draft, effort, *, shortest=False):
+            return replace(draft, start=0 * draft.start), sorted(set(draft.period.tolist()))
+
+    cases = [(instance, solve(instance, **EXACT).objective) for instance in [*map(draw_terminal, range(4)), ring(500)]]
+    masters, build = [], tree.Master
+    monkeypatch.setattr(tree, "Master", lambda *given: masters.append(1) or build(*given))
+    monkeypatch.setattr(handler, "PeriodSequencer", Failing)
+    for instance, cost in cases:
+        assert_solved(solve(instance, without=[*without, "annealing"], **COLD), cost)
+    assert (len(masters) > len(cases)) == (not without)  # nodes were set aside, and searched again
+
+
+class Mistake(Exception):
+    pass
+
+
+def fail(*_, **__):
+    raise Mistake
+
+
+@pytest.mark.parametrize("event", ["iteration", "node", "bound", "plan"])
+def test_an_exception_in_a_callback_reaches_the_caller(event):
+    with pytest.raises(Mistake):
+        solve(draw_terminal(0), callback=lambda moment: moment.event == event and moment.nodes and fail(), **COLD)
+
+
+@pytest.mark.parametrize(("module", "name"), [(pricer, "PricingProblem"), (separator, "separate"), (handler, "draft")])
+def test_an_exception_in_a_plug_in_reaches_the_caller(module, name, monkeypatch):
+    monkeypatch.setattr(module, name, fail)
+    with pytest.raises(Mistake):
+        solve(crowded(0), without=["planning-mip", "annealing"], **COLD)
+
+
+def test_a_seed_repeats_a_run_on_one_thread():
+    first, second = (solve(crowded(2, subareas=6), node_limit=5, seed=7, **EXACT) for _ in range(2))
+    assert first.solution.tasks == second.solution.tasks
+    assert [replace(m, seconds=0) for m in first.trace] == [replace(m, seconds=0) for m in second.trace]

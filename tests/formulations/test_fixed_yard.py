@@ -1,0 +1,65 @@
+"""The LP that is kept from yard to yard, against a planning LP built afresh for each."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from formulations.budget import Budget
+from formulations.fixed_yard import FixedYard
+from formulations.linear import Cuts
+from formulations.planning import Planning
+from instances.terminal import NONE
+from tests.bnp.reference import crowded, least
+from tests.drawn import draw_terminal
+
+
+def cost_afresh(terminal, allocation):
+    yard = allocation[..., None] == np.arange(len(terminal.products))
+    planning = Planning(terminal, yard=yard, share_time=True)
+    matrix = planning.model.matrix()
+    return least(replace(matrix, lower=np.where(matrix.integer, 1.0, matrix.lower)).relaxed())
+
+
+def walk(terminal, seed, steps):
+    random, allocation = np.random.default_rng(seed), np.tile(terminal.initial_product, (terminal.periods, 1))
+    for _ in range(steps):
+        allocation = allocation.copy()
+        for s in random.integers(len(terminal.subareas), size=1 + len(terminal.subareas) // 2):
+            allocation[random.integers(terminal.periods) :, s] = random.integers(NONE, len(terminal.products))
+        if random.random() < 0.8:
+            allocation[0] = np.where(terminal.initial_stock > 0, terminal.initial_product, allocation[0])
+        yield allocation
+
+
+def test_the_cost_is_the_planning_lps_along_a_walk_of_yards():
+    walks = [(draw_terminal(seed), 8) for seed in range(20)] + [(crowded(0, periods=5, subareas=12, routes=50), 30)]
+    costs = []
+    for seed, (instance, steps) in enumerate(walks):
+        lp = FixedYard(instance.terminal)
+        for allocation in walk(instance.terminal, seed, steps):
+            costs.append(lp.cost(allocation, Budget()))
+            assert costs[-1] == pytest.approx(cost_afresh(instance.terminal, allocation), rel=1e-7), instance.name
+    assert 0 < costs.count(math.inf) < len(costs) / 2
+
+
+def test_a_cost_is_given_only_below_the_limit():
+    terminal = crowded(1).terminal
+    lp = FixedYard(terminal)
+    for allocation in walk(terminal, 1, 8):
+        cost = cost_afresh(terminal, allocation)
+        assert lp.cost(allocation, Budget(), below=cost * 0.999) == math.inf
+        assert lp.cost(allocation, Budget(), below=cost * 1.001) == pytest.approx(cost)
+
+
+def test_a_trials_cuts_end_with_it():
+    terminal = crowded(1).terminal
+    lp, [allocation] = FixedYard(terminal), walk(terminal, 1, 1)
+    cost = lp.cost(allocation, Budget())
+    no_work = np.isin(np.arange(lp.planning.model.variable_count), lp.planning.hours)
+    with lp.trial():
+        lp.add_cuts(Cuts(sparse.csr_array(no_work[None].astype(float)), np.zeros(1)))
+        assert lp.cost(allocation, Budget()) > cost * 1.01
+    assert lp.cost(allocation, Budget()) == pytest.approx(cost)
