@@ -80,3 +80,11 @@ def test_a_source_that_a_plan_has_refuted_is_not_believed_again():
     run.raise_bound(2 * run.cost, "a faulty tree")
     run.raise_bound(run.cost, "a faulty tree")
     assert run.status != "optimal"
+
+
+def test_route_costs_that_only_break_ties_leave_the_other_costs_alone():
+    instance = crowded(0, products=3)
+    instance = changed(instance, routes=[route | {"cost": 1e-7} for route in instance.to_dict()["routes"]])
+    result = solve(instance, threads=1)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(least(over_all_stable_sets(instance.terminal)[1]), rel=2e-4)
