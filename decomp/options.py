@@ -19,10 +19,12 @@ TECHNIQUES = {
     "pooling": "hours pooled over orders until a period will not fit",
     "pile-pricing": "leaving a pile out of the LP until it pays",
     "planning-mip": "the planning MIP on rows made from duals, for a bound and yards",
+    "dual-ascent": "a bound by windows of periods, ahead of the planning MIP on a long horizon",
     "ageing": "idle cuts leaving the planning MIP's LP",
     "probing": "trying branches out in the planning MIP",
     "annealing": "simulated annealing on the yard",
     "shortening": "planning again where tasks do not fit",
+    "spares": "offering spare tasks to the re-timing LP",
 }
 """What branch-and-price can do without, and stay exact."""
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from decomp.options import Options
 from decomp.progress import Callback, Event, Progress
 from decomp.statistics import Root, Statistics
@@ -38,6 +40,7 @@ class Run:
         self.plan_source: str | None = None
         self.infeasible = False
         self._bounds: dict[str, float] = {}
+        self._refuted: set[str] = set()
         self._callbacks = callbacks
 
     def offer(self, plan: Plan, source: str) -> bool:
@@ -55,7 +58,7 @@ class Run:
 
     def raise_bound(self, value: float, source: str) -> None:
         """Record a proven lower bound. No cost is negative, so 0 always is one."""
-        if math.isnan(value) or math.isinf(value) or max(value, 0.0) <= self._bounds.get(source, -1.0):
+        if not math.isfinite(value) or source in self._refuted or max(value, 0.0) <= self._bounds.get(source, -1.0):
             return
         before = self.bound
         self._bounds[source] = max(value, 0.0)
@@ -64,9 +67,11 @@ class Run:
             self.report("bound")
 
     def prove_infeasible(self, reason: str) -> None:
-        self.infeasible = self.plan is None
-        if self.infeasible:
-            self.note(reason)
+        """Record a solver's proof that there is no plan, unless doing nothing at all is one."""
+        terminal = self.terminal
+        room = terminal.capacity[:, np.arange(len(terminal.subareas)), terminal.initial_product]
+        self.infeasible = self.plan is None and bool((room < terminal.initial_stock).any())
+        self.note(reason if self.infeasible else "The solver found no plan where there is one: a numerical fault.")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -77,6 +82,7 @@ class Run:
         for source, value in list(self._bounds.items()):
             if value > self.cost * (1 + _ROUNDING) + 10 * ABSOLUTE_GAP:
                 del self._bounds[source]
+                self._refuted.add(source)
                 self.note(f"A bound from {source} lay above a checked plan and was withdrawn.")
 
     @property

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from formulations.budget import Budget
-from formulations.highs import SOLVE_WORK, Highs
-from formulations.linear import ABSENT, Cuts, Matrix
+from formulations.highs import DEVEX, SOLVE_WORK, Highs
+from formulations.linear import ABSENT, Cuts, Matrix, read
 from formulations.planning import Planning
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
@@ -19,20 +20,32 @@ _ROOM_ROWS = ("room_stacked", "never_overflows")
 _PILE_ROWS = ("pile", "never_dry", *_ROOM_ROWS)  # a subarea's other rows only tie its allocations and its stock
 
 
+@dataclass(frozen=True, eq=False)
+class State:
+    """Tonnes at the end of a period."""
+
+    stock: Floats  # [subarea]
+    waiting: Floats  # [product]
+    owed: Floats  # [berth, ordered]
+
+
 class FixedYard:
     """With one product to a subarea, its rows for all products can be summed into one, and most variables left out.
 
     The yard then shows only in bounds, so the simplex method starts from the last yard's basis.
+    `ending` is an allocation for the last period, which every yard must then have, and the state to end in.
     """
 
-    def __init__(self, terminal: Terminal) -> None:
-        self.terminal = terminal
+    def __init__(self, terminal: Terminal, ending: tuple[Ints, State] | None = None) -> None:
+        self.terminal, self.last_is_fixed = terminal, ending is not None
         self.planning = plan = Planning(terminal, share_time=True)
-        self._full = full = plan.model.matrix()
+        self._full = full = plan.model.matrix().tamed()
         merged, count = np.full(len(full.row_upper), ABSENT), 0
         self._room: list[Ints] = []
         self._pile_rows: list[int] = []
-        for block in (block for block in plan.model.row_blocks if "subarea" not in block.axes or block.name in _PILE_ROWS):
+        for block in (
+            block for block in plan.model.row_blocks if "subarea" not in block.axes or block.name in _PILE_ROWS
+        ):
             exists = block.index != ABSENT
             kept = exists.any(axis=2, keepdims=True) if "subarea" in block.axes else exists
             number = np.where(kept, count + kept.cumsum().reshape(kept.shape) - 1, ABSENT)
@@ -55,6 +68,8 @@ class FixedYard:
         self._yard_routes = np.flatnonzero(terminal.route_subarea != NONE)
         hours = plan.hours[:, self._yard_routes]
         self._always[hours[hours != ABSENT]] = False
+        if ending is not None:
+            self._pin(*ending)
         self._upper = np.where(self._always, full.upper, 0.0)
         self._open = np.empty(0, dtype=np.int64)  # the yard's variables that are not held at 0
         self._variables = np.flatnonzero(self._always)
@@ -64,10 +79,25 @@ class FixedYard:
         sides = self._row_lower, self._row_upper
         bounds = full.lower[chosen], full.upper[chosen]
         matrix = Matrix(full.cost[chosen], *bounds, full.integer[chosen], self._columns[chosen].T.tocsr(), *sides)
-        self.lp = Highs(matrix, presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
+        self.lp = Highs(matrix, presolve="off", simplex_scale_strategy=0, **DEVEX)
         self.work = 0
         """Simplex iterations so far, with a charge for each solve: a clock that repeats from run to run."""
         self._allocation = np.full((terminal.periods, len(terminal.subareas)), NONE)
+
+    def _pin(self, allocation: Ints, state: State) -> None:
+        plan = self.planning
+        stock = _of_product(plan.stock[-1:], allocation[None])[0]
+        for index, tonnes in ((stock, state.stock), (plan.waiting[-1], state.waiting), (plan.owed[-1], state.owed)):
+            pinned = index[index != ABSENT]
+            self._full.lower[pinned] = self._full.upper[pinned] = tonnes[index != ABSENT] / plan.unit
+            self._always[pinned] = True
+
+    def states(self, values: Floats) -> list[State]:
+        """The state after each period of a solution."""
+        plan = self.planning
+        ore = (read(values, plan.stock).sum(axis=2), read(values, plan.waiting), read(values, plan.owed))
+        stock, waiting, owed = (np.where(units > 1e-9, units, 0.0) * plan.unit for units in ore)
+        return list(map(State, stock, waiting, owed))
 
     def cost(self, allocation: Ints, budget: Budget, below: float = math.inf) -> float:
         """The least cost with this yard, if tasks always fit. Infinite if not `below`, or not found in time."""
@@ -93,6 +123,10 @@ class FixedYard:
         duals[self._pile_rows] = 0.0
         return np.asarray(self._full.cost - self._columns @ duals)
 
+    def prices(self) -> Floats:
+        """The last solution's reduced costs in full, infinite for what its yard bars."""
+        return np.where(self._upper > 0, self._full.cost - self._columns @ self.lp.duals, np.inf)
+
     def add_cuts(self, cuts: Cuts) -> None:
         self._columns = sparse.hstack([self._columns, cuts.rows.T], format="csr")
         self.lp.add_rows(cuts.rows[:, self._variables], cuts.upper)
@@ -113,6 +147,7 @@ class FixedYard:
     def _allocate(self, allocation: Ints) -> None:
         plan, routes = self.planning, self._yard_routes
         stays = np.where(allocation == np.vstack([allocation[1:], allocation[-1:]]), allocation, NONE)
+        stays[-1] = NONE if self.last_is_fixed else stays[-1]
         hours = _of_product(plan.hours[:, routes], allocation[:, self.terminal.route_subarea[routes]]).ravel()
         stock = _of_product(plan.stock, stays).ravel()
         room = _of_product(plan.reach.stock, stays).ravel() / plan.unit

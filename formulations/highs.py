@@ -16,6 +16,7 @@ from instances.terminal import Bools, Floats, Ints
 
 _Status = highspy.HighsModelStatus
 SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
+DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
 AT_LOWER, BASIC, AT_UPPER = range(3)
 _STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
@@ -25,7 +26,8 @@ class Highs:
     """One model, which may be changed and solved again from its last basis. `options` are HiGHS's own."""
 
     def __init__(self, matrix: Matrix, **options: Any) -> None:
-        self.solver = solver = highspy.Highs()
+        self.solver: Any = highspy.Highs()  # its type stubs lack some methods
+        solver = self.solver
         self._is_mip = bool(matrix.integer.any())
         self._budget = Budget()
         self.set(**{"output_flag": False, "threads": 1, **options})

@@ -16,6 +16,9 @@ from instances.terminal import Bools, Floats, Ints
 
 ABSENT = -1
 
+_RANGE = 1e6  # how far above the median a cost may lie,
+_DEAREST = 1e9, 1e13  # with that limit kept between these
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -46,6 +49,16 @@ class Matrix:
     def relaxed(self) -> Matrix:
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def tamed(self) -> Matrix:
+        """The same with its dearest costs cut down to what an LP solver can weigh against the others.
+
+        A cost such as 1e9 for "never" otherwise ends in solver errors and false bounds. No variable is negative,
+        so a bound at lower costs is still a bound, and it is as good if the best plans never pay those costs.
+        """
+        paid = self.cost[self.cost > 0]
+        dearest = np.clip(_RANGE * np.median(paid), *_DEAREST) if len(paid) else 0.0
+        return replace(self, cost=np.minimum(self.cost, dearest))
+
     def with_rows(self, rows: sparse.csr_array, upper: Floats) -> Matrix:
         """The same with rows @ x <= upper added."""
         return replace(
@@ -55,18 +68,17 @@ class Matrix:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
-    def restricted(self, free: Bools, values: Floats) -> Matrix:
-        """The model over the free variables, with the others at `values`. Rows with nothing free are dropped."""
-        fixed = np.where(free, 0.0, values)
-        taken, rows = self.rows @ fixed, self.rows[:, free]
-        live = np.diff(rows.indptr) > 0
+    def part(self, rows: Bools | Ints, variables: Bools | Ints) -> Matrix:
+        """Some of the rows, over some of the variables."""
         return Matrix(
-            *(array[free] for array in (self.cost, self.lower, self.upper)),
-            integer=self.integer[free],
-            rows=rows[live],
-            row_lower=(self.row_lower - taken)[live],
-            row_upper=(self.row_upper - taken)[live],
-            offset=self.offset + float(self.cost @ fixed),
+            cost=self.cost[variables],
+            lower=self.lower[variables],
+            upper=self.upper[variables],
+            integer=self.integer[variables],
+            rows=self.rows[rows][:, variables],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            offset=self.offset,
         )
 
 

@@ -90,6 +90,13 @@ class Planning:
         """Add the ore on some routes to rows[period, place, product], where each route has a place."""
         self.model.add(rows[:, place[routes]], self.hours[:, routes], factor * self.rate[routes, None])
 
+    def handled(self, values: Floats) -> Floats:
+        """[period, subarea, product]: the ore that a solution stacks, plus the ore that it reclaims."""
+        subarea, ore = self.terminal.route_subarea, read(values, self.hours) * self.rate[:, None]
+        handled = np.zeros(self.held.shape)
+        np.add.at(handled.swapaxes(0, 1), subarea[subarea != NONE], ore.swapaxes(0, 1)[subarea != NONE])
+        return np.maximum(handled, 0.0)
+
     def allocation(self, values: Floats) -> Ints:
         """[period, subarea]: the product that a solution with a whole yard allocates, or NONE."""
         held = read(values, self.held)
@@ -122,7 +129,7 @@ def balance_demand(plan: Planning) -> None:
     model.add(rows[..., None], plan.loaded)
     model.add(rows, plan.owed)
     model.add(rows, before(plan.owed), -1)
-    rows = model.equations("berth", "period berth product", plan.reach.loads.any(axis=2))
+    rows = model.equations("berth", "period berth product", np.asarray(plan.reach.loads.any(axis=2)))
     plan.add_flow(rows, np.concatenate([plan.direct, plan.reclaiming]), plan.terminal.route_berth, 1.0)
     model.add(rows[:, :, None], plan.loaded, -1)
 

@@ -49,7 +49,7 @@ class Scip:
             raise OutOfTime
 
     def add_variables(self, matrix: Matrix, positions: Ints, priced: bool = False) -> list[Any]:
-        added = []
+        added: list[Any] = []
         columns = (array[positions].tolist() for array in (matrix.cost, matrix.lower, matrix.upper, matrix.integer))
         for k, cost, lower, upper, integer in zip(positions.tolist(), *columns, strict=True):
             if not priced:

@@ -10,10 +10,8 @@ from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from heuristics.yard_moves import Moves
 from instances.terminal import Ints
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
 
-_HOT, _COLD = E('T0',0.025), E('T1',0.003)  # as shares of what moving a typical order costs
+_HOT, _COLD = 0.025, 0.003  # as shares of what moving a typical order costs
 _FIRST_CYCLE = 3  # moves for each period of each subarea
 _GROWTH = 1.3
 
@@ -21,10 +19,10 @@ _GROWTH = 1.3
 class Annealing:
     """Cools again and again from the best yard, each time more slowly.
 
-    `tighten()` may add rows that the LP's solution breaks, and says whether it did. It is asked at each new best.
+    `tighten(lp)` may add rows that the LP's solution breaks, and says whether it did. It is asked at each new best.
     """
 
-    def __init__(self, lp: FixedYard, seed: int, tighten: Callable[[], bool]) -> None:
+    def __init__(self, lp: FixedYard, seed: int, tighten: Callable[[FixedYard], bool]) -> None:
         self.lp, self._tighten, self._random = lp, tighten, Random(seed)
         self.best: Moves | None = None
         self.cycles = 0
@@ -44,7 +42,7 @@ class Annealing:
         """Go to this yard if it costs less than `below`, which by default is the best cost."""
         below = self.best_cost if below is None else below
         cost = self.lp.cost(allocation, budget, below)
-        while cost < self.best_cost * (1 - 1e-9) and self._tighten():
+        while cost < self.best_cost * (1 - 1e-9) and self._tighten(self.lp):
             cost = self.lp.cost(allocation, budget, below)
         if cost < math.inf:
             self._current = Moves(self.lp, allocation, cost, self._random)

@@ -15,15 +15,16 @@ from formulations.linear import Cuts, read
 from formulations.plan import Plan, draft
 from heuristics.fitting import PeriodSequencer
 from instances.terminal import Floats, Ints
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
-
-_PATIENCE = E('PAT',8)  # rounds before chains are asked to end ahead of the period's end
-_ROUNDS = 40
 
 
 def fitted_draft(
-    lp: FixedYard, allocation: Ints, budget: Budget, random: Random, tighten: Callable[[], bool], effort: int, most_rounds: int | None = None
+    lp: FixedYard,
+    allocation: Ints,
+    budget: Budget,
+    random: Random,
+    tighten: Callable[[FixedYard], bool],
+    effort: int,
+    rounds: int,
 ) -> Plan | None:
     """Tasks with starts for this yard. They fit, unless the rounds ran out; re-timing then makes them.
 
@@ -32,19 +33,17 @@ def fitted_draft(
     """
     sequencer, plan = PeriodSequencer(lp.terminal, budget, random.randrange(2**31)), None
     with lp.trial():
-        for rounds in range(most_rounds or _ROUNDS):
-            while (cost := lp.cost(allocation, budget)) < math.inf and tighten():
+        for _ in range(rounds):
+            while (cost := lp.cost(allocation, budget)) < math.inf and tighten(lp):
                 pass
             if cost == math.inf:
                 break
             values = lp.values()
             plan, late = sequencer.timed(draft(lp.planning, values), effort, shortest=True)
-            if E('V',0): print(rounds,round(cost,1),{t:round((plan.start+plan.hours)[plan.period==t].max(),2) for t in late},round(budget.elapsed,2))
             if not late:
                 break
-            margin = 1 - 0.002 * max(0, rounds - _PATIENCE) ** 1.5
             for t in late:
-                lp.add_cuts(_chain_row(lp, values, plan, _longest_chain(lp, plan, t, random), margin))
+                lp.add_cuts(_chain_row(lp, values, plan, _longest_chain(lp, plan, t, random)))
     lp.work += sequencer.work
     return plan
 
@@ -62,9 +61,9 @@ def _longest_chain(lp: FixedYard, plan: Plan, t: int, random: Random) -> list[in
         chain.append(random.choice(before))
 
 
-def _chain_row(lp: FixedYard, values: Floats, plan: Plan, chain: list[int], margin: float) -> Cuts:
+def _chain_row(lp: FixedYard, values: Floats, plan: Plan, chain: list[int]) -> Cuts:
     """The chain ends in time. A task counts as its share of its route's hours of that product."""
     variables = lp.planning.hours[plan.period[chain], plan.route[chain], plan.product[chain]]
     entries = plan.hours[chain] / read(values, variables), (np.zeros(len(chain), dtype=int), variables)
     length = lp.terminal.period_hours[plan.period[chain[:1]]]
-    return Cuts(sparse.csr_array(entries, shape=(1, len(values))), length * margin)
+    return Cuts(sparse.csr_array(entries, shape=(1, len(values))), length)

@@ -12,7 +12,6 @@ from formulations.piles import cheapest_ways, least_later
 from instances.terminal import NONE, Bools, Ints, Terminal
 
 _USED = 1e-6  # units of ore
-_LONGEST = 12  # periods that a move spans at most
 
 
 def first_yard(terminal: Terminal) -> Ints:
@@ -43,15 +42,14 @@ class Moves:
 
     def __init__(self, lp: FixedYard, allocation: Ints, cost: float, random: Random) -> None:
         plan, terminal, values = lp.planning, lp.terminal, lp.values()
+        self.values, self._last_is_fixed = values, lp.last_is_fixed
         self._random, self._periods = random, terminal.periods
-        ore = np.abs(read(values, plan.hours)).sum(axis=2) * plan.rate
-        in_yard = terminal.route_subarea != NONE
-        work = np.zeros(allocation.shape)
-        np.add.at(work, (slice(None), terminal.route_subarea[in_yard]), ore[:, in_yard])
+        work = plan.handled(values).sum(axis=2)
         opening = read(values, plan.opening).sum(axis=2)
         self._empty = np.vstack([opening <= _USED, np.ones_like(opening[:1], dtype=bool)])
 
         tidy = tidied(terminal, allocation, work + opening > _USED)
+        tidy[-1] = allocation[-1] if lp.last_is_fixed else tidy[-1]
         saving = changeover_cost(terminal, allocation) - changeover_cost(terminal, tidy)
         self.allocation, self.cost = (tidy, cost - saving) if saving >= 0 else (allocation, cost)
 
@@ -70,6 +68,7 @@ class Moves:
         """A neighbour, which now and then is the yard itself."""
         yard = self.allocation.copy()
         self._random.choices([self._give, self._swap, self._eject, self._shift], [4, 3, 1.5, 2])[0](yard)
+        yard[-1] = self.allocation[-1] if self._last_is_fixed else yard[-1]
         return yard
 
     def _give(self, yard: Ints) -> None:
@@ -112,9 +111,9 @@ class Moves:
             start, earliest = random.randrange(self._periods), 0
             stop = start + 1 + int(random.expovariate(0.8))
         if luck < 0.35:
-            stop = self._periods if self._periods - start <= _LONGEST or luck < 0.05 else start + _LONGEST
+            stop = self._periods
         if luck < 0.1 or luck > 0.92:
-            start = max(earliest, start - _LONGEST)
+            start = earliest
         return slice(start, stop)
 
     def _product(self, s: int, span: slice) -> int:

@@ -44,8 +44,8 @@ class Replay:
         self.stacked = self._total(terminal.capacity, ~self.loads, subarea, self.product)
         self.reclaimed = self._total(terminal.capacity, self._reclaims, subarea, self.product)
 
-        self.waiting = np.cumsum(terminal.supply - taken, axis=0)
-        self.owed = np.cumsum(terminal.demand - loaded, axis=0)
+        self.waiting = _backlog(terminal.supply - taken)
+        self.owed = _backlog(terminal.demand - loaded)
         initial = (terminal.initial_product[:, None] == np.arange(len(terminal.products))) * terminal.initial_stock[
             :, None
         ]
@@ -110,3 +110,9 @@ class Replay:
 
 def _positions(names: Sequence[str]) -> dict[str | None, int]:
     return {name: k for k, name in enumerate(names)}
+
+
+def _backlog(net: Floats) -> Floats:
+    """The running total, without the last digits' rounding, which a very high backlog cost would turn into money."""
+    total = np.cumsum(net, axis=0)
+    return np.where(np.abs(total) < 1e-9, 0.0, total)

@@ -47,12 +47,12 @@ class Master:
         self.parts = parts_of(terminal)
 
         model = planning.model
-        self.link_rows = model.rows("given_hours", "period route", planning.reach.runs.any(axis=2), upper=0)
+        self.link_rows = model.rows("given_hours", "period route", np.asarray(planning.reach.runs.any(axis=2)), upper=0)
         model.add(self.link_rows[..., None], planning.hours)
         every_part = np.ones((terminal.periods, len(self.parts)), dtype=bool)
         self.convexity_rows = model.rows("one_plan", "period part", every_part, upper=1)
 
-        self.matrix = matrix = model.matrix()
+        self.matrix = matrix = model.matrix().tamed()
         self.piles = Piles(planning)
         self.present = self.piles.mask(piles)
         self.columns: list[Column] = []
@@ -111,7 +111,9 @@ class Master:
         variables = np.flatnonzero(np.isin(self.piles.of_variable, piles))
         self._add_variables(variables, priced=True)
         entries = self._by_variable[:, variables].tocoo()
-        for row, k, value in zip(entries.row.tolist(), variables[entries.col].tolist(), entries.data.tolist(), strict=True):
+        for row, k, value in zip(
+            entries.row.tolist(), variables[entries.col].tolist(), entries.data.tolist(), strict=True
+        ):
             if row in self._rows:
                 self.scip.model.addConsCoeff(self._rows[row], self.variables[k], value)
         self._add_rows(np.flatnonzero(np.isin(self.piles.of_row, piles)), None)

@@ -14,11 +14,12 @@ from collections.abc import Callable
 
 from decomp.bnp.channel import Channel
 from decomp.bnp.plan_search import PlanSearch
-from decomp.bnp.planning_tree import SOURCE, PlanningTree
+from decomp.bnp.second_bound import SecondBound
 from decomp.options import Options
 from decomp.progress import Progress
 from decomp.run import Run
 from formulations.budget import Budget
+from formulations.plan import Plan
 from instances import Instance
 from instances.terminal import Ints
 
@@ -30,7 +31,7 @@ class Partner:
 
     def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
         self.run, self._found = run, found
-        self._shared = None
+        self._shared: Plan | None = None
         self._ending = False
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
@@ -50,7 +51,7 @@ class Partner:
         run, yards = self.run, []
         for kind, content in self._channel.received():
             if kind == "bound":
-                run.raise_bound(content, SOURCE)
+                run.raise_bound(*content)
             elif kind == "plan":
                 run.offer(*content)
             elif kind == "yard":
@@ -93,8 +94,8 @@ def serve() -> None:
 
 def _work(channel: Channel, instance: Instance, options: Options, budget: Budget) -> None:
     def share(moment: Progress) -> None:
-        if moment.event == "bound":
-            channel.send("bound", moment.bound)
+        if moment.event == "bound" and moment.bound is not None:
+            channel.send("bound", (moment.bound, run.bound_source))
         elif moment.event == "plan":
             channel.send("plan", (run.plan, run.plan_source))
 
@@ -105,9 +106,9 @@ def _work(channel: Channel, instance: Instance, options: Options, budget: Budget
 
     run = Run(instance, options, budget, [share])
     if options.uses("planning-mip"):
-        tree = PlanningTree(run, lambda allocation: channel.send("yard", allocation))
-        while going() and not tree.done:
-            tree.step()
+        bound = SecondBound(run, lambda allocation: channel.send("yard", allocation))
+        while going() and not bound.done:
+            bound.step()
     if options.uses("annealing"):
         plans = PlanSearch(run, options.seed + 1)
         while going():

@@ -5,31 +5,40 @@ from __future__ import annotations
 import math
 from random import Random
 
+import numpy as np
+
 from decomp.bnp.dual_rows import DualRows
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
+from formulations.highs import SOLVE_WORK
 from formulations.plan import Plan
 from heuristics.annealing import Annealing
 from heuristics.retiming import retime
 from heuristics.shortening import fitted_draft
+from heuristics.spares import with_spares
+from heuristics.windows import WindowedAnnealing, is_long
 from heuristics.yard_moves import first_yard
 from instances.terminal import Ints
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
 
-_EFFORTS = eval(E('EF','(100, 500, 2000)'))  # the sequencer's, on a yard's first try, its second, and later ones
+# The sequencer's effort, and rounds of shortening, by how often the best yard has been tried. Below 120 the
+# sequencer stays in Python, so the first plans never wait for its compiled search to load.
+_TRIES = ((100, 4), (500, 4), (1000, 8), (2000, 12))
 _STEP_WORK = 5
-_RETIMING_WORK = 1  # simplex iterations for each period of each route
+_CLOSE = 1e-7  # relatively, to the cost that a yard would have if its tasks fitted
 
 
 class PlanSearch:
+    """Works in short steps, so that it can share a core."""
+
     def __init__(self, run: Run, seed: int) -> None:
-        self.run, self._random = run, Random(seed)
+        self.run, self._random, self._generator = run, Random(seed), np.random.default_rng(seed)
         self._lp, self._dual_rows = FixedYard(run.terminal), DualRows(run.terminal)
-        self.annealing = Annealing(self._lp, seed, self._tighten)
-        self._fitted_cost, self._tries = math.inf, 0
-        self._seen: Plan | None = None
+        kind = WindowedAnnealing if is_long(run.terminal) else Annealing
+        self.annealing = kind(self._lp, seed, self._tighten)
         self._source = "first yard"  # of the best yard
+        self._seen: Plan | None = None  # the last best plan that the annealing knows of
+        self._fitted: Ints | None = None
+        self._tries = 0
         self._last_fit = (0, 0)  # the work done when it began and ended
 
     @property
@@ -39,7 +48,7 @@ class PlanSearch:
     def begin(self) -> None:
         """Make a first plan, from a yard with no changeover."""
         allocation = first_yard(self.run.terminal)
-        self.fit(allocation, "first yard", _EFFORTS[0], rounds=1)
+        self._fit(allocation, effort=_TRIES[0][0], rounds=1, patience=1)
         self.annealing.visit(allocation, self.run.budget)
 
     def consider(self, allocation: Ints, source: str) -> None:
@@ -48,52 +57,65 @@ class PlanSearch:
         self.annealing.visit(allocation, self.run.budget)
         if self.annealing.best is not before:
             self._source = source
-            self._fit_best(source)
+            self._fit_best()
 
     def step(self) -> None:
         """Try a move, or fit the best yard's tasks if that is due."""
-        run = self.run
+        run, before = self.run, self.annealing.best
         self._lp.work += _STEP_WORK
         if run.plan is not None and run.plan is not self._seen:
             self._seen = run.plan
             self.annealing.visit(run.plan.allocation, run.budget)
+            self._source = self._source if self.annealing.best is before else str(run.plan_source)
         elif self._fit_is_due():
-            self._fit_best(self._source)
+            self._fit_best()
         elif run.options.uses("annealing"):
-            before = self.annealing.best
             self.annealing.step(run.budget)
             self._source = self._source if self.annealing.best is before else "annealing"
-
-    def fit(self, allocation: Ints, source: str, effort: int, rounds: int | None = None) -> None:
-        run, began = self.run, self.work
-        with run.statistics.timing("sequencing"):
-            rounds = rounds if run.options.uses("shortening") else 1
-            plan = fitted_draft(self._lp, allocation, run.budget, self._random, self._tighten, effort, rounds)
-            if plan is not None and (timed := retime(run.terminal, plan, run.budget)) is not None:
-                self._seen = timed.plan if run.offer(timed.plan, source) else self._seen
-        self._lp.work += _RETIMING_WORK * run.terminal.periods * len(run.terminal.routes) // 4
-        self._last_fit = began, self.work
-
-    def _fit_best(self, source: str) -> None:
-        best = self.annealing.best
-        if best is not None and best.cost < self.run.cost:
-            # A yard that is only a little better than the last is likely to be as hard to fit.
-            self._tries = self._tries + 1 if self.run.cost > self._fitted_cost * (1 + 1e-6) else 0
-            self._fitted_cost = best.cost
-            self.fit(best.allocation, source, _EFFORTS[min(self._tries, len(_EFFORTS) - 1)])
 
     def _fit_is_due(self) -> bool:
         """Fitting gets a share of the work, which grows with its share of the gap."""
         run, ideal = self.run, self.annealing.best_cost
-        if ideal >= run.cost * (1 - 1e-7):
+        if ideal >= run.cost * (1 - _CLOSE):
             return False
         lost = 1.0 if run.plan is None else (run.cost - ideal) / max(run.cost - (run.bound or 0.0), 1e-9)
         share = min(max(lost, 0.2), 0.7)
         began, ended = self._last_fit
         return self.work - ended >= (ended - began) * (1 - share) / share
 
-    def _tighten(self) -> bool:
-        cuts = self._dual_rows.separate(self._lp.planning, self._lp.values(), self.run.budget)
+    def _fit_best(self) -> None:
+        best = self.annealing.best
+        if best is not None and best.cost < self.run.cost:
+            self._tries = self._tries + 1 if best.allocation is self._fitted else 0
+            self._fitted = best.allocation
+            effort, rounds = _TRIES[min(self._tries, len(_TRIES) - 1)]
+            self._fit(best.allocation, effort, rounds, patience=min(2 + 2 * self._tries, 8))
+
+    def _fit(self, allocation: Ints, effort: int, rounds: int, patience: int) -> None:
+        """Sequence, shorten and re-time; then re-time with spare tasks until `patience` times bring little."""
+        run, lp, began = self.run, self._lp, self.work
+        with run.statistics.timing("sequencing"):
+            rounds = rounds if run.options.uses("shortening") else 1
+            plan = fitted_draft(lp, allocation, run.budget, self._random, self._tighten, effort, rounds)
+            cost, ideal, prices = math.inf, math.inf, None
+            while plan is not None and patience and not run.over():
+                offered = plan if prices is None else with_spares(plan, lp.planning, prices, self._generator)
+                lp.work += SOLVE_WORK + 2 * len(offered.hours)
+                if (timed := retime(run.terminal, offered, run.budget)) is None:
+                    break
+                self._seen = timed.plan if run.offer(timed.plan, self._source) else self._seen
+                if prices is None:
+                    if not run.options.uses("spares") or (ideal := lp.cost(allocation, run.budget)) == math.inf:
+                        break
+                    prices = lp.prices()
+                if timed.cost <= ideal * (1 + _CLOSE):
+                    break
+                patience -= cost - timed.cost < 0.1 * (timed.cost - ideal)
+                plan, cost = timed.plan, timed.cost
+        self._last_fit = began, self.work
+
+    def _tighten(self, lp: FixedYard) -> bool:
+        cuts = self._dual_rows.separate(lp.planning, lp.values(), self.run.budget)
         if len(cuts):
-            self._lp.add_cuts(cuts)
+            lp.add_cuts(cuts)
         return bool(len(cuts))

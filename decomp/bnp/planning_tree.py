@@ -16,13 +16,11 @@ from decomp.bnp.pseudocosts import Candidate, Pseudocosts
 from decomp.bnp.relaxation import Basis, Relaxation
 from decomp.run import Run
 from instances.terminal import Ints
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
 
 SOURCE = "planning MIP"
-_ROOT_ROUNDS, _NODE_ROUNDS = 50, E('RN',1)
-_TAILING_OFF = E('TAIL',2e-5)  # a round of cuts that gains less, relatively, is the last
-_PROBE_PIVOTS = E('IT',100)
+_ROOT_ROUNDS, _NODE_ROUNDS = 50, 3
+_TAILING_OFF = 1e-5  # a round of cuts that gains less, relatively, is the last
+_PROBE_PIVOTS = 30
 
 
 @dataclass(order=True, frozen=True)
@@ -81,15 +79,15 @@ class PlanningTree:
     def _solve(self, node: _Node) -> tuple[float, bool]:
         """The node's bound, and whether the LP has a solution below the cutoff."""
         relaxation, budget, bound = self.relaxation, self.run.budget, node.bound
-        at_root = node.branch is None
+        at_root, stalls = node.branch is None, 0
         for rounds in itertools.count():
             before, solved = bound, relaxation.solve(budget, self._cutoff)
             bound = max(bound, relaxation.bound)
             self._publish(bound)
             if not solved:
                 return bound, False
-            stalled = rounds > 0 and bound - before < _TAILING_OFF * bound
-            enough = stalled or rounds >= (_ROOT_ROUNDS if at_root else _NODE_ROUNDS)
+            stalls = stalls + 1 if rounds and bound - before < _TAILING_OFF * bound else 0
+            enough = (stalls > 2 or rounds >= _ROOT_ROUNDS) if at_root else (stalls > 0 or rounds >= _NODE_ROUNDS)
             if (enough and not relaxation.whole) or not relaxation.tighten(budget, thorough=at_root):
                 break
         return bound, True

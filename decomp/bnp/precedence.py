@@ -45,7 +45,7 @@ class Ordering:
         if self.hours[members].sum() <= length:
             return None
         # Idle tasks that could not overlap them either make the row stronger.
-        free = self._apart[members].all(axis=0)
+        free = np.asarray(self._apart[members].all(axis=0))
         free[members] = False
         while free.any():
             members.append(task := int(free.argmax()))

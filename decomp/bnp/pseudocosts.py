@@ -10,11 +10,9 @@ import numpy as np
 from formulations.cuts.point import WHOLE
 from formulations.linear import read
 from formulations.planning import Planning
-from instances.terminal import NONE, Floats
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
+from instances.terminal import Floats
 
-_PROBED = E('SB',8)  # the most promising candidates, tried first if they have no record
+_PROBED = 8  # the most promising candidates, tried first if they have no record
 _LEAST = 1e-9
 
 
@@ -42,10 +40,8 @@ class Pseudocosts:
 
     def choose(self, values: Floats, probe: Callable[[int, int], float]) -> Candidate:
         """`probe(variable, side)` estimates a branch's gain. The yard in `values` must not be whole."""
-        plan, subarea = self.plan, self.plan.terminal.route_subarea
-        ore = read(values, plan.stock) + read(values, plan.opening)
-        flows = read(values, plan.hours) * plan.rate[:, None]
-        np.add.at(ore, (slice(None), subarea[subarea != NONE]), flows[:, subarea != NONE])
+        plan = self.plan
+        ore = read(values, plan.opening) + plan.handled(values) + read(values, plan.stock)
         held = read(values, plan.held)
         shared = (held >= WHOLE) & (held <= 1 - WHOLE)
         variable, share, size = plan.held[shared], held[shared], ore[shared] / held[shared] + 1
@@ -57,7 +53,7 @@ class Pseudocosts:
         best, best_score = None, -1.0
         for k in np.argsort(-np.maximum(gain, floor).prod(axis=0), kind="stable")[:_PROBED].tolist():
             candidate = Candidate(int(variable[k]), float(share[k]), float(size[k]))
-            for side in np.flatnonzero((count[:, k] < E('REL',1)) & self._probing).tolist():
+            for side in np.flatnonzero((count[:, k] == 0) & self._probing).tolist():
                 gain[side, k] = probe(candidate.variable, side)
                 self.record(candidate, side, gain[side, k])
             if (score := np.maximum(gain[:, k], floor).prod()) > best_score:

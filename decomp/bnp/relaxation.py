@@ -11,15 +11,13 @@ from decomp.bnp.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.cuts import separate
 from formulations.cuts.point import VIOLATED, WHOLE
-from formulations.highs import AT_LOWER, AT_UPPER, BASIC, SOLVE_WORK, Highs
-from formulations.linear import ABSENT, Cuts, Matrix
+from formulations.highs import AT_LOWER, AT_UPPER, BASIC, DEVEX, SOLVE_WORK, Highs
+from formulations.linear import ABSENT, Cuts
 from formulations.piles import Piles
 from formulations.planning import Planning
-from instances.terminal import Bools, Floats, Ints, Terminal
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
+from instances.terminal import Bools, Ints, Terminal
 
-_OLD = E('AGE',5)  # solves for which a cut has had no dual, when it goes back to the pool
+_OLD = 5  # solves for which a cut has had no dual, when it goes back to the pool
 _BATCH = 30  # cuts that must be old before any is taken out
 _POOL_IS_ENOUGH = 5  # broken cuts in the pool, from which none is separated anew
 
@@ -40,7 +38,10 @@ class Relaxation:
 
     def __init__(self, terminal: Terminal, piles: Bools | bool, *, cuts: bool = True, ageing: bool = True) -> None:
         self.planning = Planning(terminal, share_time=True)
-        self.matrix = full = self.planning.model.matrix()
+        self.matrix = full = self.planning.model.matrix().tamed()
+        # A dual on an allocation's own limit of 1 would hide from pricing what the subarea is worth.
+        crowded = self.planning.reach.held & (self.planning.reach.held.sum(axis=2, keepdims=True) > 1)
+        full.upper[self.planning.held[crowded]] = np.inf
         self.piles, self.dual_rows = Piles(self.planning), DualRows(terminal)
         self.present = self.piles.mask(piles)
         self.pool = Cuts.none(len(full.cost))
@@ -56,14 +57,13 @@ class Relaxation:
         self._idle = np.zeros(len(rows), dtype=np.int64)
         self._place = np.full(len(full.cost), ABSENT)
         self._place[chosen] = np.arange(len(chosen))
-        columns = full.cost[chosen], full.lower[chosen], full.upper[chosen], full.integer[chosen]
-        part = Matrix(*columns, full.rows[rows][:, chosen], full.row_lower[rows], full.row_upper[rows])
-        self.lp = Highs(part.relaxed(), **{'simplex_dual_edge_weight_strategy':1,**eval(E('HO','{}'))})
+        self.lp = Highs(full.part(rows, chosen).relaxed(), **DEVEX)
 
     def fix(self, fixed: dict[int, float]) -> None:
         """Hold these allocations, of piles that are present, at these values, and free all others."""
         changed = [k for k in self._fixed.keys() | fixed.keys() if self._fixed.get(k) != fixed.get(k)]
-        lower, upper = (np.array([fixed.get(k, free) for k in changed]) for free in (0.0, 1.0))
+        lower = np.array([fixed.get(k, 0.0) for k in changed])
+        upper = np.array([0.0 if fixed.get(k) == 0 else self.matrix.upper[k] for k in changed])
         self.lp.set_bounds(self._place[changed], lower, upper)
         self._fixed = fixed
 
@@ -88,7 +88,7 @@ class Relaxation:
             tight = is_cut & (duals != 0)
             reduced = self.matrix.cost - self._by_variable @ planning_duals
             reduced -= duals[tight] @ self.pool.rows[-1 - self._rows[tight]]
-            piles, saving = self.piles.price(reduced, self.present)
+            piles, saving = self.piles.price(reduced, self.present, whole=self._use_cuts)
             self.bound = max(self.bound, self.value - saving)
             if self.bound >= cutoff:
                 return False

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 from decomp.bnp.partner import Partner
 from decomp.bnp.plan_search import PlanSearch
-from decomp.bnp.planning_tree import SOURCE, PlanningTree
+from decomp.bnp.planning_tree import SOURCE
+from decomp.bnp.second_bound import SecondBound
 from decomp.run import Run
 from instances.terminal import Ints
-import os
-E=lambda k,d:type(d)(os.environ.get(k,d))
 
 _SMALL_YARD = 40  # allocations: up to here the tree is done before anything else could help
-_PLANS_SHARE, _SMALL_SHARE = E('PS',4.0), 0.05  # of the tree's work
+_PLANS_SHARE, _SMALL_SHARE = 4.0, 0.05  # of the tree's work
 _MIP_SHARE = 2.0  # of the plan search's work, when all share one core
 
 
@@ -24,11 +23,14 @@ class Team:
         small = run.terminal.capacity.size <= _SMALL_YARD
         self._share = _SMALL_SHARE if small else _PLANS_SHARE
         self._partner: Partner | None = None
-        self._tree: PlanningTree | None = None
+        self._bound: SecondBound | None = None
         self._head_start = 0
         helped = not small and not options.root_only
         if helped and options.threads > 1 and (options.uses("planning-mip") or options.uses("annealing")):
-            self._partner = Partner(run, self._found)
+            try:
+                self._partner = Partner(run, self._found)
+            except OSError as error:
+                run.note(f"The run used one core, as a second process could not be started: {error}")
         self._inline = helped and self._partner is None and options.uses("planning-mip")
 
     def begin(self) -> None:
@@ -40,7 +42,7 @@ class Team:
                 self._plans.begin()
         if self._inline:
             with run.statistics.timing(SOURCE):
-                self._tree = PlanningTree(run, self._found)
+                self._bound = SecondBound(run, self._found)
         annealing = run.options.uses("annealing") and run.plan is not None
         while annealing and not run.over() and not self._plans.annealing.cycles:
             self._step()
@@ -61,9 +63,9 @@ class Team:
         timing = self.run.statistics.timing
         if self._partner is not None:
             self._partner.exchange()
-        if self._tree is not None and not self._tree.done and self._tree.work < _MIP_SHARE * self._plans.work:
+        if self._bound is not None and not self._bound.done and self._bound.work < _MIP_SHARE * self._plans.work:
             with timing(SOURCE):
-                self._tree.step()
+                self._bound.step()
         else:
             with timing("plans"):
                 self._plans.step()

@@ -86,11 +86,18 @@ class _Tree:
         for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch_off(SCIP_PARAMSETTING.OFF)
         model.setParams(_SETTINGS)
+        # SCIP's second look at the duals is to an absolute 1e-7, which rounding alone breaks when costs are large.
+        model.setParam("lp/checkdualfeas", bool(master.matrix.cost.max(initial=0.0) <= 1e6))
         if (nodes := 1 if run.options.root_only else run.options.node_limit) is not None:
             model.setParam("limits/nodes", nodes - self._nodes_before)
         model.includePricer(self.pricer, "plans", "period plans and piles", delay=True)
         model.includeConshdlr(
-            self.handler, "uninterrupted", "tasks fit", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
+            self.handler,
+            "uninterrupted",
+            "tasks fit",
+            enfopriority=-9_000_000,
+            chckpriority=-9_000_000,
+            needscons=False,
         )
         if run.options.uses("cuts"):
             model.includeSepa(YardCuts(run, master), "yard", "cuts on the yard", freq=1, maxbounddist=1.0)
@@ -99,17 +106,27 @@ class _Tree:
     def search(self) -> None:
         run, model = self.run, self.master.scip.model
         try:
-            self.master.scip.optimize()
+            try:
+                self.master.scip.optimize()
+            except Exception as error:  # PySCIPOpt raises nothing narrower
+                if error is self.master.scip.error:
+                    raise
+                run.note(f"The tree was given up: {error}")
+                self.handler.to_split.clear()
+                return
             status = model.getStatus()
             run.statistics.nodes = self._nodes_before + model.getNNodes()
             run.node_limit_reached |= status == "nodelimit"
-            # After an interruption the last node's LP may not be priced out, so only earlier bounds are kept.
-            if status in ("optimal", "infeasible", "nodelimit") and not self.master.scip.interrupted:
+            if status in ("optimal", "infeasible", "nodelimit") and self._trusted():
                 self._publish(model.getDualbound())
             if run.statistics.nodes >= (1 if run.options.root_only else run.options.node_limit or math.inf):
                 run.node_limit_reached |= bool(self.handler.to_split)
         finally:
             model.free()
+
+    def _trusted(self) -> bool:
+        """After an interruption the last node's LP may not be priced out, so only earlier bounds are kept."""
+        return not self.master.scip.interrupted and not self.run.budget.expired()
 
     def _publish(self, open_bound: float) -> None:
         """Every plan lies in an open node, in one set aside, or in one cut off for costing the limit or more."""
@@ -122,7 +139,7 @@ class _Tree:
 
     def _at_node(self, _event: Any) -> None:
         run, scip = self.run, self.master.scip
-        if scip.interrupted:
+        if not self._trusted():
             return
         run.statistics.nodes = self._nodes_before + scip.model.getNNodes()
         open_bound = scip.model.getDualbound()

@@ -49,9 +49,10 @@ def command(
     import instances
     from decomp.api import solve
 
-    for path in (out, record_pricing):
-        if path is not None:
-            check_output(path, instance)
+    if out is not None:
+        instances.check_output(out, inputs=[] if instance is None else [instance])
+    if record_pricing is not None:
+        check_output(record_pricing, instance)
     terminal = instances.example() if instance is None else instances.read_instance(instance)
     for warning in () if quiet else instances.warnings_for(terminal):
         typer.echo(f"warning: {warning}", err=True)

@@ -19,9 +19,12 @@ from instances.terminal import Floats
 __all__ = ["separate"]
 
 
-def separate(plan: Planning, values: Floats) -> Cuts:
-    """Cuts that these values break. They name no pile but first piles and those that hold ore in `values`."""
-    point = Point(plan, values)
+def separate(plan: Planning, values: Floats, periods: range | None = None) -> Cuts:
+    """Cuts that these values break. They name no pile but first piles and those that hold ore in `values`.
+
+    With `periods`, only the values in those are meant, and cuts that stay within them are looked for.
+    """
+    point = Point(plan, values, periods)
     cuts = [*history_cuts(point), *surplus_cuts(point)]
     row = np.repeat(np.arange(len(cuts)), [len(terms) for terms, _ in cuts])
     variable, coefficient = np.array([term for terms, _ in cuts for term in terms], dtype=float).reshape(-1, 2).T

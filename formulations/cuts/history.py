@@ -69,7 +69,7 @@ class _Pile:
     def __init__(self, ore: _Ore, s: int, p: int) -> None:
         point, plan = ore.point, ore.point.plan
         self.ore, self.p = ore, p
-        self.periods = range(plan.terminal.periods)
+        self.periods, self.closing = point.periods, point.closing
         self.held = [ore.one(k) for k in plan.held[:, s, p].tolist()]
         self.stock = [ore.one(k) for k in plan.stock[:, s, p].tolist()]
         self.room = (plan.reach.stock[:, s, p] / plan.unit).tolist()
@@ -77,8 +77,8 @@ class _Pile:
         # kept[t]: the product stays on from the period before into t. Past the horizon, it only has to be there.
         pairs = zip(plan.held_before[:, s, p].tolist(), plan.left[:, s, p].tolist(), strict=True)
         self.kept = [*(_sum(ore.one(was), _times(-1, ore.one(left))) for was, left in pairs), self.held[-1]]
-        self.stacked = [ore.flow(t, point.into[s], p) for t in self.periods]
-        self.reclaimed = [{n: ore.flow(t, routes, p) for n, routes in point.out_of[s].items()} for t in self.periods]
+        self.stacked = {t: ore.flow(t, point.into[s], p) for t in self.periods}
+        self.reclaimed = {t: {n: ore.flow(t, routes, p) for n, routes in point.out_of[s].items()} for t in self.periods}
 
     def cuts(self) -> Iterator[Cut]:
         for t in self.periods:
@@ -87,7 +87,7 @@ class _Pile:
             for n, reclaimed in self.reclaimed[t].items():
                 if reclaimed[0] > VIOLATED:
                     yield from _at_most(reclaimed, self.ore.called(t, n, self.p, self.held[t]))
-            if self.stock[t][0] > VIOLATED:
+            if self.stock[t][0] > VIOLATED and t in self.closing:
                 yield from _at_most(self.stock[t], *self._origins(t))
                 yield from _at_most(self.stock[t], *self._fates(t))
 
@@ -98,7 +98,7 @@ class _Pile:
         of those binaries may switch its term off.
         """
         share, since = self.kept[t + 1], _sum()
-        for k in self.periods[t::-1][:_LOOK]:
+        for k in range(t, self.periods.start - (self.periods.start == 0), -1)[:_LOOK]:
             since = _sum(since, min(self.stacked[k], self.ore.arriving(k, self.p, share), key=_value))
             if since[0] >= self.stock[t][0]:
                 return
@@ -108,11 +108,13 @@ class _Pile:
     def _fates(self, t: int) -> Iterator[Amount]:
         """The mirror image: closing stock is reclaimed by the end of some later period k, or is still there then."""
         share, until = self.kept[t + 1], _sum()
-        for k in self.periods[t + 1 :][:_LOOK]:
+        for k in range(t + 1, self.periods.stop)[:_LOOK]:
             share = min(share, self.kept[k], key=_value)
             for n, reclaimed in self.reclaimed[k].items():
                 idle = reclaimed[0] <= WHOLE
-                until = _sum(until, reclaimed if idle else min(reclaimed, self.ore.called(k, n, self.p, share), key=_value))
+                until = _sum(
+                    until, reclaimed if idle else min(reclaimed, self.ore.called(k, n, self.p, share), key=_value)
+                )
             if until[0] >= self.stock[t][0]:
                 return
             yield _sum(until, min(self.stock[k], _times(self.room[k], share), key=_value))

@@ -18,15 +18,18 @@ WHOLE = 1e-6
 
 
 class Point:
-    def __init__(self, plan: Planning, values: Floats) -> None:
+    def __init__(self, plan: Planning, values: Floats, periods: range | None = None) -> None:
         terminal = plan.terminal
-        self.plan, self.values = plan, values
+        periods = range(terminal.periods) if periods is None else periods
+        self.plan, self.values, self.periods = plan, values, periods
         self.supply, self.demand = terminal.supply / plan.unit, terminal.demand / plan.unit
         self.stock = read(values, plan.stock)
         # `stays` is 1 if the product keeps the subarea into the next period; at the horizon, if it has it.
         self.stays_plus = plan.held
         self.stays_minus = np.concatenate([plan.left[1:], np.full_like(plan.left[:1], ABSENT)])
         self.stays = read(values, self.stays_plus) - read(values, self.stays_minus)
+        self.closing = range(periods.start, periods.stop - (periods.stop < terminal.periods))
+        """The periods for which `stays` is known."""
         self.into: dict[int, list[int]] = defaultdict(list)
         self.out_of: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))  # by subarea and berth
         subarea, berth = terminal.route_subarea.tolist(), terminal.route_berth.tolist()

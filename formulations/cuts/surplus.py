@@ -23,7 +23,9 @@ _LONGEST = 1500  # terms: a longer row costs the LP more than it gives
 
 
 def surplus_cuts(point: Point) -> Iterator[Cut]:
-    shared = (point.stock > VIOLATED) & (point.stays < 1 - WHOLE)
+    if point.periods.start:
+        return  # these cuts count from the first period on
+    shared = ((point.stock > VIOLATED) & (point.stays < 1 - WHOLE))[: point.closing.stop]
     ledger = _Ledger(point)
     for t, p in np.argwhere(shared.any(axis=1)).tolist():
         stock, stays = point.stock[t, :, p], point.stays[t, :, p]
@@ -66,7 +68,7 @@ class _Ledger:
         subarea = terminal.route_subarea[plan.reclaiming]
         ore = (read(point.values, plan.hours[:, plan.reclaiming]) * self.first[subarea]).sum(axis=2)
         self.reclaimed = np.zeros((terminal.periods + 1, len(terminal.subareas)))  # of first piles, before a period
-        np.add.at(self.reclaimed[1:], (slice(None), subarea), ore.cumsum(axis=0) * plan.rate[plan.reclaiming])
+        np.add.at(self.reclaimed[1:].T, subarea, (ore.cumsum(axis=0) * plan.rate[plan.reclaiming]).T)
         orders = np.nonzero(point.demand)
         self.period, self.size = orders[0], point.demand[orders]
         self.loaded_at, self.owed_at = plan.loaded[orders], plan.owed[orders]
