@@ -68,6 +68,13 @@ class Matrix:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def restricted(self, free: Bools, values: Floats) -> Matrix:
+        """The model over the free variables, with the others at `values`. Rows with nothing free are dropped."""
+        fixed = np.where(free, 0.0, values)
+        taken, offset = self.rows @ fixed, self.offset + float(self.cost @ fixed)
+        moved = replace(self, row_lower=self.row_lower - taken, row_upper=self.row_upper - taken, offset=offset)
+        return moved.part(abs(self.rows) @ free > 0, free)
+
     def part(self, rows: Bools | Ints, variables: Bools | Ints) -> Matrix:
         """Some of the rows, over some of the variables."""
         return Matrix(

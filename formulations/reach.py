@@ -47,7 +47,7 @@ class Reach:
         # than the same plan allocating nothing, unless that only keeps on a product held before.
         other = ~np.eye(len(products), len(products) + 1, dtype=bool)
         flat = ((terminal.changeover_cost == terminal.changeover_cost[..., NONE:]) | ~other).all(axis=(2, 3))
-        held = np.logical_or.accumulate(present | first, axis=0) | ~flat.all(axis=0)[:, None]
+        held = np.logical_or.accumulate(present | first, axis=0) | ~np.asarray(flat.all(axis=0))[:, None]
 
         wanted = (ordered > 0)[..., None] & np.isfinite(terminal.substitution_cost)
         can_run = np.zeros((terminal.periods, len(terminal.routes), len(products)), dtype=bool)

@@ -7,7 +7,6 @@ A step holds all duals but those of the rows inside one window. Choosing the bes
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +18,6 @@ from formulations.highs import DEVEX, SOLVE_WORK, Highs
 from formulations.linear import ABSENT, Cuts, Matrix
 from formulations.planning import Planning, before
 from instances.terminal import Floats
-
-E = lambda k, d: type(d)(os.environ.get(k, d))
 
 SOURCE = "dual ascent"
 _WINDOW = 8  # periods
