@@ -55,7 +55,7 @@ class Reach:
         can_run[:, ~to_ship] = stackable[:, subarea[~to_ship]] > 0
         can_run[:, subarea == NONE] = arrived[:, None] > 0
         can_run[:, from_yard] = (opening > 0 if terminal.strict else present)[:, subarea[from_yard]]
-        can_run[:, to_ship] &= wanted.any(axis=2)[:, berth[to_ship]]
+        can_run[:, to_ship] &= wanted[:, berth[to_ship]].any(axis=2)
         can_run &= ~((terminal.available_hours == 0) @ terminal.uses.T)[..., None]
         if runs is not None:
             can_run &= runs

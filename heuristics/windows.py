@@ -29,7 +29,9 @@ class WindowedAnnealing(Annealing):
     _sweeps: Iterator[None] | None = None
 
     def step(self, budget: Budget) -> None:
-        if self.best is not None:
+        if self.best is None:
+            self.cycles += 1
+        else:
             self._sweeps = self._sweeps or self._sweep_forever(budget)
             next(self._sweeps)
 

@@ -38,7 +38,7 @@ def tidied(terminal: Terminal, allocation: Ints, busy: Bools) -> Ints:
 
 
 class Moves:
-    """The neighbours of the yard that an LP has just solved. `allocation` is that yard, tidied, and costs `cost`."""
+    """The neighbours of the yard that an LP has just solved. `allocation` is that yard, tidied, at `cost` or less."""
 
     def __init__(self, lp: FixedYard, allocation: Ints, cost: float, random: Random) -> None:
         plan, terminal, values = lp.planning, lp.terminal, lp.values()
