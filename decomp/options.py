@@ -22,6 +22,7 @@ TECHNIQUES = {
     "dual-ascent": "a bound by windows of periods, ahead of the planning MIP on a long horizon",
     "ageing": "idle cuts leaving the planning MIP's LP",
     "probing": "trying branches out in the planning MIP",
+    "lending": "both cores sharing the planning MIP once the gap is small",
     "annealing": "simulated annealing on the yard",
     "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",

@@ -11,9 +11,11 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable
+from typing import Any
 
 from decomp.bnp.channel import Channel
 from decomp.bnp.plan_search import PlanSearch
+from decomp.bnp.planning_tree import Parcel
 from decomp.bnp.second_bound import SecondBound
 from decomp.options import Options
 from decomp.progress import Progress
@@ -32,7 +34,8 @@ class Partner:
     def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
         self.run, self._found = run, found
         self._shared: Plan | None = None
-        self._ending = False
+        self._ending = self._asked = False
+        self.loan: Parcel | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -56,6 +59,8 @@ class Partner:
                 run.offer(*content)
             elif kind == "yard":
                 yards.append(content)
+            elif kind == "loan":
+                self.loan, self._asked = content, False
             else:
                 run.note(f"The second process failed, and the run went on without it: {content}")
         for allocation in yards:
@@ -64,6 +69,16 @@ class Partner:
         if run.plan is not self._shared:
             self._shared = run.plan
             self._channel.send("plan", (run.plan, run.plan_source))
+
+    def borrow(self) -> None:
+        """Ask for a node of the planning MIP. If there is one to spare, a later exchange sets `loan`."""
+        if not self._asked and self.loan is None:
+            self._asked = True
+            self._channel.send("borrow")
+
+    def give_back(self, parcel: Parcel) -> None:
+        self.loan = None
+        self._channel.send("back", parcel)
 
     def close(self) -> None:
         self._ending = True
@@ -99,16 +114,28 @@ def _work(channel: Channel, instance: Instance, options: Options, budget: Budget
         elif moment.event == "plan":
             channel.send("plan", (run.plan, run.plan_source))
 
+    def handle(kind: str, content: Any) -> None:
+        if kind == "plan":
+            run.offer(*content)
+        elif kind == "borrow":
+            channel.send("loan", bound.tree and bound.tree.lend())
+        elif bound.tree is not None:
+            bound.tree.take(content)
+
     def going() -> bool:
-        for _, (plan, source) in channel.received():
-            run.offer(plan, source)
+        for message in channel.received():
+            handle(*message)
         return not run.over()
 
     run = Run(instance, options, budget, [share])
-    if options.uses("planning-mip"):
-        bound = SecondBound(run, lambda allocation: channel.send("yard", allocation))
-        while going() and not bound.done:
+    bound = SecondBound(run, lambda allocation: channel.send("yard", allocation))
+    while options.uses("planning-mip") and going():
+        if not bound.done:
             bound.step()
+        elif bound.tree is not None and bound.tree.awaits_loan:
+            handle(*channel.wait())
+        else:
+            break
     if options.uses("annealing"):
         plans = PlanSearch(run, options.seed + 1)
         while going():

@@ -10,16 +10,17 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from decomp.bnp.pseudocosts import Candidate, Pseudocosts
-from decomp.bnp.relaxation import Basis, Relaxation
+from decomp.bnp.pseudocosts import Candidate, Pseudocosts, Record
+from decomp.bnp.relaxation import Basis, PortableBasis, Relaxation
 from decomp.run import Run
 from instances.terminal import Ints
 
 SOURCE = "planning MIP"
 _ROOT_ROUNDS, _NODE_ROUNDS = 50, 3
 _TAILING_OFF = 1e-5  # a round of cuts that gains less, relatively, is the last
+_LOAN_NODES = 10  # solved under a borrowed node before what is left of it goes back
 _PROBE_PIVOTS = 30
 
 
@@ -32,16 +33,30 @@ class _Node:
     branch: tuple[Candidate, int] | None = field(compare=False, default=None)
 
 
-class PlanningTree:
-    """Takes the open node of least bound first. `found(allocation)` is given each whole yard."""
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A part of the tree, on its way between the two processes."""
 
-    def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
-        self.run, self.found = run, found
+    nodes: list[tuple[_Node, PortableBasis]]
+    closed: float
+    records: list[Record]
+
+
+class PlanningTree:
+    """Takes the open node of least bound first. `found(allocation)` is given each whole yard.
+
+    The tree can lend a node to a `borrower` in another process. It counts the node as open until it is back, so
+    the lender alone states the bound.
+    """
+
+    def __init__(self, run: Run, found: Callable[[Ints], None], *, borrower: bool = False) -> None:
+        self.run, self.found, self._borrower = run, found, borrower
         uses = run.options.uses
         self.relaxation = Relaxation(run.terminal, not uses("pile-pricing"), cuts=uses("cuts"), ageing=uses("ageing"))
         self.pseudocosts = Pseudocosts(self.relaxation.planning, probing=uses("probing"))
         self.nodes = 0
-        self._open = [_Node(0.0, 0)]
+        self._open = [] if borrower else [_Node(0.0, 0)]
+        self._lent = math.inf  # the bound of the node that is out
         self._closed = math.inf  # the least bound of a node that was not branched on
         self._numbers = itertools.count(1)
 
@@ -56,6 +71,43 @@ class PlanningTree:
     @property
     def _cutoff(self) -> float:
         return min(self.run.good_enough, self._closed)
+
+    @property
+    def awaits_loan(self) -> bool:
+        return self._lent < math.inf
+
+    def lend(self) -> Parcel | None:
+        """The best open node, if there is work enough for two."""
+        if self.awaits_loan or sum(node.bound < self._cutoff for node in self._open[:7]) < 2:
+            return None
+        node = heapq.heappop(self._open)
+        self._lent = node.bound
+        return self._pack([node])
+
+    def work_on(self, loan: Parcel) -> Parcel:
+        """Search under a borrowed node for a while, and return all that is left of it."""
+        self.take(loan)
+        for _ in range(_LOAN_NODES):
+            if not self.done and not self.run.over():
+                self.step()
+        nodes, self._open = self._open, []
+        return self._pack(nodes)
+
+    def take(self, parcel: Parcel) -> None:
+        bases = {basis: self.relaxation.adopt(basis) for basis in dict.fromkeys(basis for _, basis in parcel.nodes)}
+        for node, basis in parcel.nodes:
+            heapq.heappush(self._open, replace(node, number=next(self._numbers), basis=bases[basis]))
+        for record in parcel.records:
+            self.pseudocosts.learn(*record)
+        self._closed, self._lent = min(self._closed, parcel.closed), math.inf
+        self._publish(math.inf)
+
+    def _pack(self, nodes: list[_Node]) -> Parcel:
+        bases: dict[Basis | None, PortableBasis] = {
+            basis: self.relaxation.export(basis) for basis in {node.basis for node in nodes} if basis is not None
+        }
+        packed = [(replace(node, basis=None), bases[node.basis]) for node in nodes]
+        return Parcel(packed, self._closed, self.pseudocosts.take_news())
 
     def step(self) -> None:
         """Solve one node."""
@@ -105,4 +157,6 @@ class PlanningTree:
             heapq.heappush(self._open, _Node(bound, next(self._numbers), fixed, basis, (candidate, side)))
 
     def _publish(self, current: float) -> None:
-        self.run.raise_bound(min(current, self._closed, self._open[0].bound if self._open else math.inf), SOURCE)
+        if not self._borrower:
+            least_open = self._open[0].bound if self._open else math.inf
+            self.run.raise_bound(min(current, least_open, self._lent, self._closed), SOURCE)

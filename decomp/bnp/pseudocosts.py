@@ -23,15 +23,28 @@ class Candidate:
     ore: float  # what the pile would handle in that period with the whole subarea
 
 
+Record = tuple[Candidate, int, float]  # a branch, its side, and what it gained
+
+
 class Pseudocosts:
     """An allocation with no record is expected to gain in proportion to its ore, as the others have."""
 
     def __init__(self, plan: Planning, *, probing: bool) -> None:
         self.plan, self._probing = plan, probing
+        self._news: list[Record] = []
         self._gain, self._count = np.zeros((2, 2, plan.model.variable_count))
         self._total_gain, self._total_ore = np.full((2, 2), _LEAST)
 
+    def take_news(self) -> list[Record]:
+        """What was recorded here since the last call."""
+        news, self._news = self._news, []
+        return news
+
     def record(self, candidate: Candidate, side: int, gain: float) -> None:
+        self._news.append((candidate, side, gain))
+        self.learn(candidate, side, gain)
+
+    def learn(self, candidate: Candidate, side: int, gain: float) -> None:
         moved = abs(side - candidate.share)
         self._gain[side, candidate.variable] += max(gain, 0.0) / moved
         self._count[side, candidate.variable] += 1

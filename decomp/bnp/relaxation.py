@@ -30,6 +30,16 @@ class Basis:
     tight_rows: np.ndarray  # as in Relaxation._rows
 
 
+@dataclass(frozen=True, eq=False)
+class PortableBasis:
+    """A basis that another process's relaxation can take over, with the cuts that it rests on."""
+
+    variables: Ints  # positions in the full matrix
+    statuses: np.ndarray
+    tight_rows: np.ndarray
+    tight_cuts: Cuts
+
+
 class Relaxation:
     """Rules 1 to 6 with a fractional yard, and rows for what the period plans allow.
 
@@ -50,6 +60,7 @@ class Relaxation:
         self.work = 0
         self._use_cuts, self._ageing = cuts, ageing
         self._by_variable = full.rows.T.tocsr()
+        self._in_pool: dict[bytes, int] = {}
         self._fixed: dict[int, float] = {}
         # The LP's variables and rows, as positions in the full matrix. Row -1 - k is cut k of the pool.
         self._variables = chosen = np.flatnonzero(self.present[self.piles.of_variable])
@@ -111,12 +122,10 @@ class Relaxation:
             new += self.dual_rows.separate(self.planning, self.values, budget, search=thorough or self.whole)
         if self._use_cuts and broken.sum() < _POOL_IS_ENOUGH:
             new += separate(self.planning, self.values)
-        if not len(new) and not broken.any():
+        chosen = np.setdiff1d(np.concatenate([np.flatnonzero(broken), self._pooled(new)]), -1 - self._rows)
+        if not len(chosen):
             return False
         self._retire_cuts()
-        chosen = np.concatenate([np.flatnonzero(broken), len(self.pool) + np.arange(len(new))])
-        if len(new):
-            self.pool += new
         self._add_cuts(chosen)
         return True
 
@@ -144,6 +153,34 @@ class Relaxation:
         variables = np.full(len(self._variables), AT_LOWER)
         variables[: len(basis.variables)] = basis.variables
         self.lp.set_basis(variables, np.where(np.isin(self._rows, basis.tight_rows), AT_UPPER, BASIC))
+
+    def export(self, basis: Basis) -> PortableBasis:
+        tight = basis.tight_rows
+        variables = self._variables[: len(basis.variables)]
+        return PortableBasis(variables, basis.variables, tight[tight >= 0], self.pool[-1 - tight[tight < 0]])
+
+    def adopt(self, basis: PortableBasis) -> Basis:
+        """Bring in the basis's piles, which include all that its cuts name, and then those cuts."""
+        piles = np.unique(self.piles.of_variable[basis.variables])
+        if not self.present[piles].all():
+            self._add_piles(piles[~self.present[piles]])
+        statuses = np.full(len(self._variables), AT_LOWER, dtype=np.int8)
+        statuses[self._place[basis.variables]] = basis.statuses
+        return Basis(statuses, np.union1d(basis.tight_rows, -1 - self._pooled(basis.tight_cuts)))
+
+    def _pooled(self, cuts: Cuts) -> Ints:
+        """The cuts' places in the pool, which gains those that it lacks."""
+        rows, places, new = cuts.rows.sorted_indices(), [], []
+        for k, upper in enumerate(cuts.upper):
+            span = slice(rows.indptr[k], rows.indptr[k + 1])
+            key = np.concatenate([rows.indices[span], rows.data[span], [upper]]).tobytes()
+            if key not in self._in_pool:
+                self._in_pool[key] = len(self._in_pool)
+                new.append(k)
+            places.append(self._in_pool[key])
+        if new:
+            self.pool += cuts[np.array(new)]
+        return np.array(places, dtype=np.int64)
 
     def _add_cuts(self, chosen: Ints) -> None:
         if len(chosen):

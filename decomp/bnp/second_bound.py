@@ -16,20 +16,21 @@ class SecondBound:
 
     def __init__(self, run: Run, found: Callable[[Ints], None]) -> None:
         self._run, self._found = run, found
-        self._ascent = DualAscent(run) if is_long(run.terminal) and run.options.uses("dual-ascent") else None
-        self._tree: PlanningTree | None = None
+        wanted = run.options.uses("planning-mip") and run.options.uses("dual-ascent")
+        self._ascent = DualAscent(run) if wanted and is_long(run.terminal) else None
+        self.tree: PlanningTree | None = None
 
     @property
     def work(self) -> int:
-        return sum(part.work for part in (self._ascent, self._tree) if part is not None)
+        return sum(part.work for part in (self._ascent, self.tree) if part is not None)
 
     @property
     def done(self) -> bool:
-        return self._tree is not None and self._tree.done
+        return self.tree is not None and self.tree.done
 
     def step(self) -> None:
         if self._ascent is not None and not self._ascent.done:
             self._ascent.step()
         else:
-            self._tree = self._tree or PlanningTree(self._run, self._found)
-            self._tree.step()
+            self.tree = self.tree or PlanningTree(self._run, self._found)
+            self.tree.step()

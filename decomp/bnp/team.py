@@ -7,13 +7,15 @@ from __future__ import annotations
 
 from decomp.bnp.partner import Partner
 from decomp.bnp.plan_search import PlanSearch
-from decomp.bnp.planning_tree import SOURCE
+from decomp.bnp.planning_tree import SOURCE, PlanningTree
 from decomp.bnp.second_bound import SecondBound
 from decomp.run import Run
 from instances.terminal import Ints
 
 _SMALL_YARD = 40  # allocations: up to here the tree is done before anything else could help
 _PLANS_SHARE, _SMALL_SHARE = 4.0, 0.05  # of the tree's work
+_NEARLY_PROVED = 1.5e-3  # the gap from which the first core helps with the planning MIP
+_HELP_SHARE = 2.5  # of the plan search's work from then on
 _MIP_SHARE = 2.0  # of the plan search's work, when all share one core
 
 
@@ -24,7 +26,9 @@ class Team:
         self._share = _SMALL_SHARE if small else _PLANS_SHARE
         self._partner: Partner | None = None
         self._bound: SecondBound | None = None
+        self._borrower: PlanningTree | None = None
         self._head_start = 0
+        self._help_due = 0.0
         helped = not small and not options.root_only
         if helped and options.threads > 1 and (options.uses("planning-mip") or options.uses("annealing")):
             try:
@@ -52,6 +56,7 @@ class Team:
         """Take the turn that the tree's work so far has earned."""
         if self._partner is not None:
             self._partner.exchange()
+            self._help(self._partner)
         while not self.run.over() and self._plans.work - self._head_start < self._share * tree_work:
             self._step()
 
@@ -63,12 +68,32 @@ class Team:
         timing = self.run.statistics.timing
         if self._partner is not None:
             self._partner.exchange()
+            self._help(self._partner)
+        work = self._plans.work
         if self._bound is not None and not self._bound.done and self._bound.work < _MIP_SHARE * self._plans.work:
             with timing(SOURCE):
                 self._bound.step()
         else:
             with timing("plans"):
                 self._plans.step()
+        if self._helps():
+            self._help_due += _HELP_SHARE * (self._plans.work - work)
+
+    def _helps(self) -> bool:
+        run = self.run
+        nearly = (run.bound or 0.0) >= run.cost * (1 - _NEARLY_PROVED) and self._plans.annealing.cycles > 0
+        return nearly and run.options.node_limit is None and run.options.uses("lending")
+
+    def _help(self, partner: Partner) -> None:
+        """Work on a node of the second process's tree, and ask for the next."""
+        if partner.loan is not None:
+            with self.run.statistics.timing(SOURCE):
+                self._borrower = self._borrower or PlanningTree(self.run, self._found, borrower=True)
+                work = self._borrower.work
+                partner.give_back(self._borrower.work_on(partner.loan))
+                self._help_due -= self._borrower.work - work
+        if self._help_due > 0:
+            partner.borrow()
 
     def _found(self, allocation: Ints) -> None:
         with self.run.statistics.timing("plans"):
