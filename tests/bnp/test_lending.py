@@ -1,0 +1,42 @@
+"""Two planning trees that pass nodes between them prove what one proves."""
+
+import pickle
+
+import pytest
+
+from decomp.bnp import planning_tree
+from decomp.bnp.planning_tree import PlanningTree
+from decomp.options import Options
+from decomp.run import Run
+from formulations.budget import Budget
+from tests.bnp.reference import crowded, least, over_all_stable_sets
+
+
+def by_pipe(parcel):
+    return pickle.loads(pickle.dumps(parcel))
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_lent_nodes_are_neither_lost_nor_left_out_of_the_bound(seed, monkeypatch):
+    monkeypatch.setattr(planning_tree, "_LOAN_NODES", 3)
+    instance = crowded(seed)
+    optimum = least(over_all_stable_sets(instance.terminal)[1])
+    lender, borrower = (
+        PlanningTree(Run(instance, Options(gap=0), Budget()), lambda allocation: None, borrower=borrows)
+        for borrows in (False, True)
+    )
+    loans = 0
+    while not lender.done:
+        loan = lender.lend()
+        for _ in range(5):
+            if not lender.done:
+                lender.step()
+        if loan is not None:
+            [(node, _)] = loan.nodes
+            assert lender.run.bound <= node.bound
+            lender.take(by_pipe(borrower.work_on(by_pipe(loan))))
+            loans += 1
+        assert lender.run.bound <= optimum * (1 + 1e-7)
+    assert loans
+    assert borrower.run.bound is None
+    assert lender.run.bound == pytest.approx(optimum, rel=1e-6)
