@@ -21,7 +21,7 @@ def job(method="bnp", instance=None):
     ("text", "label"),
     [
         ("bnp  --gap 1e-4", "bnp"),
-        ("bnp --without dive --without=cuts", "bnp --without cuts,dive"),
+        ("bnp --without probing --without=cuts", "bnp --without cuts,probing"),
         ("bnp --without all", "bnp --without all"),
         ("micro --pairwise --micro-periods 4,2", "micro --micro-periods 4,2 --pairwise"),
         ("highs-original --lazy", "highs-original --lazy"),
