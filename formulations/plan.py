@@ -28,6 +28,13 @@ class Plan:
     start: Floats
     hours: Floats
 
+    @classmethod
+    def idle(cls, terminal: Terminal) -> Plan:
+        """Do nothing, which obeys every rule unless a capacity falls below a first pile."""
+        none = np.empty(0, dtype=np.int64)
+        allocation = np.tile(terminal.initial_product, (terminal.periods, 1))
+        return cls(allocation, none, none, none, none, np.empty(0), np.empty(0))
+
     def select(self, tasks: Bools | Ints) -> Plan:
         columns = ("period", "route", "product", "ordered", "start", "hours")
         return replace(self, **{name: getattr(self, name)[tasks] for name in columns})

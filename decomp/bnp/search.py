@@ -9,6 +9,7 @@ from decomp.bnp.tree import branch_and_price
 from decomp.methods.starts import warm_start
 from decomp.pricing.chain import PricerChain
 from decomp.run import Run
+from formulations.plan import Plan
 
 
 def solve(run: Run) -> None:
@@ -23,5 +24,7 @@ def solve(run: Run) -> None:
             if not run.budget.expired():
                 branch_and_price(run, chain, team.catch_up)
     finally:
+        if run.plan is None and options.warm_start == "auto":  # the run ended before its first LP did
+            run.offer(Plan.idle(run.terminal), "doing nothing")
         if chain.trusted:
             run.note(f"The bound rests on the word of pricer {chain.trusted}; it was not confirmed.")

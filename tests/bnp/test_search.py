@@ -126,3 +126,10 @@ def test_a_seed_repeats_a_run_on_one_thread():
     first, second = (solve(crowded(2, subareas=6), node_limit=5, seed=7, **EXACT) for _ in range(2))
     assert first.solution.tasks == second.solution.tasks
     assert [replace(m, seconds=0) for m in first.trace] == [replace(m, seconds=0) for m in second.trace]
+
+
+def test_a_run_with_no_time_still_has_a_plan():
+    result = solve(crowded(0), time_limit=0, threads=1)
+    assert (result.status, result.bound) == ("time_limit", 0)
+    assert result.objective is not None
+    assert check(result.instance, result.solution).ok
