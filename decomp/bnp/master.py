@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from decomp.run import Run
 from formulations.linear import ABSENT, Matrix
@@ -28,9 +26,19 @@ class Column:
 
 
 def parts_of(terminal: Terminal) -> list[Ints]:
-    """The routes of each connected part of the conflict graph."""
-    count, label = connected_components(sparse.csr_array(terminal.conflicts), directed=False)
-    return [np.flatnonzero(label == part) for part in range(count)]
+    """The routes of each connected part of the conflict graph.
+
+    SciPy has this too, but importing it takes as long as finding a first plan.
+    """
+    parts, left = [], np.ones(len(terminal.routes), dtype=bool)
+    while left.any():
+        part = new = np.arange(len(left)) == left.argmax()
+        while new.any():
+            new = terminal.conflicts[new].any(axis=0) & ~part
+            part = part | new
+        parts.append(np.flatnonzero(part))
+        left &= ~part
+    return parts
 
 
 class Master:

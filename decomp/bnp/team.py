@@ -12,7 +12,10 @@ from decomp.bnp.second_bound import SecondBound
 from decomp.run import Run
 from instances.terminal import Ints
 
-_SMALL_YARD = 40  # allocations: up to here the tree is done before anything else could help
+# Sizes of yard, in allocations.
+_SMALL_YARD = 40  # up to here the tree is done before anything else could help
+_TREE_YARD = 200  # up to here it can still end the search by itself, and gets the first core
+_SKETCHED_YARD = 4000  # up to here the root LP is solved before a second process has started
 _PLANS_SHARE, _SMALL_SHARE = 4.0, 0.05  # of the tree's work
 _NEARLY_PROVED = 1.5e-3  # the gap from which the first core helps with the planning MIP
 _HELP_SHARE = 2.5  # of the plan search's work from then on
@@ -22,20 +25,20 @@ _MIP_SHARE = 2.0  # of the plan search's work, when all share one core
 class Team:
     def __init__(self, run: Run) -> None:
         self.run, options = run, run.options
-        small = run.terminal.capacity.size <= _SMALL_YARD
-        self._share = _SMALL_SHARE if small else _PLANS_SHARE
+        self._size = run.terminal.capacity.size
         self._partner: Partner | None = None
         self._bound: SecondBound | None = None
         self._borrower: PlanningTree | None = None
         self._head_start = 0
         self._help_due = 0.0
-        helped = not small and not options.root_only
+        helped = self._size > _SMALL_YARD and not options.root_only
         if helped and options.threads > 1 and (options.uses("planning-mip") or options.uses("annealing")):
             try:
                 self._partner = Partner(run, self._found)
             except OSError as error:
                 run.note(f"The run used one core, as a second process could not be started: {error}")
         self._inline = helped and self._partner is None and options.uses("planning-mip")
+        self._share = _SMALL_SHARE if self._size <= _TREE_YARD else _PLANS_SHARE
 
     def begin(self) -> None:
         """Make a first plan, and anneal it once before the tree starts."""
@@ -44,9 +47,12 @@ class Team:
             self._plans = PlanSearch(run, run.options.seed)
             if run.options.warm_start == "auto":
                 self._plans.begin()
-        if self._inline:
-            with run.statistics.timing(SOURCE):
+        with run.statistics.timing(SOURCE):
+            if self._inline:
                 self._bound = SecondBound(run, self._found)
+            if self._sketches():
+                self._borrower = PlanningTree(run, self._found, borrower=True)
+                self._borrower.sketch_root()
         annealing = run.options.uses("annealing") and run.plan is not None
         while annealing and not run.over() and not self._plans.annealing.cycles:
             self._step()
@@ -79,10 +85,14 @@ class Team:
         if self._helps():
             self._help_due += _HELP_SHARE * (self._plans.work - work)
 
+    def _sketches(self) -> bool:
+        helped = self._partner is not None and self.run.options.uses("planning-mip")
+        return helped and self._size <= _SKETCHED_YARD and not self.run.over()
+
     def _helps(self) -> bool:
         run = self.run
         nearly = (run.bound or 0.0) >= run.cost * (1 - _NEARLY_PROVED) and self._plans.annealing.cycles > 0
-        return nearly and run.options.node_limit is None and run.options.uses("lending")
+        return nearly and self._size > _TREE_YARD and run.options.node_limit is None and run.options.uses("lending")
 
     def _help(self, partner: Partner) -> None:
         """Work on a node of the second process's tree, and ask for the next."""
