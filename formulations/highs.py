@@ -17,6 +17,7 @@ from instances.terminal import Bools, Floats, Ints
 _Status = highspy.HighsModelStatus
 SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
 AT_LOWER, BASIC, AT_UPPER = range(3)
 _STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot

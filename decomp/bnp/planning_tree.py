@@ -127,9 +127,9 @@ class PlanningTree:
         """Solve one node."""
         node, relaxation = heapq.heappop(self._open), self.relaxation
         self.nodes += 1
-        relaxation.fix(node.fixed)
         if node.basis is not None:
             relaxation.restore(node.basis)
+        relaxation.fix(node.fixed)
         bound, solved = self._solve(node)
         if node.branch is not None and math.isfinite(bound):
             self.pseudocosts.record(*node.branch, bound - node.bound)

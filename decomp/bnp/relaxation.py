@@ -1,9 +1,9 @@
-"""The planning LP in HiGHS, kept small: piles are priced in, and cuts come and go."""
+"""The planning LP in HiGHS, kept small: piles and cuts come and go."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from decomp.bnp.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.cuts import separate
 from formulations.cuts.point import VIOLATED, WHOLE
-from formulations.highs import AT_LOWER, AT_UPPER, BASIC, DEVEX, SOLVE_WORK, Highs
+from formulations.highs import AT_LOWER, AT_UPPER, BASIC, DEVEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX, SOLVE_WORK, Highs
 from formulations.linear import ABSENT, Cuts
 from formulations.piles import Piles
 from formulations.planning import Planning
@@ -24,19 +24,19 @@ _POOL_IS_ENOUGH = 5  # broken cuts in the pool, from which none is separated ane
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """A basis that can be restored after piles and cuts have come and gone."""
+    """A basis with the piles that it is for. Variables are positions in the full matrix."""
 
-    variables: np.ndarray  # statuses, in the LP's order, which only ever grows
+    piles: Bools
+    basic: np.ndarray
+    at_upper: np.ndarray
     tight_rows: np.ndarray  # as in Relaxation._rows
 
 
 @dataclass(frozen=True, eq=False)
 class PortableBasis:
-    """A basis that another process's relaxation can take over, with the cuts that it rests on."""
+    """A basis that another process's relaxation can take over: its tight cuts are written out."""
 
-    variables: Ints  # positions in the full matrix
-    statuses: np.ndarray
-    tight_rows: np.ndarray
+    basis: Basis
     tight_cuts: Cuts
 
 
@@ -88,9 +88,11 @@ class Relaxation:
         self.bound = -math.inf
         while True:
             solved = self.lp.solve(budget)
+            self.lp.set(**DUAL_SIMPLEX)
             self.work += self.lp.pivots + SOLVE_WORK
             if not solved:
-                self.bound = math.inf if self.lp.infeasible else self.bound
+                if self.lp.infeasible and self.bound == -math.inf:  # more piles cannot make it so; only rounding can
+                    self.bound = math.inf
                 return False
             self.value, duals, is_cut = self.lp.objective, self.lp.duals, self._rows < 0
             self._idle = np.where(is_cut & (duals == 0), self._idle + 1, 0)
@@ -108,6 +110,7 @@ class Relaxation:
                 self.values[self._variables] = self.lp.values
                 return True
             self._add_piles(piles)
+            self.lp.set(**PRIMAL_SIMPLEX)  # new piles leave the solution feasible
 
     def tighten(self, budget: Budget, *, thorough: bool) -> bool:
         """Add rows that the solution breaks, and say whether there were any.
@@ -117,6 +120,8 @@ class Relaxation:
         """
         broken = self.pool.rows @ self.values > self.pool.upper + VIOLATED
         broken[-1 - self._rows[self._rows < 0]] = False
+        if broken.any():
+            broken[broken] = self._usable(np.flatnonzero(broken))
         new = Cuts.none(len(self.values))
         if not broken.any() or thorough:
             new += self.dual_rows.separate(self.planning, self.values, budget, search=thorough or self.whole)
@@ -143,30 +148,34 @@ class Relaxation:
         return estimate
 
     def basis(self) -> Basis:
-        variables, rows = self.lp.basic()
-        at_upper = self.values[self._variables] >= self.matrix.upper[self._variables]
-        statuses = np.where(variables, BASIC, np.where(at_upper, AT_UPPER, AT_LOWER))
-        return Basis(statuses.astype(np.int8), self._rows[~rows].astype(np.int32))
+        basic, slack = self.lp.basic()
+        variables = self._variables.astype(np.int32)
+        at_upper = ~basic & (self.values[variables] >= self.matrix.upper[variables])
+        return Basis(self.present.copy(), variables[basic], variables[at_upper], self._rows[~slack].astype(np.int32))
 
     def restore(self, basis: Basis) -> None:
+        """Go back to a basis and to just its piles: a pile that it does not know would cost hundreds of pivots."""
+        if (self.present & ~basis.piles).any():
+            self._drop_piles(self.present & ~basis.piles)
+        if (basis.piles & ~self.present).any():
+            self._add_piles(np.flatnonzero(basis.piles & ~self.present))
         self._add_cuts(-1 - np.setdiff1d(basis.tight_rows, self._rows, assume_unique=True))
         variables = np.full(len(self._variables), AT_LOWER)
-        variables[: len(basis.variables)] = basis.variables
+        variables[self._place[basis.basic]], variables[self._place[basis.at_upper]] = BASIC, AT_UPPER
         self.lp.set_basis(variables, np.where(np.isin(self._rows, basis.tight_rows), AT_UPPER, BASIC))
 
     def export(self, basis: Basis) -> PortableBasis:
         tight = basis.tight_rows
-        variables = self._variables[: len(basis.variables)]
-        return PortableBasis(variables, basis.variables, tight[tight >= 0], self.pool[-1 - tight[tight < 0]])
+        return PortableBasis(replace(basis, tight_rows=tight[tight >= 0]), self.pool[-1 - tight[tight < 0]])
 
-    def adopt(self, basis: PortableBasis) -> Basis:
-        """Bring in the basis's piles, which include all that its cuts name, and then those cuts."""
-        piles = np.unique(self.piles.of_variable[basis.variables])
-        if not self.present[piles].all():
-            self._add_piles(piles[~self.present[piles]])
-        statuses = np.full(len(self._variables), AT_LOWER, dtype=np.int8)
-        statuses[self._place[basis.variables]] = basis.statuses
-        return Basis(statuses, np.union1d(basis.tight_rows, -1 - self._pooled(basis.tight_cuts)))
+    def adopt(self, portable: PortableBasis) -> Basis:
+        cuts = -1 - self._pooled(portable.tight_cuts)
+        return replace(portable.basis, tight_rows=np.union1d(portable.basis.tight_rows, cuts))
+
+    def _usable(self, cuts: Ints) -> Bools:
+        """Pricing counts on it that no cut in the LP is eased by a variable of an absent pile."""
+        easing = self.pool.rows[cuts].minimum(0)
+        return np.asarray(easing @ ~self.present[self.piles.of_variable] == 0)
 
     def _pooled(self, cuts: Cuts) -> Ints:
         """The cuts' places in the pool, which gains those that it lacks."""
@@ -191,9 +200,7 @@ class Relaxation:
     def _retire_cuts(self) -> None:
         old = self._idle > _OLD
         if self._ageing and old.sum() >= _BATCH:
-            old &= self.lp.basic()[1]
-            self.lp.drop_rows(np.flatnonzero(old))
-            self._rows, self._idle = self._rows[~old], self._idle[~old]
+            self._drop_rows(old & self.lp.basic()[1])
 
     def _add_piles(self, piles: Ints) -> None:
         full = self.matrix
@@ -207,6 +214,24 @@ class Relaxation:
         rows = np.flatnonzero(np.isin(self.piles.of_row, piles))
         self.lp.add_rows(full.rows[rows][:, self._variables], full.row_upper[rows], full.row_lower[rows])
         self._note_rows(rows)
+
+    def _drop_piles(self, piles: Bools) -> None:
+        self.present &= ~piles
+        is_cut = self._rows < 0
+        rows = np.empty(len(self._rows), dtype=bool)
+        rows[~is_cut] = piles[self.piles.of_row[self._rows[~is_cut]]]
+        rows[is_cut] = ~self._usable(-1 - self._rows[is_cut])
+        self._drop_rows(rows)
+        gone = piles[self.piles.of_variable[self._variables]]
+        self.lp.drop_variables(np.flatnonzero(gone))
+        self._place[self._variables[gone]] = ABSENT
+        self._variables = self._variables[~gone]
+        self._place[self._variables] = np.arange(len(self._variables))
+        self._fixed = {k: value for k, value in self._fixed.items() if self._place[k] != ABSENT}
+
+    def _drop_rows(self, rows: Bools) -> None:
+        self.lp.drop_rows(np.flatnonzero(rows))
+        self._rows, self._idle = self._rows[~rows], self._idle[~rows]
 
     def _note_rows(self, rows: Ints) -> None:
         self._rows = np.concatenate([self._rows, rows])
