@@ -135,6 +135,9 @@ class Highs:
             variables[index[index >= 0]] = rows[-1 - index[index < 0]] = True
         return variables, rows
 
+    def forget_basis(self) -> None:
+        self.solver.clearSolver()
+
     def set_basis(self, variables: Ints, rows: Ints) -> None:
         """Start the next solve from these statuses: AT_LOWER, BASIC or AT_UPPER for each variable and row."""
         basis = highspy.HighsBasis()

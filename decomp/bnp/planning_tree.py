@@ -15,11 +15,12 @@ from dataclasses import dataclass, field, replace
 from decomp.bnp.pseudocosts import Candidate, Pseudocosts, Record
 from decomp.bnp.relaxation import Basis, PortableBasis, Relaxation
 from decomp.run import Run
+from formulations.budget import Budget
 from instances.terminal import Ints
 
 SOURCE = "planning MIP"
 _ROOT_ROUNDS, _NODE_ROUNDS = 50, 3
-_SKETCH_ROUNDS, _SKETCH_WORK = 3, 4000
+_SKETCH_ROUNDS = 3
 _TAILING_OFF = 1e-5  # a round of cuts that gains less, relatively, is the last
 _LOAN_NODES = 10  # solved under a borrowed node before what is left of it goes back
 _PROBE_PIVOTS = 30
@@ -110,12 +111,12 @@ class PlanningTree:
         packed = [(replace(node, basis=None), bases[node.basis]) for node in nodes]
         return Parcel(packed, self._closed, self.pseudocosts.take_news())
 
-    def sketch_root(self) -> None:
+    def sketch_root(self, budget: Budget) -> None:
         """A few rounds at the root, the quick ones first, for an early bound and yard. No node is used up."""
-        relaxation, budget = self.relaxation, self.run.budget
+        relaxation = self.relaxation
         for thorough in (False, True):
             for _ in range(_SKETCH_ROUNDS):
-                if self.work and (self.work > _SKETCH_WORK or not relaxation.tighten(budget, thorough=thorough)):
+                if self.work and not relaxation.tighten(budget, thorough=thorough):
                     break
                 solved = relaxation.solve(budget, self._cutoff)
                 self.run.raise_bound(relaxation.bound, SOURCE)  # nothing is fixed yet, so it holds for every plan

@@ -73,6 +73,7 @@ class Relaxation:
     def fix(self, fixed: dict[int, float]) -> None:
         """Hold these allocations, of piles that are present, at these values, and free all others."""
         changed = [k for k in self._fixed.keys() | fixed.keys() if self._fixed.get(k) != fixed.get(k)]
+        assert (self._place[changed] != ABSENT).all()
         lower = np.array([fixed.get(k, 0.0) for k in changed])
         upper = np.array([0.0 if fixed.get(k) == 0 else self.matrix.upper[k] for k in changed])
         self.lp.set_bounds(self._place[changed], lower, upper)
@@ -87,10 +88,7 @@ class Relaxation:
         """Solve and price piles in. False if time ran out, or the bound reached the cutoff, or there is no plan."""
         self.bound = -math.inf
         while True:
-            solved = self.lp.solve(budget)
-            self.lp.set(**DUAL_SIMPLEX)
-            self.work += self.lp.pivots + SOLVE_WORK
-            if not solved:
+            if not self._run_simplex(budget):
                 if self.lp.infeasible and self.bound == -math.inf:  # more piles cannot make it so; only rounding can
                     self.bound = math.inf
                 return False
@@ -171,6 +169,17 @@ class Relaxation:
     def adopt(self, portable: PortableBasis) -> Basis:
         cuts = -1 - self._pooled(portable.tight_cuts)
         return replace(portable.basis, tight_rows=np.union1d(portable.basis.tight_rows, cuts))
+
+    def _run_simplex(self, budget: Budget) -> bool:
+        """A failure, or the word "infeasible", closes a node for good. So only a solve from scratch is believed."""
+        solved = self.lp.solve(budget)
+        self.lp.set(**DUAL_SIMPLEX)
+        self.work += self.lp.pivots + SOLVE_WORK
+        if not solved and not budget.expired():
+            self.lp.forget_basis()
+            solved = self.lp.solve(budget)
+            self.work += self.lp.pivots + SOLVE_WORK
+        return solved
 
     def _usable(self, cuts: Ints) -> Bools:
         """Pricing counts on it that no cut in the LP is eased by a variable of an absent pile."""

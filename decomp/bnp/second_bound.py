@@ -31,6 +31,8 @@ class SecondBound:
     def step(self) -> None:
         if self._ascent is not None and not self._ascent.done:
             self._ascent.step()
+        elif self.tree is None:
+            self.tree = PlanningTree(self._run, self._found)
+            self.tree.sketch_root(self._run.budget)
         else:
-            self.tree = self.tree or PlanningTree(self._run, self._found)
             self.tree.step()

@@ -15,7 +15,8 @@ from instances.terminal import Ints
 # Sizes of yard, in allocations.
 _SMALL_YARD = 40  # up to here the tree is done before anything else could help
 _TREE_YARD = 200  # up to here it can still end the search by itself, and gets the first core
-_SKETCHED_YARD = 4000  # up to here the root LP is solved before a second process has started
+_SKETCHED_YARD = 4000  # up to here a root LP may be solved before a second process has started
+_SKETCH_SECONDS = 1.0  # by then it has
 _PLANS_SHARE, _SMALL_SHARE = 4.0, 0.05  # of the tree's work
 _NEARLY_PROVED = 1.5e-3  # the gap from which the first core helps with the planning MIP
 _HELP_SHARE = 2.5  # of the plan search's work from then on
@@ -52,7 +53,7 @@ class Team:
                 self._bound = SecondBound(run, self._found)
             if self._sketches():
                 self._borrower = PlanningTree(run, self._found, borrower=True)
-                self._borrower.sketch_root()
+                self._borrower.sketch_root(run.budget.within(_SKETCH_SECONDS))
         annealing = run.options.uses("annealing") and run.plan is not None
         while annealing and not run.over() and not self._plans.annealing.cycles:
             self._step()

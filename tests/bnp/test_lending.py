@@ -46,7 +46,7 @@ def test_lent_nodes_are_neither_lost_nor_left_out_of_the_bound(seed, monkeypatch
 def test_a_sketch_of_the_root_gives_a_true_bound_and_a_yard(seed):
     instance, yards = crowded(seed), []
     tree = PlanningTree(Run(instance, Options(gap=0), Budget()), yards.append, borrower=True)
-    tree.sketch_root()
+    tree.sketch_root(Budget())
     optimum = least(over_all_stable_sets(instance.terminal)[1])
     assert 0.5 * optimum < tree.run.bound <= optimum * (1 + 1e-7)
     assert yards
