@@ -21,7 +21,7 @@ TECHNIQUES = {
     "planning-mip": "the planning MIP on rows made from duals, for a bound and yards",
     "dual-ascent": "a bound by windows of periods, ahead of the planning MIP on a long horizon",
     "ageing": "idle cuts leaving the planning MIP's LP",
-    "probing": "trying branches out in the planning MIP",
+    "probing": "trying branches out before choosing one",
     "lending": "both cores sharing the planning MIP once the gap is small",
     "annealing": "simulated annealing on the yard",
     "shortening": "planning again where tasks do not fit",

@@ -9,12 +9,12 @@ from decomp.bnp.partner import Partner
 from decomp.bnp.plan_search import PlanSearch
 from decomp.bnp.planning_tree import SOURCE, PlanningTree
 from decomp.bnp.second_bound import SecondBound
+from decomp.bnp.tree import TREE_YARD
 from decomp.run import Run
 from instances.terminal import Ints
 
 # Sizes of yard, in allocations.
 _SMALL_YARD = 40  # up to here the tree is done before anything else could help
-_TREE_YARD = 200  # up to here it can still end the search by itself, and gets the first core
 _SKETCHED_YARD = 4000  # up to here a root LP may be solved before a second process has started
 _SKETCH_SECONDS = 1.0  # by then it has
 _PLANS_SHARE, _SMALL_SHARE = 4.0, 0.05  # of the tree's work
@@ -39,7 +39,7 @@ class Team:
             except OSError as error:
                 run.note(f"The run used one core, as a second process could not be started: {error}")
         self._inline = helped and self._partner is None and options.uses("planning-mip")
-        self._share = _SMALL_SHARE if self._size <= _TREE_YARD else _PLANS_SHARE
+        self._share = _SMALL_SHARE if self._size <= TREE_YARD else _PLANS_SHARE
 
     def begin(self) -> None:
         """Make a first plan, and anneal it once before the tree starts."""
@@ -93,7 +93,7 @@ class Team:
     def _helps(self) -> bool:
         run = self.run
         nearly = (run.bound or 0.0) >= run.cost * (1 - _NEARLY_PROVED) and self._plans.annealing.cycles > 0
-        return nearly and self._size > _TREE_YARD and run.options.node_limit is None and run.options.uses("lending")
+        return nearly and self._size > TREE_YARD and run.options.node_limit is None and run.options.uses("lending")
 
     def _help(self, partner: Partner) -> None:
         """Work on a node of the second process's tree, and ask for the next."""

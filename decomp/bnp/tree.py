@@ -23,6 +23,7 @@ from instances.terminal import Bools
 
 _SOURCE = "branch-and-price"
 _PIVOT_WORK = 2  # a pivot of the master, in pivots of the smaller LPs beside it
+TREE_YARD = 200  # allocations; up to here the tree can end the search by itself
 _FEW_TASKS = 2000  # up to here, splitting every period by order costs less than finding out which need it
 
 _SETTINGS = {
@@ -44,6 +45,17 @@ _SETTINGS = {
     "separating/maxcutsroot": 100_000,
     "separating/maxcuts": 100_000,
     "display/verblevel": 0,
+}
+# Reliability branching. A trial's LP is not priced, so it is no bound: with a pricer active, SCIP only chooses by it.
+_PROBING = {
+    "branching/relpscost/priority": 200_000,
+    "branching/relpscost/inititer": 50,
+    "branching/relpscost/maxlookahead": 4,
+    "branching/relpscost/maxproprounds": 0,
+    "branching/relpscost/probingbounds": False,
+    "branching/relpscost/conflictweight": 0.0,
+    "branching/relpscost/inferenceweight": 0.0,
+    "branching/relpscost/cutoffweight": 0.0,
 }
 
 
@@ -86,6 +98,8 @@ class _Tree:
         for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch_off(SCIP_PARAMSETTING.OFF)
         model.setParams(_SETTINGS)
+        if run.options.uses("probing") and run.terminal.capacity.size <= TREE_YARD and not run.options.root_only:
+            model.setParams(_PROBING)
         # SCIP's second look at the duals is to an absolute 1e-7, which rounding alone breaks when costs are large.
         model.setParam("lp/checkdualfeas", bool(master.matrix.cost.max(initial=0.0) <= 1e6))
         if (nodes := 1 if run.options.root_only else run.options.node_limit) is not None:
@@ -156,7 +170,8 @@ class _Tree:
 
     def _after_lp(self) -> None:
         self._count_basis()
-        pivots = self.master.scip.model.getNLPIterations()
+        model = self.master.scip.model
+        pivots = model.getNLPIterations() + model.getNStrongbranchLPIterations()
         self.work += SOLVE_WORK + _PIVOT_WORK * (pivots - self._pivots)
         self._pivots = pivots
         self.pause(self.work)
