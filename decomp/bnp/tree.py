@@ -51,7 +51,7 @@ _PROBING = {
     "branching/relpscost/priority": 200_000,
     "branching/relpscost/inititer": 50,
     "branching/relpscost/maxlookahead": 4,
-    "branching/relpscost/maxproprounds": 0,
+    "branching/relpscost/maxproprounds": 0,  # so a trial offers no solution and fires no event
     "branching/relpscost/probingbounds": False,
     "branching/relpscost/conflictweight": 0.0,
     "branching/relpscost/inferenceweight": 0.0,
