@@ -52,7 +52,7 @@ class RootColumn:
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """The root node when its column generation last ended."""
+    """The root node when its column generation last ended, or as far as it got."""
 
     value: float
     """The master LP's value. It is a bound if `converged`."""

@@ -21,6 +21,7 @@ from formulations.scip import guarded
 from instances.terminal import Floats
 
 _CUT_SHORT = {"result": SCIP_RESULT.DIDNOTRUN}  # SUCCESS with no column would claim that none exists
+_CHEAP_ROOT = 4000  # pivots
 
 
 class MasterPricer(pyscipopt.Pricer):
@@ -57,8 +58,7 @@ class MasterPricer(pyscipopt.Pricer):
                 run.raise_bound(lagrangian, "branch-and-price")
                 self._keep_root(value, finished, weights, duals)
             run.report("iteration", master=value, lagrangian=lagrangian if math.isfinite(lagrangian) else None)
-        # Even if the plan was proved elsewhere, the root is priced out once, for its columns and duals.
-        if run.budget.expired() or (self.converged and run.solved and not run.options.root_only):
+        if run.budget.expired() or self._needless():
             return self._give_up()
         answer: dict[str, Any] = {"result": SCIP_RESULT.SUCCESS}
         if math.isfinite(lagrangian) and not at_root:
@@ -71,6 +71,12 @@ class MasterPricer(pyscipopt.Pricer):
         with self.run.statistics.timing("pricing"):
             added, _ = self._price_plans(self.master.duals(farkas=True), farkas=True, bounded=False)
         return self._give_up() if not added and self.run.budget.expired() else {"result": SCIP_RESULT.SUCCESS}
+
+    def _needless(self) -> bool:
+        """Once the plan is proved, pricing is only for the root's columns and duals: worth it while cheap."""
+        if not self.run.solved or self.run.options.root_only:
+            return False
+        return self.converged or self.scip.model.getNLPIterations() > _CHEAP_ROOT
 
     def _give_up(self) -> dict[str, Any]:
         self.scip.interrupt()

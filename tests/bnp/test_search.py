@@ -9,7 +9,7 @@ from decomp import solve
 from decomp.bnp import handler, pricer, separator, tree
 from decomp.options import TECHNIQUES
 from heuristics.fitting import PeriodSequencer
-from instances import check
+from instances import check, generate
 from tests.bnp.reference import crowded, optimum
 from tests.drawn import draw_terminal
 from tests.worked import ring, ring_of_piles
@@ -133,3 +133,12 @@ def test_a_run_with_no_time_still_has_a_plan():
     assert (result.status, result.bound) == ("time_limit", 0)
     assert result.objective is not None
     assert check(result.instance, result.solution).ok
+
+
+def test_a_proved_run_leaves_a_hard_root_unfinished_and_takes_no_bound_from_it():
+    instance, options = generate(periods=6, products=5, load=0.9), {"threads": 1, "gap": 0.05, "without": "cuts"}
+    proved, priced_out = solve(instance, **options), solve(instance, root_only=True, **options)
+    assert proved.status == "optimal"
+    assert priced_out.root.converged
+    assert not proved.root.converged
+    assert proved.bound <= priced_out.objective < proved.root.value
