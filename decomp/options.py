@@ -24,6 +24,7 @@ TECHNIQUES = {
     "probing": "trying branches out before choosing one",
     "lending": "both cores sharing the planning MIP once the gap is small",
     "annealing": "simulated annealing on the yard",
+    "windows": "annealing a long horizon a few periods at a time",
     "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",
 }

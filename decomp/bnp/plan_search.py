@@ -33,7 +33,7 @@ class PlanSearch:
     def __init__(self, run: Run, seed: int) -> None:
         self.run, self._random, self._generator = run, Random(seed), np.random.default_rng(seed)
         self._lp, self._dual_rows = FixedYard(run.terminal), DualRows(run.terminal)
-        kind = WindowedAnnealing if is_long(run.terminal) else Annealing
+        kind = WindowedAnnealing if is_long(run.terminal) and run.options.uses("windows") else Annealing
         self.annealing = kind(self._lp, seed, self._tighten)
         self._source = "first yard"  # of the best yard
         self._seen: Plan | None = None  # the last best plan that the annealing knows of

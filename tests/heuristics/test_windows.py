@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from decomp import solve
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import draft
@@ -33,3 +34,14 @@ def test_sweeps_end_cheaper_with_a_yard_whose_plan_passes_the_checker(seed):
     verdict = check(instance, plan.to_solution(terminal))
     assert verdict.ok
     assert ideal * (1 - 1e-7) <= verdict.cost.total < costs[0]
+
+
+@pytest.mark.parametrize("windows", [True, False])
+def test_the_switch_decides_whether_a_long_run_anneals_in_windows(windows, monkeypatch):
+    steps, step = [], WindowedAnnealing.step
+    monkeypatch.setattr(WindowedAnnealing, "step", lambda self, budget: steps.append(1) or step(self, budget))
+    instance, without = long_terminal(0), ["planning-mip"] + ([] if windows else ["windows"])
+    result = solve(instance, without=without, threads=1)
+    assert bool(steps) == windows
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(solve(instance, without="all", threads=1).objective, rel=1e-4)
