@@ -18,6 +18,14 @@ from instances.terminal import Floats, Ints
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 _CHUNK = 4096  # variables or rows built between two looks at the clock
+_LARGE_ROWS = 20_000
+# These steps never look at the clock, and on a large model each can run far past the time limit.
+_WITHOUT_UNTIMED_STEPS = {
+    "lp/presolving": False,
+    "misc/usesymmetry": 0,
+    "presolving/sparsify/maxrounds": 0,
+    "presolving/dualsparsify/maxrounds": 0,
+}
 
 
 class OutOfTime(Exception):
@@ -88,6 +96,8 @@ class Scip:
         # Python sees a signal only while it runs, so it is given a turn after every LP, node and presolving round.
         often = SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.PRESOLVEROUND
         self.on(often | SCIP_EVENTTYPE.ROWADDEDLP, lambda _: self.interrupt() if self.budget.stopped else None)
+        if self.model.getNConss() > _LARGE_ROWS:
+            self.model.setParams(_WITHOUT_UNTIMED_STEPS)
         if math.isfinite(self.budget.remaining):
             self.model.setParam("limits/time", min(self.budget.remaining, 1e19))
         self.model.optimize()

@@ -25,6 +25,7 @@ _SOURCE = "branch-and-price"
 _PIVOT_WORK = 2  # a pivot of the master, in pivots of the smaller LPs beside it
 TREE_YARD = 200  # allocations; up to here the tree can end the search by itself
 _FEW_TASKS = 2000  # up to here, splitting every period by order costs less than finding out which need it
+_PRESOLVED_ROWS = 5000  # the LP solver's presolve cannot be stopped, and its time grows with the square of the master
 
 _SETTINGS = {
     # Each of these reasons from the model as it stands, and may not hold for columns and precedences still unseen.
@@ -98,6 +99,7 @@ class _Tree:
         for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch_off(SCIP_PARAMSETTING.OFF)
         model.setParams(_SETTINGS)
+        model.setParam("lp/presolving", model.getNConss() <= _PRESOLVED_ROWS)
         if run.options.uses("probing") and run.terminal.capacity.size <= TREE_YARD and not run.options.root_only:
             model.setParams(_PROBING)
         # SCIP's second look at the duals is to an absolute 1e-7, which rounding alone breaks when costs are large.
