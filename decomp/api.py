@@ -16,7 +16,7 @@ from decomp.progress import Callback
 from decomp.result import Result
 from decomp.run import Run
 from formulations.budget import Budget
-from formulations.scip import OutOfTime
+from formulations.solvers.scip import OutOfTime
 from instances import InputError, Instance
 
 
@@ -55,7 +55,7 @@ def solve(
             budget.stop()
         except PricerError as error:
             budget.stop()
-            run.note(str(error))
+            run.ledger.note(str(error))
             error.result = Result._of(run)
             raise
     return Result._of(run)

@@ -34,17 +34,17 @@ class Result:
             "instance": run.terminal.name,
             "method": run.options.method,
             "status": run.status,
-            "bound": run.bound,
+            "bound": run.ledger.bound,
             "seconds": run.budget.elapsed,
             "version": decomp.__version__,
             "seed": run.options.seed,
             "options": run.options.recorded(),
-            "bound_source": run.bound_source,
-            "plan_source": run.plan_source,
-            "notes": tuple(run.notes),
+            "bound_source": run.ledger.bound_source,
+            "plan_source": run.ledger.plan_source,
+            "notes": tuple(run.ledger.notes),
         }
-        solution = (run.solution or Solution()).model_copy(update=facts)
-        return cls(run.instance, solution, run.verdict, run.statistics, tuple(run.trace), run.root)
+        solution = (run.ledger.solution or Solution()).model_copy(update=facts)
+        return cls(run.instance, solution, run.ledger.verdict, run.statistics, tuple(run.trace), run.root)
 
     @classmethod
     def from_solution(cls, instance: Instance, solution: Solution) -> Result:

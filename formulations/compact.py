@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.linear import Matrix
 from formulations.plan import Plan
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import Matrix
 from instances import InputError
 from instances.terminal import Floats, Ints, Terminal
 

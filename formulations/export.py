@@ -10,10 +10,10 @@ import highspy
 import numpy as np
 
 from formulations.compact import Compact
-from formulations.highs import Highs
 from formulations.names import Names, legal_labels
+from formulations.solvers.highs import Highs
 from instances import InputError, check_writable, write_atomically
-from instances.files import PathLike
+from instances.io.files import PathLike
 from instances.terminal import Ints
 
 __all__ = ["write_decomposition", "write_model"]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from formulations.budget import Budget
-from formulations.highs import DEVEX, SOLVE_WORK, Highs
-from formulations.linear import ABSENT, Cuts, Matrix, read
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import DEVEX, SOLVE_WORK, Highs
+from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 _ROOM_ROWS = ("room_stacked", "never_overflows")

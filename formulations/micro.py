@@ -11,11 +11,11 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
-from formulations.highs import Highs
-from formulations.linear import ABSENT, read
 from formulations.plan import IDLE, Plan, draft
-from formulations.planning import Planning
-from formulations.reach import Reach
+from formulations.rules.planning import Planning
+from formulations.rules.reach import Reach
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import ABSENT, read
 from instances import InputError
 from instances.terminal import Bools, Floats, Ints, Terminal
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formulations.compact import Compact
-from formulations.linear import ABSENT, Block
+from formulations.solvers.linear import ABSENT, Block
 
 Texts = NDArray[np.object_]
 

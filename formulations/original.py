@@ -6,10 +6,10 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
-from formulations.linear import read
 from formulations.plan import IDLE, Plan
-from formulations.planning import Planning
-from formulations.tasks import Tasks, split_by_order
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import Tasks, split_by_order
+from formulations.solvers.linear import read
 from instances import HOURS
 from instances.terminal import Floats, Ints, Terminal
 

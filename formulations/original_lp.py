@@ -17,9 +17,9 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.compact import conflicting_pairs
-from formulations.highs import Highs
-from formulations.planning import Planning
-from formulations.tasks import split_by_order
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import split_by_order
+from formulations.solvers.highs import Highs
 from instances import HOURS, Terminal
 
 _PAIR_SHARE = 5 / 3

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from formulations.linear import ABSENT, Block
-from formulations.planning import Planning, before
+from formulations.rules.planning import Planning, before
+from formulations.solvers.linear import ABSENT, Block
 from instances.terminal import NONE, Bools, Floats, Ints
 
 CORE = -1

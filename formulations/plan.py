@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.linear import read
-from formulations.planning import Planning
-from formulations.tasks import Tasks
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import Tasks
+from formulations.solvers.linear import read
 from instances import Allocation, Solution, Task
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 

@@ -1,18 +1,18 @@
 """Instances and solutions: their files, the checker and the generator. Imports no solver."""
 
 from instances.advice import warnings_for
-from instances.checker import check
-from instances.documents import check_output
+from instances.checking.checker import check
+from instances.checking.verdict import Broken, Cost, Moved, Verdict
 from instances.errors import InputError, InputWarning
-from instances.files import check_writable, read_json, read_text, write_atomically
-from instances.generator import example, generate, paper_instance
+from instances.generation.generator import example, generate, paper_instance
 from instances.instance import Instance
+from instances.io.documents import check_output
+from instances.io.files import check_writable, read_json, read_text, write_atomically
+from instances.io.storage import read_instance, read_network, read_solution, template, write_instance, write_solution
 from instances.network import Network, with_routes
 from instances.solution import Allocation, Solution, Task
-from instances.storage import read_instance, read_network, read_solution, template, write_instance, write_solution
 from instances.terminal import NONE, Terminal
 from instances.tolerances import HOURS, TONNES
-from instances.verdict import Broken, Cost, Moved, Verdict
 
 __all__ = [
     "HOURS",

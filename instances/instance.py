@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
 
-from instances import rows
-from instances.consistency import inconsistencies, lengths, past_limits, unreadable
 from instances.errors import distinct, refusal
-from instances.fields import MistakesFound, Name, Positive, Record, Title, explain
+from instances.schema import rows
+from instances.schema.consistency import inconsistencies, lengths, past_limits, unreadable
+from instances.schema.fields import MistakesFound, Name, Positive, Record, Title, explain
 from instances.terminal import Terminal
 
 FORMAT = "ppsfp-instance/1"

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from instances import limits
-from instances.consistency import Document, rows
 from instances.errors import InputError, InputWarning, Mistake, refusal, show, unknown
-from instances.fields import Amount, Name, Record
 from instances.instance import Instance
+from instances.schema import limits
+from instances.schema.consistency import Document, rows
+from instances.schema.fields import Amount, Name, Record
 
 if TYPE_CHECKING:
     from networkx import DiGraph

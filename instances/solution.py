@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from instances.fields import Finite, Name, Record, Whole
+from instances.schema.fields import Finite, Name, Record, Whole
 
 FORMAT = "ppsfp-solution/1"
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,36 @@ Bools = NDArray[np.bool_]
 
 NONE = -1
 """The index of no product, no subarea or no berth."""
+
+
+_BY_PERIOD = (
+    "period_hours",
+    "supply",
+    "demand",
+    "capacity",
+    "available_hours",
+    "waiting_cost",
+    "owed_cost",
+    "changeover_cost",
+)
+
+
+class Stretch(NamedTuple):
+    """Hours of a period, counted from its start, during which the same routes are out of service."""
+
+    start: float
+    end: float
+    out: Bools  # [route]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The terminal between two periods, before the next one's trains and orders arrive. Amounts are in tonnes."""
+
+    product: Ints  # [subarea]
+    stock: Floats  # [subarea]
+    waiting: Floats  # [product]
+    owed: Floats  # [berth, ordered]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +80,8 @@ class Terminal:
     uses: Bools  # [route, equipment]
     initial_product: Ints  # [subarea]
     initial_stock: Floats  # [subarea]
+    outages: tuple[tuple[Stretch, ...], ...] = ()
+    """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
 
     @property
     def periods(self) -> int:
@@ -61,6 +94,42 @@ class Terminal:
         for users in map(np.flatnonzero, self.uses.T):
             shared[np.ix_(users, users)] = True
         return shared
+
+    def stretches(self, period: int) -> list[Stretch]:
+        """The period, cut wherever the set of routes that are out changes."""
+        outages = self.outages[period] if self.outages else ()
+        ends = {0.0, float(self.period_hours[period])} | {hour for outage in outages for hour in outage[:2]}
+        found: list[Stretch] = []
+        for start, end in pairwise(sorted(ends)):
+            out = np.zeros(len(self.routes), dtype=bool)
+            for outage in outages:
+                if outage.start <= start and end <= outage.end:
+                    out |= outage.out
+            if found and (found[-1].out == out).all():
+                start = found.pop().start
+            found.append(Stretch(start, end, out))
+        return found
+
+    def free_spans(self, period: int, route: int) -> list[tuple[float, float]]:
+        """The starts and ends, in order, of the spans between the route's outages. A task lies inside one of them."""
+        spans, free_from = [], 0.0
+        for start, end in sorted(o[:2] for o in (self.outages[period] if self.outages else ()) if o.out[route]):
+            if start > free_from:
+                spans.append((free_from, start))
+            free_from = max(free_from, end)
+        length = float(self.period_hours[period])
+        return [*spans, (free_from, length)] if free_from < length else spans
+
+    def window(self, periods: slice, state: State | None = None) -> Terminal:
+        """Some periods as a terminal of their own. It opens in `state`, or with none as this terminal does."""
+        part = replace(
+            self, outages=self.outages[periods], **{name: getattr(self, name)[periods].copy() for name in _BY_PERIOD}
+        )
+        if state is None:
+            return part
+        part.supply[0] += state.waiting
+        part.demand[0] += state.owed
+        return replace(part, initial_product=state.product.copy(), initial_stock=state.stock.copy())
 
     @classmethod
     def of(cls, instance: Instance) -> Terminal:

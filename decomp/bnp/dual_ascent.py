@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.bnp.dual_rows import DualRows
+from decomp.bnp.primal.dual_rows import DualRows
 from decomp.run import Run
 from formulations.cuts import separate
-from formulations.highs import DEVEX, SOLVE_WORK, Highs
-from formulations.linear import ABSENT, Cuts, Matrix
-from formulations.planning import Planning, before
+from formulations.rules.planning import Planning, before
+from formulations.solvers.highs import DEVEX, SOLVE_WORK, Highs
+from formulations.solvers.linear import ABSENT, Cuts, Matrix
 from instances.terminal import Floats
 
 SOURCE = "dual ascent"
@@ -53,7 +53,7 @@ class DualAscent:
         else:
             self._improve(range(max(self._start, 0), min(self._start + _WINDOW, self.run.terminal.periods)))
         self._value = _lagrangian(self._matrix, self._duals)
-        self.run.raise_bound(self._value, SOURCE)
+        self.run.ledger.raise_bound(self._value, SOURCE)
         self._start = 0 if self._start is None else self._start + _WINDOW
         if self._start >= self.run.terminal.periods:
             self._sweeps += 1

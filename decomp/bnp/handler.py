@@ -14,9 +14,9 @@ from decomp.bnp.master import Master
 from decomp.bnp.precedence import Ordering
 from decomp.run import Run
 from formulations.plan import IDLE, Plan, draft
-from formulations.scip import guarded
-from heuristics.fitting import SLACK, PeriodSequencer
-from heuristics.retiming import retime
+from formulations.solvers.scip import guarded
+from heuristics.timing.fitting import SLACK, PeriodSequencer
+from heuristics.timing.retiming import retime
 from instances.terminal import Floats, Ints
 
 Arcs = tuple[tuple[int, int], ...]  # pairs of positions in the master's tasks: the first ends before the second starts
@@ -51,7 +51,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
         if np.abs(values - values.round())[self.master.matrix.integer].max(initial=0.0) > 1e-6:
             return _REFUSED
         plan, late = self._sequence(values, _QUICK)
-        if not late and self.scip.model.getSolObjVal(solution) < self.run.cost:
+        if not late and self.scip.model.getSolObjVal(solution) < self.run.ledger.cost:
             self._offer(plan)
         return _REFUSED if late else {"result": SCIP_RESULT.FEASIBLE}
 
@@ -135,4 +135,4 @@ class Uninterrupted(pyscipopt.Conshdlr):
 
     def _offer(self, plan: Plan) -> None:
         if (timed := retime(self.run.terminal, plan, self.run.budget)) is not None:
-            self.run.offer(timed.plan, "branch-and-price")
+            self.run.ledger.offer(timed.plan, "branch-and-price")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from decomp.run import Run
-from formulations.linear import ABSENT, Matrix
 from formulations.piles import CORE, Piles
-from formulations.planning import Planning
-from formulations.scip import Scip
-from formulations.tasks import split_by_order
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import split_by_order
+from formulations.solvers.linear import ABSENT, Matrix
+from formulations.solvers.scip import Scip
 from instances.terminal import Bools, Floats, Ints, Terminal
 
 

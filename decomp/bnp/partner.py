@@ -14,8 +14,8 @@ from collections.abc import Callable
 from typing import Any
 
 from decomp.bnp.channel import Channel
-from decomp.bnp.plan_search import PlanSearch
 from decomp.bnp.planning_tree import Parcel
+from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.bnp.second_bound import SecondBound
 from decomp.options import Options
 from decomp.progress import Progress
@@ -54,21 +54,21 @@ class Partner:
         run, yards = self.run, []
         for kind, content in self._channel.received():
             if kind == "bound":
-                run.raise_bound(*content)
+                run.ledger.raise_bound(*content)
             elif kind == "plan":
-                run.offer(*content)
+                run.ledger.offer(*content)
             elif kind == "yard":
                 yards.append(content)
             elif kind == "loan":
                 self.loan, self._asked = content, False
             else:
-                run.note(f"The second process failed, and the run went on without it: {content}")
+                run.ledger.note(f"The second process failed, and the run went on without it: {content}")
         for allocation in yards:
             if not self._ending and not run.over():
                 self._found(allocation)
-        if run.plan is not self._shared:
-            self._shared = run.plan
-            self._channel.send("plan", (run.plan, run.plan_source))
+        if run.ledger.plan is not self._shared:
+            self._shared = run.ledger.plan
+            self._channel.send("plan", (run.ledger.plan, run.ledger.plan_source))
 
     def borrow(self) -> None:
         """Ask for a node of the planning MIP. If there is one to spare, a later exchange sets `loan`."""
@@ -89,7 +89,7 @@ class Partner:
 
     def _gone(self) -> None:
         if not self._ending:
-            self.run.note("The second process ended early, and the run went on without it.")
+            self.run.ledger.note("The second process ended early, and the run went on without it.")
 
 
 def serve() -> None:
@@ -110,13 +110,13 @@ def serve() -> None:
 def _work(channel: Channel, instance: Instance, options: Options, budget: Budget) -> None:
     def share(moment: Progress) -> None:
         if moment.event == "bound" and moment.bound is not None:
-            channel.send("bound", (moment.bound, run.bound_source))
+            channel.send("bound", (moment.bound, run.ledger.bound_source))
         elif moment.event == "plan":
-            channel.send("plan", (run.plan, run.plan_source))
+            channel.send("plan", (run.ledger.plan, run.ledger.plan_source))
 
     def handle(kind: str, content: Any) -> None:
         if kind == "plan":
-            run.offer(*content)
+            run.ledger.offer(*content)
         elif kind == "borrow":
             channel.send("loan", bound.tree and bound.tree.lend())
         elif bound.tree is not None:

@@ -72,7 +72,7 @@ class PlanningTree:
 
     @property
     def _cutoff(self) -> float:
-        return min(self.run.good_enough, self._closed)
+        return min(self.run.ledger.good_enough, self._closed)
 
     @property
     def awaits_loan(self) -> bool:
@@ -119,7 +119,9 @@ class PlanningTree:
                 if self.work and not relaxation.tighten(budget, thorough=thorough):
                     break
                 solved = relaxation.solve(budget, self._cutoff)
-                self.run.raise_bound(relaxation.bound, SOURCE)  # nothing is fixed yet, so it holds for every plan
+                self.run.ledger.raise_bound(
+                    relaxation.bound, SOURCE
+                )  # nothing is fixed yet, so it holds for every plan
                 if not solved:
                     return
             self.found(relaxation.planning.likeliest_allocation(relaxation.values))
@@ -164,7 +166,7 @@ class PlanningTree:
 
         def probe(variable: int, side: int) -> float:
             estimate = relaxation.probe(variable, side, basis, self.run.budget, _PROBE_PIVOTS)
-            return min(estimate, self.run.cost, 2 * bound + 1) - bound
+            return min(estimate, self.run.ledger.cost, 2 * bound + 1) - bound
 
         candidate = self.pseudocosts.choose(relaxation.values, probe)
         for side in (1, 0):
@@ -174,4 +176,4 @@ class PlanningTree:
     def _publish(self, current: float) -> None:
         if not self._borrower:
             least_open = self._open[0].bound if self._open else math.inf
-            self.run.raise_bound(min(current, least_open, self._lent, self._closed), SOURCE)
+            self.run.ledger.raise_bound(min(current, least_open, self._lent, self._closed), SOURCE)

@@ -16,8 +16,8 @@ from decomp.pricing import PricingProblem
 from decomp.pricing.chain import PricerChain
 from decomp.run import Run
 from decomp.statistics import Root, RootColumn
-from formulations.linear import read
-from formulations.scip import guarded
+from formulations.solvers.linear import read
+from formulations.solvers.scip import guarded
 from instances.terminal import Floats
 
 _CUT_SHORT = {"result": SCIP_RESULT.DIDNOTRUN}  # SUCCESS with no column would claim that none exists
@@ -55,7 +55,7 @@ class MasterPricer(pyscipopt.Pricer):
             finished = not added and not len(piles) and not run.budget.expired()
             self.converged |= finished
             if at_root:
-                run.raise_bound(lagrangian, "branch-and-price")
+                run.ledger.raise_bound(lagrangian, "branch-and-price")
                 self._keep_root(value, finished, weights, duals)
             run.report("iteration", master=value, lagrangian=lagrangian if math.isfinite(lagrangian) else None)
         if run.budget.expired() or self._needless():
@@ -74,7 +74,7 @@ class MasterPricer(pyscipopt.Pricer):
 
     def _needless(self) -> bool:
         """Once the plan is proved, pricing is only for the root's columns and duals: worth it while cheap."""
-        if not self.run.solved or self.run.options.root_only:
+        if not self.run.ledger.solved or self.run.options.root_only:
             return False
         return self.converged or self.scip.model.getNLPIterations() > _CHEAP_ROOT
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.cuts.point import WHOLE
-from formulations.linear import read
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import read
 from instances.terminal import Floats
 
 _PROBED = 8  # the most promising candidates, tried first if they have no record

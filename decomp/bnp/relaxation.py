@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decomp.bnp.dual_rows import DualRows
+from decomp.bnp.primal.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.cuts import separate
 from formulations.cuts.point import VIOLATED, WHOLE
-from formulations.highs import AT_LOWER, AT_UPPER, BASIC, DEVEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX, SOLVE_WORK, Highs
-from formulations.linear import ABSENT, Cuts
 from formulations.piles import Piles
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import AT_LOWER, AT_UPPER, BASIC, DEVEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX, SOLVE_WORK, Highs
+from formulations.solvers.linear import ABSENT, Cuts
 from instances.terminal import Bools, Ints, Terminal
 
 _OLD = 5  # solves for which a cut has had no dual, when it goes back to the pool

@@ -16,7 +16,7 @@ def solve(run: Run) -> None:
     options = run.options
     chain = PricerChain(options.pricers, trust_bounds=options.trust_pricer_bounds, record=options.record_pricing)
     run.statistics.pricers = chain.statistics
-    run.raise_bound(0.0, "the sign of the costs")
+    run.ledger.raise_bound(0.0, "the sign of the costs")
     warm_start(run)
     try:
         with closing(chain), closing(Team(run)) as team:
@@ -24,7 +24,7 @@ def solve(run: Run) -> None:
             if not run.budget.expired():
                 branch_and_price(run, chain, team.catch_up)
     finally:
-        if run.plan is None and options.warm_start == "auto":  # the run ended before its first LP did
-            run.offer(Plan.idle(run.terminal), "doing nothing")
+        if run.ledger.plan is None and options.warm_start == "auto":  # the run ended before its first LP did
+            run.ledger.offer(Plan.idle(run.terminal), "doing nothing")
         if chain.trusted:
-            run.note(f"The bound rests on the word of pricer {chain.trusted}; it was not confirmed.")
+            run.ledger.note(f"The bound rests on the word of pricer {chain.trusted}; it was not confirmed.")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from decomp.bnp.dual_ascent import DualAscent
 from decomp.bnp.planning_tree import PlanningTree
 from decomp.run import Run
-from heuristics.windows import is_long
+from heuristics.yard.windows import is_long
 from instances.terminal import Ints
 
 

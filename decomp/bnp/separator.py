@@ -10,7 +10,7 @@ from pyscipopt import SCIP_RESULT
 from decomp.bnp.master import Master
 from decomp.run import Run
 from formulations.cuts import separate
-from formulations.scip import guarded
+from formulations.solvers.scip import guarded
 
 
 class YardCuts(pyscipopt.Sepa):

@@ -6,8 +6,8 @@ They take turns by simplex iterations and not by the clock, so that on one threa
 from __future__ import annotations
 
 from decomp.bnp.partner import Partner
-from decomp.bnp.plan_search import PlanSearch
 from decomp.bnp.planning_tree import SOURCE, PlanningTree
+from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.bnp.second_bound import SecondBound
 from decomp.bnp.tree import TREE_YARD
 from decomp.run import Run
@@ -37,7 +37,7 @@ class Team:
             try:
                 self._partner = Partner(run, self._found)
             except OSError as error:
-                run.note(f"The run used one core, as a second process could not be started: {error}")
+                run.ledger.note(f"The run used one core, as a second process could not be started: {error}")
         self._inline = helped and self._partner is None and options.uses("planning-mip")
         self._share = _SMALL_SHARE if self._size <= TREE_YARD else _PLANS_SHARE
 
@@ -54,7 +54,7 @@ class Team:
             if self._sketches():
                 self._borrower = PlanningTree(run, self._found, borrower=True)
                 self._borrower.sketch_root(run.budget.within(_SKETCH_SECONDS))
-        annealing = run.options.uses("annealing") and run.plan is not None
+        annealing = run.options.uses("annealing") and run.ledger.plan is not None
         while annealing and not run.over() and not self._plans.annealing.cycles:
             self._step()
         self._head_start = self._plans.work
@@ -92,7 +92,9 @@ class Team:
 
     def _helps(self) -> bool:
         run = self.run
-        nearly = (run.bound or 0.0) >= run.cost * (1 - _NEARLY_PROVED) and self._plans.annealing.cycles > 0
+        nearly = (run.ledger.bound or 0.0) >= run.ledger.cost * (
+            1 - _NEARLY_PROVED
+        ) and self._plans.annealing.cycles > 0
         return nearly and self._size > TREE_YARD and run.options.node_limit is None and run.options.uses("lending")
 
     def _help(self, partner: Partner) -> None:

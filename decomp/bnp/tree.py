@@ -16,9 +16,9 @@ from decomp.bnp.separator import YardCuts
 from decomp.methods.no_plan import explain
 from decomp.pricing.chain import PricerChain
 from decomp.run import Run
-from formulations.highs import SOLVE_WORK
-from formulations.planning import Planning
-from formulations.tasks import possible_tasks
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import possible_tasks
+from formulations.solvers.highs import SOLVE_WORK
 from instances.terminal import Bools
 
 _SOURCE = "branch-and-price"
@@ -78,10 +78,10 @@ def branch_and_price(run: Run, chain: PricerChain, pause: Callable[[int], None])
 
 def _first_piles(run: Run) -> Bools | bool:
     """The piles that the best plan works on."""
-    if run.plan is None or not run.options.uses("pile-pricing"):
+    if run.ledger.plan is None or not run.options.uses("pile-pricing"):
         return not run.options.uses("pile-pricing")
     piles = np.zeros((len(run.terminal.subareas) + 1, len(run.terminal.products)), dtype=bool)
-    piles[run.terminal.route_subarea[run.plan.route], run.plan.product] = True
+    piles[run.terminal.route_subarea[run.ledger.plan.route], run.ledger.plan.product] = True
     return piles[:-1]
 
 
@@ -127,7 +127,7 @@ class _Tree:
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 if error is self.master.scip.error:
                     raise
-                run.note(f"The tree was given up: {error}")
+                run.ledger.note(f"The tree was given up: {error}")
                 self.handler.to_split.clear()
                 return
             status = model.getStatus()
@@ -149,9 +149,9 @@ class _Tree:
         model = self.master.scip.model
         bound = min(math.inf if model.isInfinity(open_bound) else open_bound, self.handler.aside, self._limit)
         if bound == math.inf:
-            self.run.prove_infeasible(explain(self.run.terminal))
+            self.run.ledger.prove_infeasible(explain(self.run.terminal))
         else:
-            self.run.raise_bound(bound, _SOURCE)
+            self.run.ledger.raise_bound(bound, _SOURCE)
 
     def _at_node(self, _event: Any) -> None:
         run, scip = self.run, self.master.scip
@@ -161,13 +161,13 @@ class _Tree:
         open_bound = scip.model.getDualbound()
         self._publish(open_bound)
         run.report("node")
-        if run.cost < self._limit and self.pricer.converged:
-            self._limit = run.cost
-            if run.cost < scip.model.getObjlimit():
-                scip.model.setObjlimit(run.cost)
-        if run.solved and self.pricer.converged:
+        if run.ledger.cost < self._limit and self.pricer.converged:
+            self._limit = run.ledger.cost
+            if run.ledger.cost < scip.model.getObjlimit():
+                scip.model.setObjlimit(run.ledger.cost)
+        if run.ledger.solved and self.pricer.converged:
             scip.interrupt()
-        elif self.handler.aside < min(run.good_enough, open_bound):
+        elif self.handler.aside < min(run.ledger.good_enough, open_bound):
             scip.interrupt()  # only the nodes set aside hold the bound back now
 
     def _after_lp(self) -> None:

@@ -90,7 +90,7 @@ def command(
 def _subjects(paths: list[str], paper: str | None) -> list[Subject]:
     from decomp.study.bench.jobs import Subject, numbers
     from instances import paper_instance, read_instance
-    from instances.generator import PAPER_INSTANCES
+    from instances.generation.generator import PAPER_INSTANCES
 
     chosen = [] if paper is None else numbers(paper, "--paper", range(1, PAPER_INSTANCES + 1))
     own = [Subject.of(paper_instance(number), paper=number) for number in chosen]

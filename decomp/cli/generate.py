@@ -45,8 +45,8 @@ def command(
 ) -> None:
     """Write a random instance of the paper's kind, the paper's 36 shapes, or a template."""
     import instances
-    from instances.files import json_text
-    from instances.generator import PAPER_INSTANCES
+    from instances.generation.generator import PAPER_INSTANCES
+    from instances.io.files import json_text
 
     given: dict[str, Any] = {
         key: value for key, value in context.params.items() if key not in _NOT_OF_THE_DRAW and value is not None

@@ -21,7 +21,7 @@ def command(
 
     from decomp.pricing import replay, score_table
     from instances import InputError
-    from instances.files import check_writable, json_text, write_atomically
+    from instances.io.files import check_writable, json_text, write_atomically
 
     if out is not None:
         check_writable(out)

@@ -14,7 +14,7 @@ def command(
     """Write a plan's report for a planner: one HTML file that needs no network."""
     from decomp.result import Result
     from instances import InputError, check_writable, read_instance, read_solution
-    from instances.files import names_folder
+    from instances.io.files import names_folder
 
     if names_folder(out):
         raise InputError(f"{out} is a folder; the report is one file, such as report.html")

@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 import decomp
 from instances import InputError, check_writable, write_atomically
-from instances.files import json_text
+from instances.io.files import json_text
 
 _FORMAT = "ppsfp-schedule/1"
 _DEFAULT_SECONDS = 10.0

@@ -11,11 +11,11 @@ def solve(run: Run) -> None:
     with run.statistics.timing("hierarchical"):
         plan = hierarchical(run.terminal, run.budget, seed=options.seed, carry=options.carry, improve=options.improve)
     if plan is not None:
-        run.offer(plan, "hierarchical")
-    if run.plan is None:
-        run.note(
+        run.ledger.offer(plan, "hierarchical")
+    if run.ledger.plan is None:
+        run.ledger.note(
             "The hierarchical heuristic found no plan: it did not clear a pile before its subarea's capacity fell. "
             "That is no proof: an exact method will find a plan, or show that there is none."
         )
     elif run.budget.expired():
-        run.note("The heuristic was cut short: its last periods were planned in haste, or left idle.")
+        run.ledger.note("The heuristic was cut short: its last periods were planned in haste, or left idle.")

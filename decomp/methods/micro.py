@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from decomp.ledger import ABSOLUTE_GAP
 from decomp.methods.mip import Search, grace, heuristic_start
 from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
-from decomp.run import ABSOLUTE_GAP, Run
-from formulations.highs import Highs
+from decomp.run import Run
 from formulations.micro import Micro
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
 from instances.terminal import Floats
 
 _SOURCE = "micro"
@@ -24,7 +25,9 @@ def solve(run: Run) -> None:
     options = run.options
     with run.statistics.timing("building"):  # first of all, as a model that is too large is refused at once
         micro = Micro(run.terminal, options.micro_periods, options.pairwise, max_rows=options.max_rows)
-    run.note("The bound is for the micro-period formulation only, not for the problem. Tasks may be interrupted.")
+    run.ledger.note(
+        "The bound is for the micro-period formulation only, not for the problem. Tasks may be interrupted."
+    )
     warm_start(run)
     own_cost = math.inf  # of the formulation's best solution; a start need not fit its slots, and may be cheaper
 
@@ -32,18 +35,20 @@ def solve(run: Run) -> None:
         nonlocal own_cost
         own_cost = min(own_cost, cost)
         if (plan := micro.plan(values, grace(run))) is not None:
-            run.offer(plan, _SOURCE)
+            run.ledger.offer(plan, _SOURCE)
 
     def on_bound(bound: float) -> None:
-        as_cheap = run.cost * (1 + _SAME_COST) + ABSOLUTE_GAP
+        as_cheap = run.ledger.cost * (1 + _SAME_COST) + ABSOLUTE_GAP
         # Beside a start that the formulation cannot match, a closed gap would call optimal what may well not be.
-        if run.plan_source == _SOURCE or own_cost <= as_cheap or bound < run.good_enough:
-            run.raise_bound(bound, _SOURCE)
+        if run.ledger.plan_source == _SOURCE or own_cost <= as_cheap or bound < run.ledger.good_enough:
+            run.ledger.raise_bound(bound, _SOURCE)
         elif bound > as_cheap:
-            run.note("The start is kept: it is cheaper than any plan of this formulation, and is not proved optimal.")
+            run.ledger.note(
+                "The start is kept: it is cheaper than any plan of this formulation, and is not proved optimal."
+            )
             search.scip.interrupt()
 
-    guide = run.plan or heuristic_start(run)
+    guide = run.ledger.plan or heuristic_start(run)
     with run.statistics.timing("warm start"):
         start = None if guide is None else micro.values(guide, run.budget)
         if start is not None:
@@ -62,6 +67,8 @@ def _explain_no_plan(run: Run) -> None:
     mip = Highs(replace(relaxation, cost=np.zeros_like(relaxation.cost)))
     mip.solve(run.budget)
     if mip.infeasible:
-        run.prove_infeasible(explain(run.terminal))
+        run.ledger.prove_infeasible(explain(run.terminal))
     else:
-        run.note("No plan fits these slots. The terminal may still have one: try other --micro-periods or methods.")
+        run.ledger.note(
+            "No plan fits these slots. The terminal may still have one: try other --micro-periods or methods."
+        )

@@ -10,9 +10,9 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 
 from decomp.run import Run
 from formulations.budget import Budget
-from formulations.linear import Matrix
 from formulations.plan import Plan
-from formulations.scip import Scip
+from formulations.solvers.linear import Matrix
+from formulations.solvers.scip import Scip
 from heuristics.hierarchical import hierarchical
 from instances.terminal import Floats
 
@@ -59,7 +59,7 @@ class Search:
             if node_ended:
                 run.statistics.nodes = self._earlier_nodes + model.getNTotalNodes()
                 run.report("node")
-            if run.solved or (node_ended and self.stop_after_node):
+            if run.ledger.solved or (node_ended and self.stop_after_node):
                 self.scip.interrupt()
 
         self.scip.on(SCIP_EVENTTYPE.BESTSOLFOUND, found)
@@ -82,7 +82,9 @@ class Search:
 
     def _tell_bound(self, on_bound: Callable[[float], None], *, step: float) -> None:
         bound = self.model.getDualbound()
-        if not self.model.isInfinity(abs(bound)) and bound >= min(self._told + step * abs(bound), self.run.good_enough):
+        if not self.model.isInfinity(abs(bound)) and bound >= min(
+            self._told + step * abs(bound), self.run.ledger.good_enough
+        ):
             self._told = bound
             on_bound(bound)
 

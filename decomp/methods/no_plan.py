@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
 from instances.terminal import NONE, Bools, Floats, Terminal
 from instances.tolerances import TONNES
 

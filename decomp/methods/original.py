@@ -10,8 +10,8 @@ from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
 from decomp.run import Run
 from formulations.original import NO_PAIRS, Original
-from heuristics.fitting import fit
-from heuristics.retiming import retime
+from heuristics.timing.fitting import fit
+from heuristics.timing.retiming import retime
 from instances.terminal import Floats, Ints
 
 _SOURCE = "original"
@@ -28,7 +28,7 @@ def solve(run: Run) -> None:
         original = Original(run.terminal, pairs=pairs, fix_use=True, max_rows=run.options.max_rows)
     warm_start(run)
     if (start := heuristic_start(run)) is not None:
-        run.offer(start, "hierarchical")
+        run.ledger.offer(start, "hierarchical")
     while not run.over():
         pairs = _round(run, original)
         if run.over() or run.node_limit_reached or pairs.size == original.pairs.size:
@@ -38,8 +38,8 @@ def solve(run: Run) -> None:
             break
         with run.statistics.timing("building"):
             original = Original(run.terminal, pairs=pairs, fix_use=True)
-    if run.options.lazy and not run.infeasible:
-        run.note(f"Precedence rows were added for {original.pairs.shape[1]:,} pairs of tasks.")
+    if run.options.lazy and not run.ledger.infeasible:
+        run.ledger.note(f"Precedence rows were added for {original.pairs.shape[1]:,} pairs of tasks.")
 
 
 def _round(run: Run, original: Original) -> Ints:
@@ -60,21 +60,21 @@ def _round(run: Run, original: Original) -> Ints:
         else:
             timed = retime(run.terminal, draft, grace(run))
         if timed is not None:
-            run.offer(timed.plan, _SOURCE)
-        if overlapping.size and cost < run.good_enough:
+            run.ledger.offer(timed.plan, _SOURCE)
+        if overlapping.size and cost < run.ledger.good_enough:
             pairs = np.unique(np.concatenate([pairs, overlapping], axis=1), axis=1)
             search.stop_after_node = pairs.size > original.pairs.size
 
-    search.solve(on_solution, lambda bound: run.raise_bound(bound, _SOURCE))
+    search.solve(on_solution, lambda bound: run.ledger.raise_bound(bound, _SOURCE))
     if search.infeasible:
-        run.prove_infeasible(explain(run.terminal))
+        run.ledger.prove_infeasible(explain(run.terminal))
     return pairs
 
 
 def _start(run: Run, original: Original) -> Floats | None:
     """The best plan as a solution. One from a file holds only to the checker's tolerance, so it is re-timed first."""
-    exact = None if run.plan is None else retime(run.terminal, run.plan, run.budget)
+    exact = None if run.ledger.plan is None else retime(run.terminal, run.ledger.plan, run.budget)
     if exact is None:
         return None
-    run.offer(exact.plan, run.plan_source or _SOURCE)
+    run.ledger.offer(exact.plan, run.ledger.plan_source or _SOURCE)
     return original.values(exact.plan, run.budget)

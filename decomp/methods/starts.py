@@ -11,8 +11,8 @@ from decomp.methods import run_method
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
-from formulations.scip import OutOfTime
-from heuristics.fitting import fit
+from formulations.solvers.scip import OutOfTime
+from heuristics.timing.fitting import fit
 from instances import InputError, Solution, check, read_solution
 from instances.errors import nearest
 
@@ -38,11 +38,11 @@ def warm_start(run: Run) -> None:
             plan, source = Plan.from_solution(run.terminal, solution), "warm start"
             in_pieces = solution.method == "micro"
         if plan is not None:
-            run.offer(plan, source)  # kept only if it obeys this run's rules as it stands
-            if run.plan is None or (in_pieces and run.options.method != "micro"):
+            run.ledger.offer(plan, source)  # kept only if it obeys this run's rules as it stands
+            if run.ledger.plan is None or (in_pieces and run.options.method != "micro"):
                 _offer_in_one_piece(run, plan, source)
-    if run.plan is None:
-        run.note("The warm start gave no plan, so the search began without one.")
+    if run.ledger.plan is None:
+        run.ledger.note("The warm start gave no plan, so the search began without one.")
 
 
 def _from_method(run: Run, method: str) -> Plan | None:
@@ -51,7 +51,7 @@ def _from_method(run: Run, method: str) -> Plan | None:
     inner = Run(run.instance, run.options.model_copy(update=own), run.budget.within(_SHARE * run.budget.remaining))
     with suppress(OutOfTime):
         run_method(inner)
-    return inner.plan
+    return inner.ledger.plan
 
 
 def _checked(run: Run, start: Solution | str | os.PathLike[str]) -> Solution:
@@ -81,4 +81,4 @@ def _offer_in_one_piece(run: Run, plan: Plan, source: str) -> None:
     joined = Plan(plan.allocation, keys[0], keys[1], keys[2], keys[3], np.zeros(len(hours)), hours)
     budget = run.budget if run.budget.remaining > _GRACE_SECONDS else Budget(_GRACE_SECONDS)
     if (fitted := fit(run.terminal, joined, budget, seed=run.options.seed, effort=_SEQUENCER_EFFORT)) is not None:
-        run.offer(fitted.plan, source)
+        run.ledger.offer(fitted.plan, source)

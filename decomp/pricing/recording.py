@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import Field, StrictBool, ValidationError
 
 from decomp.pricing.contract import PricingProblem, graph_of
-from instances import InputError, limits
+from instances import InputError
 from instances.errors import refusal
-from instances.fields import Finite, Positive, Record, Whole, explain, format_mistake
-from instances.files import PathLike, check_writable, json_text, read_json, write_atomically
+from instances.io.files import PathLike, check_writable, json_text, read_json, write_atomically
+from instances.schema import limits
+from instances.schema.fields import Finite, Positive, Record, Whole, explain, format_mistake
 from instances.terminal import Bools
 
 FORMAT = "ppsfp-pricing/1"

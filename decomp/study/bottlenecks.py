@@ -17,9 +17,9 @@ import numpy as np
 from decomp.result import Result
 from decomp.study.usage import plan_of
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.linear import read
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import read
 from instances import InputError, Terminal
 from instances.terminal import Bools, Floats, Ints
 from instances.tolerances import cost_tolerance

@@ -12,14 +12,14 @@ from decomp.options import TECHNIQUES, Options
 from decomp.result import Result
 from decomp.study.bench.table import Table
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.linear import Matrix
 from formulations.micro import Micro, slots_by_period
 from formulations.original import count_size
 from formulations.original_lp import solve_original_lp
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import Matrix
 from instances import InputError, Instance
-from instances.files import json_text
+from instances.io.files import json_text
 
 __all__ = ["Bounds", "Row", "bounds"]
 

@@ -23,7 +23,7 @@ from decomp.study.plots import conflicts, style
 from decomp.study.usage import running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
-from instances.files import PathLike
+from instances.io.files import PathLike
 
 _VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
 _COSTS = {

@@ -12,8 +12,8 @@ from scipy import sparse
 from formulations.cuts.history import history_cuts
 from formulations.cuts.point import Point
 from formulations.cuts.surplus import surplus_cuts
-from formulations.linear import ABSENT, Cuts
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import ABSENT, Cuts
 from instances.terminal import Floats
 
 __all__ = ["separate"]

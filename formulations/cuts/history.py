@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from formulations.cuts.point import VIOLATED, WHOLE, Cut, Point, Terms
-from formulations.linear import ABSENT, read
-from formulations.planning import before
+from formulations.rules.planning import before
+from formulations.solvers.linear import ABSENT, read
 
 Amount = tuple[float, Terms]  # a linear expression and, first, its value at the LP's solution
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from formulations.linear import ABSENT, read
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import ABSENT, read
 from instances.terminal import Floats
 
 Terms = list[tuple[int, float]]  # pairs of variable and coefficient

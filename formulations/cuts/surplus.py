@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from formulations.cuts.point import VIOLATED, WHOLE, Cut, Point, Terms
-from formulations.linear import read
+from formulations.solvers.linear import read
 from instances.terminal import Bools, Floats, Ints
 
 _LONGEST = 1500  # terms: a longer row costs the LP more than it gives

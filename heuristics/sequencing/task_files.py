@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from heuristics.sequencing.task_json import parse_json
 from heuristics.sequencing.task_text import parse_graph, parse_shop
 from instances import read_json, read_text
-from instances.files import PathLike
+from instances.io.files import PathLike
 
 _DIMACS_LINE = re.compile(r'^[ \t"]*(?:p["\t ,;]+[a-z]+|e)["\t ,;]+[0-9]', re.IGNORECASE | re.MULTILINE)
 

@@ -12,9 +12,9 @@ from pydantic import Field, ValidationError
 
 from heuristics.sequencing.arguments import LONGEST_TASK, MOST_TASKS_IN_A_FILE
 from instances.errors import InputWarning, Mistake, place, refusal, show, unknown
-from instances.fields import Amount, Name, Record, Title, explain, format_mistake
-from instances.sheets.grid import fold
-from instances.tidy import Tidy
+from instances.io.sheets.grid import fold
+from instances.io.tidy import Tidy
+from instances.schema.fields import Amount, Name, Record, Title, explain, format_mistake
 
 FORMAT = "ppsfp-tasks/1"
 _MOST_VALUES = 200_000

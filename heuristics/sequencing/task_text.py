@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from heuristics.sequencing.arguments import LONGEST_TASK, MOST_TASKS_IN_A_FILE
 from instances import InputError
 from instances.errors import MOST_LISTED, shorten, show
-from instances.numerals import Habit, readings
+from instances.io.numerals import Habit, readings
 
 _LONGEST_LINE = 100_000
 _MOST_LINES = 2_000_000

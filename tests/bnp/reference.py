@@ -9,8 +9,8 @@ import numpy as np
 
 from decomp import solve
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
 from instances import generate
 from tests.drawn import draw_terminal
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from decomp import solve
-from decomp.bnp.dual_rows import DualRows
 from decomp.bnp.planning_tree import PlanningTree
+from decomp.bnp.primal.dual_rows import DualRows
 from decomp.options import Options
 from decomp.run import Run
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
 from tests.bnp.reference import crowded, least, over_all_stable_sets, stable_sets
 from tests.drawn import draw_terminal
 from tests.worked import ring
@@ -73,7 +73,7 @@ def planning_tree(instance, budget, without=()):
     tree = PlanningTree(run, lambda allocation: None)
     while not tree.done:
         tree.step()
-    return run.bound, tree.nodes
+    return run.ledger.bound, tree.nodes
 
 
 @pytest.mark.parametrize("without", [(), ("all",)])

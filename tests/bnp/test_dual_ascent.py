@@ -9,7 +9,7 @@ from decomp.bnp.dual_ascent import DualAscent
 from decomp.options import Options
 from decomp.run import Run
 from formulations.budget import Budget
-from formulations.highs import Highs
+from formulations.solvers.highs import Highs
 from tests.bnp.reference import least, over_all_stable_sets
 from tests.long import long_terminal
 
@@ -23,7 +23,7 @@ def climb(seed):
     ascent, bounds = DualAscent(run), []
     while not ascent.done and len(bounds) < 7:
         ascent.step()
-        bounds.append(run.bound)
+        bounds.append(run.ledger.bound)
     matrix = over_all_stable_sets(run.terminal)[1]
     mip = Highs(matrix, mip_rel_gap=0.0)
     assert mip.solve(Budget())

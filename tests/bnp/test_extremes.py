@@ -7,7 +7,7 @@ from decomp.options import Options
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
-from formulations.scip import Scip
+from formulations.solvers.scip import Scip
 from instances import Instance, check, generate
 from tests.bnp.reference import crowded, least, over_all_stable_sets
 from tests.drawn import draw_terminal
@@ -76,9 +76,9 @@ def test_the_plan_survives_an_error_in_scip(monkeypatch):
 def test_a_source_that_a_plan_has_refuted_is_not_believed_again():
     instance = draw_terminal(0)
     run = Run(instance, Options(), Budget())
-    assert run.offer(Plan.from_solution(instance.terminal, solve(instance, threads=1).solution), "a test")
-    run.raise_bound(2 * run.cost, "a faulty tree")
-    run.raise_bound(run.cost, "a faulty tree")
+    assert run.ledger.offer(Plan.from_solution(instance.terminal, solve(instance, threads=1).solution), "a test")
+    run.ledger.raise_bound(2 * run.ledger.cost, "a faulty tree")
+    run.ledger.raise_bound(run.ledger.cost, "a faulty tree")
     assert run.status != "optimal"
 
 

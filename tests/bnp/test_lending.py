@@ -33,13 +33,13 @@ def test_lent_nodes_are_neither_lost_nor_left_out_of_the_bound(seed, monkeypatch
                 lender.step()
         if loan is not None:
             [(node, _)] = loan.nodes
-            assert lender.run.bound <= node.bound
+            assert lender.run.ledger.bound <= node.bound
             lender.take(by_pipe(borrower.work_on(by_pipe(loan))))
             loans += 1
-        assert lender.run.bound <= optimum * (1 + 1e-7)
+        assert lender.run.ledger.bound <= optimum * (1 + 1e-7)
     assert loans
-    assert borrower.run.bound is None
-    assert lender.run.bound == pytest.approx(optimum, rel=1e-6)
+    assert borrower.run.ledger.bound is None
+    assert lender.run.ledger.bound == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", [0, 2])
@@ -48,5 +48,5 @@ def test_a_sketch_of_the_root_gives_a_true_bound_and_a_yard(seed):
     tree = PlanningTree(Run(instance, Options(gap=0), Budget()), yards.append, borrower=True)
     tree.sketch_root(Budget())
     optimum = least(over_all_stable_sets(instance.terminal)[1])
-    assert 0.5 * optimum < tree.run.bound <= optimum * (1 + 1e-7)
+    assert 0.5 * optimum < tree.run.ledger.bound <= optimum * (1 + 1e-7)
     assert yards

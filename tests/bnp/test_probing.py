@@ -3,7 +3,7 @@
 import pytest
 
 from decomp import solve
-from formulations.scip import Scip
+from formulations.solvers.scip import Scip
 from instances import generate
 
 

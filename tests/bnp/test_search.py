@@ -8,7 +8,7 @@ import pytest
 from decomp import solve
 from decomp.bnp import handler, pricer, separator, tree
 from decomp.options import TECHNIQUES
-from heuristics.fitting import PeriodSequencer
+from heuristics.timing.fitting import PeriodSequencer
 from instances import check, generate
 from tests.bnp.reference import crowded, optimum
 from tests.drawn import draw_terminal

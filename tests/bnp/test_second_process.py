@@ -24,7 +24,7 @@ exchange = Partner.exchange
 
 def announce(self):
     exchange(self)
-    if self.run.bound_source == "planning MIP":
+    if self.run.ledger.bound_source == "planning MIP":
         print(self._process.pid, flush=True)
         input()
 
@@ -63,11 +63,11 @@ def test_the_second_process_sends_the_planning_mips_bound_and_yards():
     run = Run(instance, Options(gap=0), Budget())
     partner = Partner(run, yards.append)
     try:
-        wait_until(lambda: partner.exchange() or (yards and run.bound >= best * (1 - 1e-5)))
+        wait_until(lambda: partner.exchange() or (yards and run.ledger.bound >= best * (1 - 1e-5)))
     finally:
         partner.close()
-    assert run.bound <= best * (1 + 1e-7)
-    assert not run.notes
+    assert run.ledger.bound <= best * (1 + 1e-7)
+    assert not run.ledger.notes
 
 
 def test_an_exception_ends_the_second_process(started):

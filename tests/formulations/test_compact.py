@@ -8,7 +8,7 @@ from formulations.budget import Budget
 from formulations.micro import Micro
 from formulations.original import NO_PAIRS, Original
 from formulations.original_lp import solve_original_lp
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
 from heuristics.hierarchical import hierarchical
 from instances import InputError, check, paper_instance
 from tests.drawn import draw_terminal

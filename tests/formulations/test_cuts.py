@@ -10,10 +10,10 @@ from formulations.cuts import separate
 from formulations.cuts.history import history_cuts
 from formulations.cuts.point import Point
 from formulations.cuts.surplus import surplus_cuts
-from formulations.highs import Highs
-from formulations.linear import ABSENT, read
 from formulations.piles import CORE, Piles
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import ABSENT, read
 from tests.bnp.reference import crowded, most
 from tests.drawn import draw_terminal
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
-from formulations.linear import Cuts
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import Cuts
 from instances.terminal import NONE
 from tests.bnp.reference import crowded, least
 from tests.drawn import draw_terminal

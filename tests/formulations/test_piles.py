@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from formulations.budget import Budget
-from formulations.highs import Highs
 from formulations.piles import CORE, Piles
-from formulations.planning import Planning
-from formulations.tasks import split_by_order
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import split_by_order
+from formulations.solvers.highs import Highs
 from tests.bnp.reference import crowded, least
 from tests.drawn import draw_terminal
 

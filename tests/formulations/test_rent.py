@@ -8,7 +8,7 @@ import pytest
 
 from decomp.bnp.relaxation import Relaxation
 from formulations.budget import Budget
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
 from tests.bnp.reference import crowded, least
 from tests.drawn import draw_terminal
 

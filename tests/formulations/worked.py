@@ -1,7 +1,7 @@
 """Terminals whose optima under each formulation can be worked out on paper."""
 
 from formulations.budget import Budget
-from formulations.highs import Highs
+from formulations.solvers.highs import Highs
 from instances import Instance
 
 

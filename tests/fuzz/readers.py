@@ -11,7 +11,7 @@ from random import Random
 import atheris
 
 with atheris.instrument_imports(include=["instances"]):
-    import instances.sheets.workbook  # noqa: F401
+    import instances.io.sheets.workbook  # noqa: F401
     from tests.fuzz.mutation import mutate
     from tests.fuzz.targets import Target
 

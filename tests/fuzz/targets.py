@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import instances
-from instances import InputError, documents, storage
+from instances import InputError
+from instances.io import documents, storage
 from tests.instances.plans import plan
 
 PORT = instances.template()

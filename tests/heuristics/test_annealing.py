@@ -7,8 +7,8 @@ import pytest
 
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
-from formulations.planning import Planning
-from heuristics.annealing import Annealing
+from formulations.rules.planning import Planning
+from heuristics.yard.annealing import Annealing
 from tests.bnp.reference import least
 from tests.drawn import draw_terminal
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from formulations.budget import Budget
-from formulations.highs import Highs
-from formulations.linear import LinearModel
-from heuristics.carry_over import hours_kept
-from heuristics.cliques import overfull_cliques
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import LinearModel
 from heuristics.hierarchical import hierarchical
-from heuristics.relax_and_fix import relax_and_fix
+from heuristics.hierarchical.carry_over import hours_kept
+from heuristics.hierarchical.cliques import overfull_cliques
+from heuristics.hierarchical.relax_and_fix import relax_and_fix
 from instances import Instance, check, generate
 from tests.drawn import draw_terminal
 from tests.worked import direct, port, reclaim, stack

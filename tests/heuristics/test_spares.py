@@ -5,10 +5,10 @@ import numpy as np
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import draft
-from heuristics.fitting import fit
-from heuristics.retiming import retime
-from heuristics.spares import with_spares
-from heuristics.yard_moves import first_yard
+from heuristics.timing.fitting import fit
+from heuristics.timing.retiming import retime
+from heuristics.timing.spares import with_spares
+from heuristics.yard.moves import first_yard
 from instances import check
 from tests.drawn import draw_terminal
 

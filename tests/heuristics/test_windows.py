@@ -7,8 +7,8 @@ from decomp import solve
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import draft
-from heuristics.fitting import fit
-from heuristics.windows import WindowedAnnealing, is_long
+from heuristics.timing.fitting import fit
+from heuristics.yard.windows import WindowedAnnealing, is_long
 from instances import check
 from tests.long import long_terminal
 

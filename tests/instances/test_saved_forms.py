@@ -7,7 +7,7 @@ import unicodedata
 import pytest
 
 from instances import InputError, InputWarning, read_instance, write_instance
-from instances.numerals import read_numbers
+from instances.io.numerals import read_numbers
 from tests.instances.saved import PORT, folder, folder_with, json_file, workbook
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]

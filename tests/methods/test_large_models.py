@@ -4,7 +4,7 @@ import pytest
 
 from decomp import solve
 from decomp.bnp import tree
-from formulations import scip
+from formulations.solvers import scip
 from tests.long import long_terminal
 
 STEPS = ("lp/presolving", "misc/usesymmetry", "presolving/sparsify/maxrounds", "presolving/dualsparsify/maxrounds")

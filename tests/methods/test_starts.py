@@ -38,15 +38,15 @@ def in_pieces(method):
 
 @pytest.mark.parametrize("start", ["auto", "none"])
 def test_nothing_is_offered_unless_a_start_is_named(start):
-    assert started(ring(400), start).plan is None
+    assert started(ring(400), start).ledger.plan is None
 
 
 @pytest.mark.parametrize("start", ["hierarchical", "original", "micro"])
 def test_a_method_gives_a_checked_plan_and_no_bound(start):
     instance = draw_terminal(5)
     run = started(instance, start)
-    assert check(instance, run.solution).ok
-    assert (run.plan_source, run.bound, run.statistics.nodes) == (start, None, 0)
+    assert check(instance, run.ledger.solution).ok
+    assert (run.ledger.plan_source, run.ledger.bound, run.statistics.nodes) == (start, None, 0)
 
 
 @pytest.mark.parametrize("start", ["hierarchical", "original", "micro"])
@@ -57,8 +57,8 @@ def test_a_start_changes_no_optimum(method, start):
 
 
 def test_the_heuristics_options_shape_its_start():
-    assert started(ring(400), "hierarchical", carry="overflow").cost == pytest.approx(2000)
-    assert started(ring(400), "hierarchical", carry="whole").cost >= 4000 - 1e-6
+    assert started(ring(400), "hierarchical", carry="overflow").ledger.cost == pytest.approx(2000)
+    assert started(ring(400), "hierarchical", carry="whole").ledger.cost >= 4000 - 1e-6
 
 
 @pytest.mark.parametrize("method", EXACT)
@@ -76,12 +76,12 @@ def test_the_result_is_no_worse_than_its_start_even_with_no_time(method, form, t
 def test_a_micro_period_plan_is_sequenced_and_retimed(time_limit):
     assert check(ring(400), in_pieces("micro"), preemptive=True).cost.total == 0
     run = started(ring(400), in_pieces("micro"), time_limit=time_limit)
-    assert check(ring(400), run.solution).ok
-    assert run.cost == pytest.approx(2000)
+    assert check(ring(400), run.ledger.solution).ok
+    assert run.ledger.cost == pytest.approx(2000)
 
 
 def test_the_micro_period_method_takes_a_plan_in_pieces_as_it_is():
-    assert started(ring(400), in_pieces("micro"), method="micro").cost == 0
+    assert started(ring(400), in_pieces("micro"), method="micro").ledger.cost == 0
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_a_bad_start_is_refused_by_name(start, message):
 def test_a_start_made_at_other_prices_is_costed_afresh():
     start = on_the_ring(("R1", 0, 4)).model_copy(update={"objective": 1.0, "bound": 1e9})
     run = started(ring(400), start)
-    assert (run.cost, run.bound) == (16_000, None)
+    assert (run.ledger.cost, run.ledger.bound) == (16_000, None)
 
 
 def test_the_command_refuses_a_bad_start_with_exit_code_2(tmp_path):

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
 
 from decomp import options as own
 from instances import InputError
-from instances.files import read_bytes
+from instances.io.files import read_bytes
 
 
 class PeerOptions(BaseModel):

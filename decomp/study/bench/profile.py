@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from decomp.study.bench.grid import Grid
 from decomp.study.bench.records import Record
 from instances import InputError, check_writable, write_atomically
-from instances.files import PathLike
+from instances.io.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

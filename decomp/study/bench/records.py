@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from decomp.progress import relative_gap
 from instances import InputError, read_json, write_atomically
-from instances.fields import format_mistake
-from instances.files import PathLike, json_text
+from instances.io.files import PathLike, json_text
+from instances.schema.fields import format_mistake
 from instances.solution import Status
 
 FORMAT = "ppsfp-bench/1"

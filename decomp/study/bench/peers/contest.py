@@ -25,9 +25,9 @@ from formulations.micro import Micro
 from formulations.names import Names
 from formulations.original import NO_PAIRS, Original
 from formulations.plan import Plan
-from formulations.planning import limit_hours
-from heuristics.fitting import PeriodSequencer
-from heuristics.retiming import retime
+from formulations.rules.planning import limit_hours
+from heuristics.timing.fitting import PeriodSequencer
+from heuristics.timing.retiming import retime
 from instances import InputError, Solution
 from instances.terminal import Floats, Ints
 

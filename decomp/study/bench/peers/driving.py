@@ -14,7 +14,7 @@ import numpy as np
 
 from decomp.study.bench.process import last_words
 from formulations.budget import Budget
-from formulations.linear import Matrix
+from formulations.solvers.linear import Matrix
 from instances import InputError
 
 Event = dict[str, Any]

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from decomp.study.bench.peers.driving import arrays_of
-from formulations.linear import ABSENT, Matrix, read
 from formulations.plan import Plan, draft
-from formulations.planning import Planning
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import ABSENT, Matrix, read
 from instances.terminal import Floats, Terminal
 
 _PRECISION = 10_000  # of a row whose coefficients are not whole multiples of its smallest

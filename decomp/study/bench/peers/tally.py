@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from decomp.run import ABSOLUTE_GAP
+from decomp.ledger import ABSOLUTE_GAP
 from decomp.study.bench.methods import Method
 from decomp.study.bench.records import Moment
 from formulations.budget import Budget

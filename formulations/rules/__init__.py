@@ -1,0 +1,1 @@
+"""The rules of the model as linear rows, shared by every formulation."""

@@ -1,0 +1,150 @@
+"""A `Matrix` in HiGHS, which solves the heuristics' LPs and MIPs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from formulations.budget import Budget
+from formulations.solvers.linear import Matrix
+from instances.terminal import Bools, Floats, Ints
+
+_Status = highspy.HighsModelStatus
+SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
+DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
+AT_LOWER, BASIC, AT_UPPER = range(3)
+_STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
+_QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
+
+
+class Highs:
+    """One model, which may be changed and solved again from its last basis. `options` are HiGHS's own."""
+
+    def __init__(self, matrix: Matrix, **options: Any) -> None:
+        self.solver: Any = highspy.Highs()  # its type stubs lack some methods
+        solver = self.solver
+        self._is_mip = bool(matrix.integer.any())
+        self._budget = Budget()
+        self.set(**{"output_flag": False, "threads": 1, **options})
+        rows = matrix.rows
+        solver.passModel(
+            *(rows.shape[1], rows.shape[0], rows.nnz, 2, 1, matrix.offset),  # by rows, minimising
+            *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
+            *(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data, matrix.integer.astype(np.int32)),
+        )
+        self._empty = matrix if not len(matrix.cost) else None
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self.solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise ValueError(f"HiGHS refuses {name} = {value!r}")
+
+    def solve(self, budget: Budget, *, watch: Callable[[Any], None] | None = None) -> bool:
+        """Solve within the budget, and say whether there is a solution: an optimal one, or for a MIP any."""
+        if self._empty is not None:
+            return not self.infeasible
+        solver = self.solver
+        # An LP's clock runs on from earlier solves; a MIP's starts again.
+        self.set(time_limit=budget.remaining + (0.0 if self._is_mip else solver.getRunTime()))
+
+        def poll(event: Any) -> None:  # running Python here also lets a Ctrl-C be noticed
+            if watch is not None:
+                watch(event)
+            event.interrupt(budget.stopped)
+
+        hooks = [solver.cbMipInterrupt] if self._is_mip else [solver.cbSimplexInterrupt, solver.cbIpmInterrupt]
+        if not self._is_mip and solver.getNumRow() < _QUICK_ROWS:
+            hooks = []
+        for hook in hooks:
+            hook.subscribe(poll)
+        try:
+            solver.run()
+        finally:
+            for hook in hooks:
+                hook.clear()
+        if self._is_mip:
+            return bool(solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+        return self.optimal
+
+    @property
+    def optimal(self) -> bool:
+        return self.solver.getModelStatus() == _Status.kOptimal
+
+    @property
+    def infeasible(self) -> bool:
+        if self._empty is not None:
+            return bool((self._empty.row_lower > 0).any() or (self._empty.row_upper < 0).any())
+        # No cost is negative, so no model here is unbounded.
+        return self.solver.getModelStatus() in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+
+    @property
+    def objective(self) -> float:
+        return self._empty.offset if self._empty is not None else float(self.solver.getObjectiveValue())
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self.solver.getSolution().col_value, dtype=float)
+
+    @property
+    def duals(self) -> Floats:
+        """The change in cost per unit of each row's side."""
+        return np.array(self.solver.getSolution().row_dual, dtype=float)
+
+    def start_from(self, values: Floats) -> None:
+        self.solver.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def set_bounds(self, variables: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        low, high = (np.broadcast_to(side, variables.shape).astype(float) for side in (lower, upper))
+        self.solver.changeColsBounds(len(variables), variables.astype(np.int32), low, high)
+
+    def set_row_limits(self, rows: Ints, upper: Floats) -> None:
+        self.solver.changeRowsBounds(len(rows), rows.astype(np.int32), np.full(len(rows), -math.inf), upper)
+
+    def add_rows(self, rows: sparse.csr_array, upper: Floats, lower: Floats | None = None) -> None:
+        """Add lower <= rows @ x <= upper."""
+        lower = np.full(len(upper), -math.inf) if lower is None else lower
+        self.solver.addRows(len(upper), lower, upper, *_packed(rows))
+
+    def add_variables(self, cost: Floats, lower: Floats | float, upper: Floats, columns: sparse.csr_array) -> None:
+        """`columns` has a row for each new variable."""
+        self._empty = None
+        self.solver.addCols(len(cost), cost, np.zeros(len(cost)) + lower, upper, *_packed(columns))
+
+    def drop_rows(self, rows: Ints) -> None:
+        self.solver.deleteRows(len(rows), rows.astype(np.int32))
+
+    def drop_variables(self, variables: Ints) -> None:
+        self.solver.deleteCols(len(variables), variables.astype(np.int32))
+
+    @property
+    def pivots(self) -> int:
+        """Simplex iterations of the last solve."""
+        return max(0, int(self.solver.getInfoValue("simplex_iteration_count")[1]))
+
+    def basic(self) -> tuple[Bools, Bools]:
+        """Which variables, and which rows' slacks, are in the basis."""
+        variables, rows = np.zeros(self.solver.getNumCol(), dtype=bool), np.zeros(self.solver.getNumRow(), dtype=bool)
+        status, index = self.solver.getBasicVariables()
+        if status == highspy.HighsStatus.kOk:
+            variables[index[index >= 0]] = rows[-1 - index[index < 0]] = True
+        return variables, rows
+
+    def forget_basis(self) -> None:
+        self.solver.clearSolver()
+
+    def set_basis(self, variables: Ints, rows: Ints) -> None:
+        """Start the next solve from these statuses: AT_LOWER, BASIC or AT_UPPER for each variable and row."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _STATUSES[variables].tolist(), _STATUSES[rows].tolist()
+        basis.valid, basis.alien = True, False
+        self.solver.setBasis(basis)
+
+
+def _packed(rows: sparse.csr_array) -> tuple[int, Any, Any, Floats]:
+    return rows.nnz, rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data

@@ -1,0 +1,69 @@
+"""Re-timing: keep a plan's yard and the order of its tasks, and let an LP choose the hours and the starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.budget import Budget
+from formulations.plan import IDLE, Plan
+from formulations.rules.planning import Planning
+from formulations.rules.tasks import possible_tasks, split_by_order
+from formulations.solvers.highs import Highs
+from instances.terminal import Floats, Ints, Terminal
+
+_EXACT = 1e-9  # a plan holds to 1e-6 hours over whole chains of tasks, which a solver's default does not promise
+
+
+@dataclass(frozen=True, eq=False)
+class Retimed:
+    plan: Plan
+    cost: float
+
+
+def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
+    """The cheapest plan with this yard, and with these tasks in the order of their midpoints.
+
+    The tasks given may overlap, overrun their period or have no hours. The result obeys every rule. There is none
+    if time runs out, or if these tasks cannot clear a pile that the yard needs cleared.
+    """
+    runs = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)), dtype=bool)
+    runs[plan.period, plan.route, plan.product] = True
+    planning = Planning(terminal, yard=plan.yard(terminal), runs=runs)
+    rank = np.full(possible_tasks(planning).shape, np.nan)
+    rank[plan.period, plan.route, plan.product, plan.ordered] = plan.start + plan.hours / 2
+    tasks = split_by_order(planning, only=~np.isnan(rank))
+
+    model, every = planning.model, np.ones(len(tasks), dtype=bool)
+    start = model.variables("start", "task", every)
+    ends = model.rows("ends", "task", every, upper=terminal.period_hours[tasks.period])
+    model.add(ends, start)
+    model.add(ends, tasks.hours)
+    first, then = successions(
+        terminal, tasks.period, tasks.route, rank[tasks.period, tasks.route, tasks.product, tasks.ordered]
+    )
+    rows = model.rows("precedes", "pair", np.ones(len(first), dtype=bool), upper=0)
+    model.add(rows, start[first])
+    model.add(rows, tasks.hours[first])
+    model.add(rows, start[then], -1)
+
+    lp = Highs(model.matrix().relaxed(), primal_feasibility_tolerance=_EXACT)
+    lp.set_bounds(planning.held[planning.reach.held], 1.0, 1.0)
+    if not lp.solve(budget):
+        return None
+    values = lp.values
+    timed = Plan(
+        plan.allocation, tasks.period, tasks.route, tasks.product, tasks.ordered, values[start], values[tasks.hours]
+    )
+    return Retimed(timed.select(timed.hours > IDLE), lp.objective)
+
+
+def successions(terminal: Terminal, period: Ints, route: Ints, rank: Floats) -> tuple[Ints, Ints]:
+    """The pairs of tasks that follow one another on some piece of equipment, which imply all other precedences."""
+    task, equipment = np.nonzero(terminal.uses[route])
+    order = np.lexsort((task, rank[task], equipment, period[task]))
+    task, equipment = task[order], equipment[order]
+    follows = (equipment[1:] == equipment[:-1]) & (period[task[1:]] == period[task[:-1]])
+    first, then = np.unique(np.stack([task[:-1][follows], task[1:][follows]]), axis=1)
+    return first, then

@@ -1,0 +1,48 @@
+"""Spare tasks for re-timing: with no hours yet and placed where they are in nobody's way, they can only help."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.plan import Plan
+from formulations.rules.planning import Planning
+from instances.terminal import NONE, Floats, Ints, Terminal
+
+_PER_PERIOD = 0.5  # spare tasks for each route
+_TOUCHING = 1e-7  # hours
+
+
+def with_spares(plan: Plan, planning: Planning, reduced: Floats, random: np.random.Generator) -> Plan:
+    """The plan and, drawn at random, tasks that its yard's LP prices low. `reduced` is infinite for what it bars."""
+    terminal, reduced = planning.terminal, np.append(reduced, np.inf)
+    berth, ships = terminal.route_berth, terminal.route_berth != NONE
+    per_unit = reduced[planning.hours] / planning.rate[:, None]
+    price = np.full((*per_unit.shape, per_unit.shape[2] + 1), np.inf)  # [period, route, product, ordered]
+    price[:, ~ships, :, NONE] = 0.0
+    price[:, ships, :, :NONE] = np.maximum(reduced[planning.loaded], 0.0)[:, berth[ships]].swapaxes(2, 3)
+    price += np.maximum(per_unit, 0.0)[..., None]
+    price[plan.period, plan.route, plan.product, plan.ordered] = np.inf
+
+    columns = [(plan.period, plan.route, plan.product, plan.ordered, plan.start, plan.hours)]
+    noise = 0.1 * terminal.route_cost.sum() / max(1, len(berth)) * planning.unit + 1e-9
+    for t in range(terminal.periods):
+        route, product, ordered = np.nonzero(np.isfinite(price[t]))
+        drawn = (price[t, route, product, ordered] + noise) * random.exponential(size=len(route))
+        chosen = np.argsort(drawn)[: int(_PER_PERIOD * len(berth)) + 3]
+        route, product, ordered = route[chosen], product[chosen], np.where(ships[route], ordered, NONE)[chosen]
+        start = _openings(terminal, plan.select(plan.period == t), route, terminal.period_hours[t], random)
+        columns.append((np.full(len(route), t), route, product, ordered, start, np.zeros(len(route))))
+    names = ("period", "route", "product", "ordered", "start", "hours")
+    return replace(plan, **dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)))
+
+
+def _openings(terminal: Terminal, tasks: Plan, route: Ints, length: float, random: np.random.Generator) -> Floats:
+    """For each route, a moment at which nothing in conflict with it is running, in a long gap if there is one."""
+    moments = np.append(0.0, tasks.start + tasks.hours)
+    blocks = terminal.conflicts[np.ix_(route, tasks.route)][:, None] & (moments[1:] > moments[:, None] + _TOUCHING)
+    gap = np.where(blocks, tasks.start, length).min(axis=2, initial=length) - moments
+    score = np.where(gap > -_TOUCHING, (gap + 0.01 * length) * random.random(gap.shape), -1.0)
+    best = score.argmax(axis=1)
+    return np.asarray(moments[best] + np.maximum(gap[np.arange(len(route)), best], 0.0) / 2)

@@ -1,0 +1,1 @@
+"""The checker: it carries a plan out and names each rule that it breaks."""

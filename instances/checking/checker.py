@@ -1,0 +1,137 @@
+"""The rules of the model, a function each. Nothing here is shared with a solver."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from instances.checking.replay import Replay
+from instances.checking.verdict import Broken, Verdict
+from instances.instance import Instance
+from instances.solution import Solution
+from instances.terminal import Floats
+from instances.tolerances import HOURS, TONNES, cost_tolerance
+
+
+def check(instance: Instance, solution: Solution, *, preemptive: bool = False) -> Verdict:
+    """Replay a plan, and name each rule that it breaks. With `preemptive`, a task may run in several pieces."""
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd hours are a broken rule, not a warning
+        plan = Replay(instance.terminal, solution)
+        rules = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _substitution]
+        if not preemptive:
+            rules.append(_one_piece)
+        cost = plan.cost()
+        broken = [*plan.unusable, *(found for rule in rules for found in rule(plan)), *_claims(solution, cost.total)]
+        return Verdict(tuple(broken), cost, plan.moved(), plan.waiting, plan.owed, plan.closing, plan.allocation)
+
+
+def _above(excess: Floats, tolerance: float) -> list[list[int]]:
+    return np.argwhere(~(excess <= tolerance)).tolist()  # so written that NaN is above
+
+
+def _supply(plan: Replay) -> Iterator[Broken]:
+    """Nothing leaves reception before it arrives (equation 2)."""
+    for t, p in _above(-plan.waiting, TONNES):
+        product = plan.terminal.products[p]
+        yield Broken("supply", t + 1, f"{-plan.waiting[t, p]:,.2f} t more {product} is taken than has arrived")
+
+
+def _demand(plan: Replay) -> Iterator[Broken]:
+    """Nothing is loaded ahead of its order (equation 3)."""
+    for t, n, p in _above(-plan.owed, TONNES):
+        berth, product = plan.terminal.berths[n], plan.terminal.products[p]
+        yield Broken("demand", t + 1, f"{berth} gets {-plan.owed[t, n, p]:,.2f} t more than it ordered of {product}")
+
+
+def _stock(plan: Replay) -> Iterator[Broken]:
+    """No pile runs below zero (equation 4). Under the strict rule, only the opening stock may be reclaimed."""
+    short = plan.reclaimed - plan.opening if plan.terminal.strict else -plan.closing
+    for t, s, p in _above(short, TONNES):
+        subarea, product = plan.terminal.subareas[s], plan.terminal.products[p]
+        yield Broken("stock", t + 1, f"{subarea} is {short[t, s, p]:,.2f} t short of the {product} reclaimed from it")
+
+
+def _room(plan: Replay) -> Iterator[Broken]:
+    """A subarea takes only the product it is allocated to, up to its capacity (equations 5, 7, 9 and 10)."""
+    terminal = plan.terminal
+    if terminal.strict:
+        needed = plan.opening + plan.stacked
+    else:
+        needed = np.maximum(plan.opening, plan.stacked)
+        needed[-1] = np.maximum(needed[-1], plan.closing[-1])
+    allocated = plan.allocation[:, :, None] == np.arange(len(terminal.products))
+    room = terminal.capacity * allocated
+    for t, s, p in _above(needed - room, TONNES):
+        holds = f"{terminal.subareas[s]} holds {needed[t, s, p]:,.2f} t of {terminal.products[p]}"
+        if allocated[t, s, p]:
+            yield Broken("room", t + 1, f"{holds} and has room for {room[t, s, p]:,.2f} t")
+        else:
+            yield Broken("allocation", t + 1, f"{holds} and is not allocated to it")
+
+
+def _equipment(plan: Replay) -> Iterator[Broken]:
+    """The tonnes through a piece of equipment are at most its rate times its hours of service (equation 6)."""
+    terminal = plan.terminal
+    task, piece = np.nonzero(terminal.uses[plan.route])
+    carried = np.zeros_like(terminal.available_hours)
+    np.add.at(carried, (plan.period[task], piece), plan.tonnes[task])
+    most = terminal.available_hours * terminal.equipment_rate
+    for t, m in _above(carried - most, TONNES):
+        name = terminal.equipment[m]
+        yield Broken("equipment", t + 1, f"{name} carries {carried[t, m]:,.2f} t and can carry {most[t, m]:,.2f} t")
+
+
+def _time(plan: Replay) -> Iterator[Broken]:
+    """A task starts and ends inside its period (equations 11 to 13 and 26 to 31)."""
+    length = plan.terminal.period_hours[plan.period]
+    inside = (plan.hours >= 0) & (plan.start >= -HOURS) & (plan.start + plan.hours <= length + HOURS)
+    for k in np.flatnonzero(~inside):
+        task = plan.tasks[k]
+        span = f"from hour {task.start:.9g} to {task.start + task.hours:.9g}"
+        yield Broken("time", task.period, f"{task.route} runs {span}, in a period of {length[k]:g} h")
+
+
+def _conflicts(plan: Replay) -> Iterator[Broken]:
+    """Tasks that share equipment do not overlap (equations 14 to 25)."""
+    task, piece = np.nonzero(plan.terminal.uses[plan.route])
+    order = np.lexsort((plan.start[task], piece, plan.period[task]))
+    period, start, end = plan.period.tolist(), plan.start.tolist(), (plan.start + plan.hours).tolist()
+    reported = set()
+    # In order of start, a task overlaps no earlier one by more than it overlaps the one that ends last.
+    last: dict[tuple[int, int], int] = {}
+    for k, m in zip(task[order].tolist(), piece[order].tolist(), strict=True):
+        other = last.setdefault((period[k], m), k)
+        overlap = min(end[k], end[other]) - start[k]
+        if other != k and overlap > HOURS and (other, k) not in reported:
+            reported.add((other, k))
+            routes, shared = f"{plan.tasks[other].route} and {plan.tasks[k].route}", plan.terminal.equipment[m]
+            yield Broken("conflict", period[k] + 1, f"{routes} overlap on {shared} for {overlap:.6g} h")
+        if end[k] > end[other]:
+            last[period[k], m] = k
+
+
+def _one_piece(plan: Replay) -> Iterator[Broken]:
+    """A task runs without interruption."""
+    pieces = Counter((task.period, task.route, task.product, task.ordered) for task in plan.tasks)
+    for (period, route, product, _), count in pieces.items():
+        if count > 1:
+            yield Broken("interruption", period, f"the task that carries {product} on {route} is in {count} pieces")
+
+
+def _substitution(plan: Replay) -> Iterator[Broken]:
+    """A product stands in for another only where the instance gives a price."""
+    for k in np.flatnonzero(np.isinf(plan.substitution_price)):
+        task = plan.tasks[k]
+        yield Broken("substitution", task.period, f"{task.route} may not load {task.product} for {task.ordered}")
+
+
+def _claims(solution: Solution, cost: float) -> Iterator[Broken]:
+    """The objective is the plan's cost, and no lower bound lies above it."""
+    if solution.objective is not None and not abs(solution.objective - cost) <= cost_tolerance(cost):
+        yield Broken(
+            "objective", None, f"the objective is given as {solution.objective:,.4f}; the plan costs {cost:,.4f}"
+        )
+    if solution.bound is not None and not solution.bound <= cost + cost_tolerance(cost):
+        yield Broken("bound", None, f"the bound {solution.bound:,.4f} lies above the plan's cost, {cost:,.4f}")

@@ -1,0 +1,118 @@
+"""Carry a plan out, whether or not it is allowed, and record what happens to every tonne."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from instances.checking.verdict import Broken, Cost, Moved
+from instances.solution import Solution, Task
+from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+
+
+class Replay:
+    """A plan as arrays. Rows that name nothing in the terminal are left out, and listed in `unusable`."""
+
+    def __init__(self, terminal: Terminal, solution: Solution) -> None:
+        self.terminal = terminal
+        self.unusable: list[Broken] = []
+        self._products = _positions(terminal.products)
+        self._routes = _positions(terminal.routes)
+        self.allocation = self._allocate(solution)
+
+        self.tasks = [task for task in solution.tasks if self._usable(task)]
+        keys = [
+            (
+                task.period - 1,
+                self._routes[task.route],
+                self._products[task.product],
+                self._products.get(task.ordered, NONE),
+            )
+            for task in self.tasks
+        ]
+        self.period, self.route, self.product, self.ordered = np.array(keys, dtype=np.int64).reshape(-1, 4).T
+        self.start = np.array([task.start for task in self.tasks], dtype=float)
+        self.hours = np.array([task.hours for task in self.tasks], dtype=float)
+        self.tonnes = self.hours * terminal.route_rate[self.route]
+
+        subarea, berth = terminal.route_subarea[self.route], terminal.route_berth[self.route]
+        self.loads = berth != NONE
+        self._reclaims = self.loads & (subarea != NONE)
+        taken = self._total(terminal.supply, ~self._reclaims, self.product)
+        loaded = self._total(terminal.demand, self.loads, berth, self.ordered)
+        self.stacked = self._total(terminal.capacity, ~self.loads, subarea, self.product)
+        self.reclaimed = self._total(terminal.capacity, self._reclaims, subarea, self.product)
+
+        self.waiting = _backlog(terminal.supply - taken)
+        self.owed = _backlog(terminal.demand - loaded)
+        initial = (terminal.initial_product[:, None] == np.arange(len(terminal.products))) * terminal.initial_stock[
+            :, None
+        ]
+        stock = np.cumsum(np.concatenate([initial[None], self.stacked - self.reclaimed]), axis=0)
+        self.opening, self.closing = stock[:-1], stock[1:]
+        self.substitution_price = np.where(self.loads, terminal.substitution_cost[self.ordered, self.product], 0.0)
+
+    def cost(self) -> Cost:
+        terminal = self.terminal
+        before = np.concatenate([terminal.initial_product[None], self.allocation[:-1]])
+        t, s = np.nonzero(before != NONE)
+        allowed = np.isfinite(self.substitution_price)
+        return Cost(
+            waiting=float((terminal.waiting_cost * self.waiting).sum()),
+            owed=float((terminal.owed_cost * self.owed).sum()),
+            changeover=float(terminal.changeover_cost[t, s, before[t, s], self.allocation[t, s]].sum()),
+            substitution=float((self.substitution_price[allowed] * self.tonnes[allowed]).sum()),
+            transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
+        )
+
+    def moved(self) -> Moved:
+        direct = self.tonnes[self.loads & ~self._reclaims]
+        return Moved(float(self.stacked.sum()), float(direct.sum()), float(self.reclaimed.sum()))
+
+    def _total(self, like: Floats, among: Bools, *keys: Ints) -> Floats:
+        total = np.zeros_like(like)
+        np.add.at(total, tuple(key[among] for key in (self.period, *keys)), self.tonnes[among])
+        return total
+
+    def _allocate(self, solution: Solution) -> Ints:
+        subareas = _positions(self.terminal.subareas)
+        allocation = np.full((self.terminal.periods, len(subareas)), NONE, dtype=np.int64)
+        for row in solution.allocation:
+            if row.subarea not in subareas or row.product not in self._products:
+                self.unusable.append(Broken("names", row.period, f"no such subarea or product: {row}"))
+            elif not 1 <= row.period <= self.terminal.periods:
+                self.unusable.append(
+                    Broken("allocation", row.period, f"{row.subarea} is allocated outside the horizon")
+                )
+            elif allocation[row.period - 1, subareas[row.subarea]] != NONE:
+                self.unusable.append(Broken("allocation", row.period, f"{row.subarea} is allocated twice"))
+            else:
+                allocation[row.period - 1, subareas[row.subarea]] = self._products[row.product]
+        return allocation
+
+    def _usable(self, task: Task) -> bool:
+        if task.route not in self._routes or task.product not in self._products:
+            broken = Broken("names", task.period, f"no such route or product: {task}")
+        elif not 1 <= task.period <= self.terminal.periods:
+            broken = Broken("time", task.period, f"a task on {task.route} lies outside the horizon")
+        elif (
+            loads := self.terminal.route_berth[self._routes[task.route]] != NONE
+        ) and task.ordered not in self._products:
+            broken = Broken("names", task.period, f"{task.route} loads a ship, so it needs a known product ordered")
+        elif not loads and task.ordered is not None:
+            broken = Broken("names", task.period, f"{task.route} stacks, so it serves no order for {task.ordered}")
+        else:
+            return True
+        self.unusable.append(broken)
+        return False
+
+
+def _positions(names: Sequence[str]) -> dict[str | None, int]:
+    return {name: k for k, name in enumerate(names)}
+
+
+def _backlog(net: Floats) -> Floats:
+    """The running total, without the last digits' rounding, which a very high backlog cost would turn into money."""
+    total = np.cumsum(net, axis=0)
+    return np.where(np.abs(total) < 1e-9, 0.0, total)

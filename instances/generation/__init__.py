@@ -1,0 +1,1 @@
+"""Seeded terminals and their traffic."""

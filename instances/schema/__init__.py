@@ -1,0 +1,1 @@
+"""What a document may hold: its rows, their values, and the limits on both."""

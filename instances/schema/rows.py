@@ -1,0 +1,105 @@
+"""The rows of an instance's tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import Field, SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
+
+from instances.schema.fields import Amount, Name, Positive, Record, Whole
+
+EVERY = ""
+"""The `to` of a changeover row that leaves it out. None is taken: it means to no product."""
+
+
+class Equipment(Record):
+    id: Name
+    rate: Positive
+
+
+class Subarea(Record):
+    id: Name
+    initial_product: Name | None = None
+    initial_stock: Amount = 0.0
+
+
+class Route(Record):
+    """With only a subarea it stacks (X), with only a berth it loads directly (Y), with both it reclaims (Z)."""
+
+    id: Name
+    subarea: Name | None = None
+    berth: Name | None = None
+    equipment: tuple[Name, ...]
+    rate: Positive | None = None
+    cost: Amount = 0.0
+
+
+class Supply(Record):
+    period: Whole
+    product: Name
+    value: Amount
+
+
+class Demand(Record):
+    period: Whole
+    berth: Name
+    product: Name
+    value: Amount
+
+
+class Pattern(Record):
+    """A row that applies to every value of a key that it leaves out."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_null(cls, value: Any, info: ValidationInfo) -> Any:
+        # Reading `"from": null` as every product would turn a harmless row into one that overrides the table.
+        if value is None and info.field_name not in ("to", "value"):
+            raise ValueError("null means nothing here; leave the key out for a row that applies to all")
+        return value
+
+    @model_serializer(mode="wrap")
+    def _only_given_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if value != (EVERY if key == "to" else None)}
+
+
+class SubareaCapacity(Pattern):
+    period: Whole | None = None
+    subarea: Name | None = None
+    product: Name | None = None
+    value: Amount
+
+
+class AvailableHours(Pattern):
+    period: Whole | None = None
+    equipment: Name | None = None
+    value: Amount
+
+
+class SupplyBacklogCost(Pattern):
+    period: Whole | None = None
+    product: Name | None = None
+    value: Amount
+
+
+class DemandBacklogCost(Pattern):
+    period: Whole | None = None
+    berth: Name | None = None
+    product: Name | None = None
+    value: Amount
+
+
+class ChangeoverCost(Pattern):
+    model_config = Pattern.model_config | {"serialize_by_alias": True}
+
+    period: Whole | None = None
+    subarea: Name | None = None
+    from_: Name | None = Field(default=None, alias="from")
+    to: Name | None = EVERY
+    value: Amount
+
+
+class SubstitutionCost(Pattern):
+    ordered: Name | None = None
+    product: Name | None = None
+    value: Amount
