@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -42,22 +42,41 @@ def solve(
     Ctrl-C ends the run with the status "interrupted" and the best plan so far. Bad input raises `InputError`.
     A pricer that breaks its contract raises `PricerError`, whose `result` holds the best plan so far.
     """
+    budget = Budget(Options.of(method=method, **options).time_limit)
+    with display(budget, progress) as show, ctrl_c_stops(budget):
+        callbacks = [watcher for watcher in (show, callback) if watcher is not None]
+        return finish(prepare(instance, method, callbacks, budget, (), **options))
+
+
+def prepare(
+    instance: Instance,
+    method: str,
+    callbacks: Sequence[Callback],
+    budget: Budget | None = None,
+    futures: Sequence[tuple[float, Instance]] = (),
+    **options: Any,
+) -> Run:
+    """A run that has not begun. With no `budget`, the clock of its time limit starts now."""
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
-    budget = Budget(chosen.time_limit)
-    with display(budget, progress) as show, ctrl_c_stops(budget):
-        run = Run(instance, chosen, budget, [watcher for watcher in (show, callback) if watcher is not None])
-        try:
-            with run.statistics.timing("other"), suppress(OutOfTime):
-                run_method(run)
-        except KeyboardInterrupt:
-            budget.stop()
-        except PricerError as error:
-            budget.stop()
-            run.ledger.note(str(error))
-            error.result = Result._of(run)
-            raise
+    return Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
+
+
+def finish(run: Run) -> Result:
+    """Run the method to its end. Whatever ends it early, the best plan so far is kept."""
+    try:
+        with run.statistics.timing("other"), suppress(OutOfTime):
+            run_method(run)
+    except KeyboardInterrupt:
+        run.budget.stop()
+    except MemoryError:
+        run.ledger.note("The run ended early, because it ran out of memory.")
+    except PricerError as error:
+        run.budget.stop()
+        run.ledger.note(str(error))
+        error.result = Result._of(run)
+        raise
     return Result._of(run)
 
 

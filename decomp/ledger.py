@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,16 @@ class Scenario(NamedTuple):
     """The instance as the models see it."""
 
 
+class Incumbent(NamedTuple):
+    """The best plan of each scenario. It is replaced whole, so another thread never sees a part of it."""
+
+    plans: tuple[Plan, ...] = ()
+    solutions: tuple[Solution, ...] = ()
+    verdicts: tuple[Verdict, ...] = ()
+    cost: float = math.inf
+    source: str | None = None
+
+
 class Ledger:
     """Plans and bounds enter here and nowhere else, so that each plan is checked and each claim has a source.
 
@@ -33,16 +44,38 @@ class Ledger:
 
     def __init__(self, scenarios: Sequence[Scenario], method: str, gap: float, report: Callable[[Event], None]) -> None:
         self._scenarios, self._method, self._gap, self._report = scenarios, method, gap, report
-        self.plans: tuple[Plan, ...] = ()
-        """The incumbent: a plan for each scenario."""
-        self.solutions: tuple[Solution, ...] = ()
-        self.verdicts: tuple[Verdict, ...] = ()
-        self.cost = math.inf
-        self.plan_source: str | None = None
+        self.incumbent = Incumbent()
         self.infeasible = False
         self.notes: list[str] = []
         self._bounds: dict[str, float] = {}
         self._refuted: set[str] = set()
+
+    def snapshot(self) -> Ledger:
+        """A copy that stands still while the run goes on in another thread."""
+        still = copy(self)
+        still.notes, still._bounds, still._refuted = self.notes.copy(), self._bounds.copy(), self._refuted.copy()
+        still._withdraw_refuted_bounds()
+        return still
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        return self.incumbent.plans
+
+    @property
+    def solutions(self) -> tuple[Solution, ...]:
+        return self.incumbent.solutions
+
+    @property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        return self.incumbent.verdicts
+
+    @property
+    def cost(self) -> float:
+        return self.incumbent.cost
+
+    @property
+    def plan_source(self) -> str | None:
+        return self.incumbent.source
 
     @property
     def plan(self) -> Plan | None:
@@ -69,8 +102,8 @@ class Ledger:
             cost += scenario.probability * max(0.0, verdict.cost.total)
         if not all(verdict.ok for verdict in verdicts) or cost >= self.cost * (1 - 1e-10):
             return False
-        self.plans, self.solutions, self.verdicts = plans, tuple(solutions), tuple(verdicts)
-        self.cost, self.plan_source, self.infeasible = cost, source, False
+        self.infeasible = False
+        self.incumbent = Incumbent(plans, tuple(solutions), tuple(verdicts), cost, source)
         self._withdraw_refuted_bounds()
         self._report("plan")
         return True

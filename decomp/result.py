@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import asdict, dataclass
 from html import escape
 
@@ -30,6 +31,9 @@ class Result:
 
     @classmethod
     def _of(cls, run: Run) -> Result:
+        """The run as it stands. Another thread may ask for it while the run goes on."""
+        run = copy(run)
+        run.ledger = run.ledger.snapshot()
         facts = {
             "instance": run.terminal.name,
             "method": run.options.method,
