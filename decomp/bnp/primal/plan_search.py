@@ -18,7 +18,7 @@ from heuristics.timing.spares import with_spares
 from heuristics.yard.annealing import Annealing
 from heuristics.yard.moves import first_yard
 from heuristics.yard.windows import WindowedAnnealing, is_long
-from instances.terminal import Ints
+from instances.terminal import NONE, Floats, Ints
 
 # The sequencer's effort, and rounds of shortening, by how often the best yard has been tried. Below 120 the
 # sequencer stays in Python, so the first plans never wait for its compiled search to load.
@@ -44,6 +44,15 @@ class PlanSearch:
     @property
     def work(self) -> int:
         return self._lp.work
+
+    @property
+    def iterations(self) -> int:
+        """Simplex iterations so far, with a charge for other effort."""
+        return self._lp.work
+
+    def guide(self, held: Floats) -> None:
+        """Round the master LP's allocations [period, subarea, product], and take up that yard if it is the best."""
+        self.consider(np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE), "rounding")
 
     def begin(self) -> None:
         """Make a first plan, from a yard with no changeover."""
