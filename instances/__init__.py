@@ -5,6 +5,7 @@ from instances.checking.checker import check
 from instances.checking.verdict import Broken, Cost, Moved, Verdict
 from instances.errors import InputError, InputWarning
 from instances.generation.generator import example, generate, paper_instance
+from instances.generation.paper import LIGHT_LOAD
 from instances.instance import Instance
 from instances.io.documents import check_output
 from instances.io.files import check_writable, read_json, read_text, write_atomically
@@ -16,6 +17,7 @@ from instances.tolerances import HOURS, TONNES
 
 __all__ = [
     "HOURS",
+    "LIGHT_LOAD",
     "NONE",
     "TONNES",
     "Allocation",

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-_NOT_OF_THE_DRAW = ("out", "paper", "number", "template", "seed")
+_NOT_OF_THE_DRAW = ("out", "paper", "number", "template", "seed", "load")
 
 
 def command(
@@ -19,6 +19,14 @@ def command(
     paper: Annotated[bool, Option("--paper", help="Write the paper's 36 shapes, as JSON files in a folder.")] = False,
     number: Annotated[int | None, Option(help="Write only this one of the paper's 36.")] = None,
     template: Annotated[bool, Option("--template", help="Write a small terminal to fill with your data.")] = False,
+    layout: Annotated[
+        str | None,
+        Option(
+            metavar="paper|mesh|assembly",
+            help="The paper's terminal, whose defaults are given below; routes over shared transfer belts; "
+            "or a small yard where each ship is a product.",
+        ),
+    ] = None,
     name: Annotated[str | None, Option(help="The instance's name.")] = None,
     periods: Annotated[int | None, Option(help="Default: 4.")] = None,
     period_hours: Annotated[float | None, Option(help="Default: 12.")] = None,
@@ -32,18 +40,24 @@ def command(
     reclaimers: Annotated[int | None, Option(help="Default: one for every 2 rows.")] = None,
     stacker_reclaimers: Annotated[int | None, Option(help="Default: one for every 2 inner rows.")] = None,
     routes: Annotated[int | None, Option(help="At least 2 for each subarea. Default: 2.75 for each.")] = None,
+    belts: Annotated[int | None, Option(help="A mesh's transfer belts. Default: 15 for 120 routes.")] = None,
     terminals: Annotated[int | None, Option(help="So many side by side, sharing the supply. Default: 1.")] = None,
     initial_stock: Annotated[float | None, Option(help="The share of the yard that starts full. Default: 0.")] = None,
     same_products: Annotated[
         bool | None,
         Option("--same-products/--different-products", help="Whether trains bring what ships order. Default: same."),
     ] = None,
-    load: Annotated[float | None, Option(help="Orders as a share of the loaders' time. Default: 0.55.")] = None,
+    load: Annotated[
+        str | None,
+        Option(
+            metavar="SHARE|light", help="Orders as a share of the loaders' time, or a mesh's belts'. Default: 0.55."
+        ),
+    ] = None,
     surplus: Annotated[float | None, Option(help="Supply beyond the orders, as a share of them. Default: 0.")] = None,
     outages: Annotated[int | None, Option(help="How often equipment is out of service. Default: 0.")] = None,
     stock_rule: Annotated[str | None, Option(metavar="period|strict", help="Default: period.")] = None,
 ) -> None:
-    """Write a random instance of the paper's kind, the paper's 36 shapes, or a template."""
+    """Write a random instance, the paper's 36 shapes, or a template."""
     import instances
     from instances.generation.generator import PAPER_INSTANCES
     from instances.io.files import json_text
@@ -51,15 +65,16 @@ def command(
     given: dict[str, Any] = {
         key: value for key, value in context.params.items() if key not in _NOT_OF_THE_DRAW and value is not None
     }
+    loaded: dict[str, Any] = {} if load is None else {"load": _share(load)}
     fixed = [key for key, on in (("paper", paper), ("number", number is not None), ("template", template)) if on]
-    if fixed and (others := [*fixed[1:], *given]):
+    if fixed and (others := [*fixed[1:], *given, *(loaded if template else ())]):
         raise instances.InputError(f"--{fixed[0]} cannot be combined with --{others[0].replace('_', '-')}")
     if paper:
         folder = out or "."
         instances.check_writable(f"{folder}/")
         os.makedirs(folder, exist_ok=True)
         for k in range(1, PAPER_INSTANCES + 1):
-            instance = instances.paper_instance(k, seed=seed)
+            instance = instances.paper_instance(k, seed=seed, **loaded)
             instances.write_instance(instance, os.path.join(folder, f"{instance.name}.json"))
         typer.echo(f"Wrote {PAPER_INSTANCES} instances to {folder}")
         return
@@ -68,11 +83,20 @@ def command(
     if template:
         instance = instances.template()
     elif number is not None:
-        instance = instances.paper_instance(number, seed=seed)
+        instance = instances.paper_instance(number, seed=seed, **loaded)
     else:
-        instance = instances.generate(seed=seed, **given)
+        instance = instances.generate(seed=seed, **given | loaded)
     if out is None:
         typer.echo(json_text(instance.to_dict()), nl=False)
     else:
         instances.write_instance(instance, out)
         typer.echo(f"Wrote {out}: {instance}")
+
+
+def _share(load: str) -> float:
+    import instances
+
+    try:
+        return instances.LIGHT_LOAD if load == "light" else float(load)
+    except ValueError:
+        raise instances.InputError(f"--load must be a number or light, not {load!r}") from None

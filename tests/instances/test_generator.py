@@ -1,9 +1,12 @@
+import hashlib
+import json
 from collections import Counter
 
 import numpy as np
 import pytest
 
-from instances import InputError, example, generate, paper_instance, warnings_for
+from decomp.cli import main
+from instances import LIGHT_LOAD, InputError, example, generate, paper_instance, warnings_for
 
 
 def test_the_default_terminal_is_the_papers():
@@ -83,6 +86,12 @@ def test_every_size_has_a_way_into_and_out_of_each_subarea(options, subareas, ro
         ({"initial_stock": 1.5}, "initial stock must be at most 1"),
         ({"load": float("nan")}, "load must be"),
         ({"outages": 1_000}, "outages must be at most 188"),
+        ({"layout": "ring"}, "layout must be one of paper, mesh, assembly"),
+        ({"belts": 9}, "belts is not an option of the paper layout"),
+        ({"layout": "mesh", "routes": 71}, "routes must be at least 72"),
+        ({"layout": "mesh", "belts": 2}, "belts must be at least 3"),
+        ({"layout": "assembly", "load": 0.5}, "load is not an option of the assembly layout"),
+        ({"layout": "assembly", "periods": 10}, "periods must be at least 11"),
         ({"terminals": 100_000}, "more than the limit"),
         ({"periods": 2_000, "products": 400}, "periods × products × routes"),
     ],
@@ -90,3 +99,53 @@ def test_every_size_has_a_way_into_and_out_of_each_subarea(options, subareas, ro
 def test_impossible_options_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         generate(**options)
+
+
+def test_a_seed_gives_the_instance_that_it_always_gave():
+    """The digest is of an instance that results have been published on."""
+    drawn = generate(seed=3, outages=5, load=0.85, initial_stock=0.3, same_products=False, surplus=0.5).to_dict()
+    tables = [drawn[key] for key in ("name", "routes", "equipment", "subareas", "supply", "demand", "available_hours")]
+    assert hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:12] == "df779677fd19"
+
+
+def test_the_light_load_changes_only_the_tonnes():
+    standard, light = paper_instance(14), paper_instance(14, load=LIGHT_LOAD)
+    assert (light.name, light.routes) == ("p14-4P10Prod-load0.25", standard.routes)
+    assert light.terminal.demand == pytest.approx(standard.terminal.demand * 0.25 / 0.55, abs=100)
+
+
+@pytest.mark.parametrize(("routes", "belts"), [(72, 12), (120, 15), (180, 18), (240, 21), (360, 24)])
+def test_every_route_of_a_mesh_crosses_three_transfer_belts(routes, belts):
+    instance = generate(layout="mesh", routes=routes, periods=20, load=0.5)
+    assert len(instance.routes) == routes
+    assert {tuple(piece[:2] for piece in route.equipment[1:-1]) for route in instance.routes} == {("TB",) * 3}
+    assert sum(piece.id.startswith("TB") for piece in instance.equipment) == belts
+    assert instance.terminal.demand.sum() / 20 == pytest.approx(0.5 * belts / 3 * 10_000 * 12, rel=0.06)
+    assert warnings_for(instance) == []
+
+
+def test_each_ship_of_a_cargo_assembly_is_a_product_that_arrives_before_it():
+    instance = generate(layout="assembly", products=30, seed=1)
+    terminal = instance.terminal
+    ordered = terminal.demand.sum(axis=1)
+    assert (np.count_nonzero(ordered, axis=0) == 1).all()
+    assert terminal.supply.sum(axis=0) == pytest.approx(ordered.sum(axis=0))
+    assert not terminal.supply[ordered.cumsum(axis=0) > 0].any()
+    assert ordered.sum() > 3 * 12 * 56_000  # the yard has to turn over
+    assert instance.stock_rule == "strict"
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("--number 2 --load light", lambda: paper_instance(2, load=0.25)),
+        (
+            "--layout mesh --routes 90 --belts 9 --load 0.7",
+            lambda: generate(layout="mesh", routes=90, belts=9, load=0.7),
+        ),
+    ],
+)
+def test_the_command_passes_on_the_layout_and_the_load(line, expected, capsys):
+    with pytest.raises(SystemExit):
+        main(["generate", *line.split()])
+    assert json.loads(capsys.readouterr().out) == expected().to_dict()
