@@ -11,6 +11,7 @@ from instances.io.documents import check_output
 from instances.io.files import check_writable, read_json, read_text, write_atomically
 from instances.io.storage import read_instance, read_network, read_solution, template, write_instance, write_solution
 from instances.network import Network, with_routes
+from instances.schema.rows import Outage
 from instances.solution import Allocation, Solution, Task
 from instances.terminal import NONE, Terminal
 from instances.tolerances import HOURS, TONNES
@@ -28,6 +29,7 @@ __all__ = [
     "Instance",
     "Moved",
     "Network",
+    "Outage",
     "Solution",
     "Task",
     "Terminal",

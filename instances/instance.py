@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import PrivateAttr, ValidationError, model_validator
 
-from instances.errors import distinct, refusal
+from instances.errors import InputError, distinct, refusal
 from instances.schema import rows
 from instances.schema.consistency import inconsistencies, lengths, past_limits, unreadable
 from instances.schema.fields import MistakesFound, Name, Positive, Record, Title, explain
 from instances.terminal import Terminal
+
+if TYPE_CHECKING:
+    from instances.side_rules import SideRules
 
 FORMAT = "ppsfp-instance/1"
 
@@ -34,10 +38,13 @@ class Instance(Record):
     demand: tuple[rows.Demand, ...] = ()
     subarea_capacity: tuple[rows.SubareaCapacity, ...] = ()
     available_hours: tuple[rows.AvailableHours, ...] = ()
+    outages: tuple[rows.Outage, ...] = ()
     supply_backlog_cost: tuple[rows.SupplyBacklogCost, ...] = ()
     demand_backlog_cost: tuple[rows.DemandBacklogCost, ...] = ()
     changeover_cost: tuple[rows.ChangeoverCost, ...] = ()
     substitution_cost: tuple[rows.SubstitutionCost, ...] = ()
+
+    _side_rules: Any = PrivateAttr(default=None)  # copied and pickled, but no part of the file
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -68,6 +75,31 @@ class Instance(Record):
             terminal = Terminal.of(self)
             object.__setattr__(self, "_terminal", terminal)
         return terminal
+
+    @property
+    def side_rules(self) -> SideRules | None:
+        return self._side_rules
+
+    def with_rules(self, side_rules: SideRules | None) -> Instance:
+        """A copy with these side rules in place of its own. Every method and `check` obey them; no file holds them."""
+        from instances.side_rules import Quantities
+
+        if side_rules and side_rules.rows.shape[1] != Quantities(self.terminal).size:
+            raise InputError(f"the side rules {', '.join(side_rules.names)} were made for another terminal")
+        copy = self.model_copy()
+        copy._side_rules = side_rules if side_rules and side_rules.names else None
+        object.__setattr__(copy, "_terminal", replace(self.terminal, rules=copy._side_rules))
+        return copy
+
+    def with_outages(self, outages: Iterable[rows.Outage | Mapping[str, Any]]) -> Instance:
+        """A copy with these outages on top of its own, and with the same side rules."""
+        added = [row.model_dump(exclude_none=True) if isinstance(row, rows.Outage) else row for row in outages]
+        if not added:
+            return self
+        data = self.to_dict()
+        copy = Instance.from_dict(data | {"outages": [*data.get("outages", ()), *added]})
+        copy._side_rules = self._side_rules
+        return copy
 
     def __repr__(self) -> str:
         return f"<Instance {self}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -48,6 +48,10 @@ class Solution(Record):
     bound_source: str | None = None
     plan_source: str | None = None
     notes: tuple[str, ...] = ()
+    rules: tuple[str, ...] = ()
+    """The names of the side rules under which the plan was made. They are never run."""
+    from_period: Annotated[Whole, Field(ge=1)] | None = None
+    """The periods before this one were given, so `bound` and `status` hold only among plans with that past."""
     allocation: tuple[Allocation, ...] = ()
     tasks: tuple[Task, ...] = ()
 
@@ -58,6 +62,6 @@ class Solution(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
-        optional = ("version", "seed", "options", "bound_source", "plan_source", "notes")
+        optional = ("version", "seed", "options", "bound_source", "plan_source", "notes", "rules", "from_period")
         absent = {key for key in optional if getattr(self, key) in (None, {}, ())}
         return self.model_dump(mode="json", exclude=absent, fallback=str)  # an odd option must not lose a plan

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from instances.instance import Instance
+    from instances.side_rules import SideRules
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,6 +22,7 @@ Bools = NDArray[np.bool_]
 NONE = -1
 """The index of no product, no subarea or no berth."""
 
+_ROUNDING = 1e-9  # hours
 
 _BY_PERIOD = (
     "period_hours",
@@ -82,6 +84,8 @@ class Terminal:
     initial_stock: Floats  # [subarea]
     outages: tuple[tuple[Stretch, ...], ...] = ()
     """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
+    rules: SideRules | None = None
+    """The user's side rules, which `Instance.with_rules` sets."""
 
     @property
     def periods(self) -> int:
@@ -120,10 +124,17 @@ class Terminal:
         length = float(self.period_hours[period])
         return [*spans, (free_from, length)] if free_from < length else spans
 
-    def window(self, periods: slice, state: State | None = None) -> Terminal:
-        """Some periods as a terminal of their own. It opens in `state`, or with none as this terminal does."""
+    def window(self, periods: slice, state: State | None = None, around: Floats | None = None) -> Terminal:
+        """Some periods as a terminal of their own. It opens in `state`, or with none as this terminal does.
+
+        In the side rules, the quantities of other periods are fixed at their values in `around`, the flat vector of
+        a whole plan. Where it has NaN, or with none, they are unknown, and only the limits that are implied stay.
+        """
         part = replace(
-            self, outages=self.outages[periods], **{name: getattr(self, name)[periods].copy() for name in _BY_PERIOD}
+            self,
+            outages=self.outages[periods],
+            rules=self.rules and self.rules.window(self, periods, around),
+            **{name: getattr(self, name)[periods].copy() for name in _BY_PERIOD},
         )
         if state is None:
             return part
@@ -134,7 +145,7 @@ class Terminal:
     @classmethod
     def of(cls, instance: Instance) -> Terminal:
         """Spell out the instance's tables."""
-        return _spell_out(instance.model_dump(mode="json", by_alias=True, exclude_unset=True))
+        return replace(_spell_out(instance.to_dict()), rules=instance.side_rules)
 
 
 def _spell_out(data: Mapping[str, Any]) -> Terminal:
@@ -193,4 +204,32 @@ def _spell_out(data: Mapping[str, Any]) -> Terminal:
         uses=uses,
         initial_product=positions(subareas, "initial_product", "product"),
         initial_stock=np.array([row.get("initial_stock", 0.0) for row in subareas], dtype=float),
+        outages=_outages(data, uses, axes["equipment"]),
     )
+
+
+def _outages(data: Mapping[str, Any], uses: Bools, piece: Mapping[str, int]) -> tuple[tuple[Stretch, ...], ...]:
+    """The rows of the table, cut at the ends of periods."""
+    lengths: list[float] = data["period_hours"]
+    routes = np.array([row["id"] for row in data.get("routes", [])], dtype=object)
+    found: list[list[Stretch]] = [[] for _ in lengths]
+    for row in data.get("outages", []):
+        out = routes == row["route"] if row.get("route") else uses[:, piece[row["equipment"]]].copy()
+        first = row["period"] - 1
+        for t, offset in enumerate(accumulate(lengths[first:-1], initial=0.0), first):
+            if row["end"] <= offset or not out.any():
+                break
+            if row["start"] - offset < lengths[t]:
+                found[t].append(Stretch(max(row["start"] - offset, 0.0), min(row["end"] - offset, lengths[t]), out))
+    merged = tuple(map(_without_slivers, found, lengths))
+    return merged if any(merged) else ()
+
+
+def _without_slivers(outages: Sequence[Stretch], length: float) -> tuple[Stretch, ...]:
+    """A period's outages, with ends that differ only by rounding made equal."""
+    same, last = {}, 0.0
+    for hour in sorted({hour for outage in outages for hour in outage[:2]}):
+        if hour - last > _ROUNDING:
+            last = hour
+        same[hour] = length if length - hour <= _ROUNDING else last
+    return tuple(Stretch(same[start], same[end], out) for start, end, out in outages if same[start] < same[end])

@@ -20,6 +20,7 @@ from decomp.pricing.contract import (
     graph_of,
     tolerance,
 )
+from instances.user_code import describe
 
 BOUND_SLACK = 1e-6
 """How far, relatively, a claimed bound may lie below a plan and be put down to a MIP solver's tolerances."""
@@ -61,18 +62,6 @@ def call(name: str, pricer: Pricer, problem: PricingProblem, stop: Stop | None =
         raise
     except BaseException as error:
         raise blame(name, f"raised {describe(error)}", problem) from error
-
-
-def describe(error: BaseException) -> str:
-    """The exception, and the innermost line of the user's own that it passed through."""
-    import sysconfig
-    import traceback
-    from pathlib import Path
-
-    ours = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}".removesuffix(": ") + place
 
 
 def check_answer(name: str, priced: object, problem: PricingProblem) -> Answer:

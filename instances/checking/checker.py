@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,17 +15,41 @@ from instances.solution import Solution
 from instances.terminal import Floats
 from instances.tolerances import HOURS, TONNES, cost_tolerance
 
+if TYPE_CHECKING:
+    from instances.side_rules import RuleSpec
 
-def check(instance: Instance, solution: Solution, *, preemptive: bool = False) -> Verdict:
-    """Replay a plan, and name each rule that it breaks. With `preemptive`, a task may run in several pieces."""
+
+def check(
+    instance: Instance,
+    solution: Solution,
+    *,
+    preemptive: bool = False,
+    rules: Iterable[RuleSpec] | Mapping[str, RuleSpec] = (),
+) -> Verdict:
+    """Replay a plan, and name each rule that it breaks. With `preemptive`, a task may run in several pieces.
+
+    The side rules in `rules` are checked besides those that the instance carries.
+    """
     with np.errstate(over="ignore", invalid="ignore"):  # absurd hours are a broken rule, not a warning
         plan = Replay(instance.terminal, solution)
-        rules = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _substitution]
+        tests = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _outages, _substitution]
         if not preemptive:
-            rules.append(_one_piece)
-        cost = plan.cost()
-        broken = [*plan.unusable, *(found for rule in rules for found in rule(plan)), *_claims(solution, cost.total)]
-        return Verdict(tuple(broken), cost, plan.moved(), plan.waiting, plan.owed, plan.closing, plan.allocation)
+            tests.append(_one_piece)
+        cost, hours = plan.cost(), _hours(plan)
+        broken = (
+            *plan.unusable,
+            *(found for test in tests for found in test(plan)),
+            *_side_rules(plan, hours, rules),
+            *_claims(solution, cost.total),
+        )
+        return Verdict(broken, cost, plan.moved(), plan.waiting, plan.owed, plan.closing, plan.allocation, hours)
+
+
+def _hours(plan: Replay) -> Floats:
+    terminal = plan.terminal
+    hours = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)))
+    np.add.at(hours, (plan.period, plan.route, plan.product), plan.hours)
+    return hours
 
 
 def _above(excess: Floats, tolerance: float) -> list[list[int]]:
@@ -112,6 +137,19 @@ def _conflicts(plan: Replay) -> Iterator[Broken]:
             last[period[k], m] = k
 
 
+def _outages(plan: Replay) -> Iterator[Broken]:
+    """No task overlaps an outage of its route, or of a piece of its equipment."""
+    for t, outages in enumerate(plan.terminal.outages):
+        tasks = np.flatnonzero(plan.period == t)
+        for start, end, out in outages:
+            hit = tasks[out[plan.route[tasks]]]
+            overlap = np.minimum(plan.start[hit] + plan.hours[hit], end) - np.maximum(plan.start[hit], start)
+            for k in hit[overlap > HOURS]:
+                task = plan.tasks[k]
+                runs = f"{task.route} runs from hour {task.start:.9g} to {task.start + task.hours:.9g}"
+                yield Broken("outage", t + 1, f"{runs}, and is out from {start:.9g} to {end:.9g}")
+
+
 def _one_piece(plan: Replay) -> Iterator[Broken]:
     """A task runs without interruption."""
     pieces = Counter((task.period, task.route, task.product, task.ordered) for task in plan.tasks)
@@ -125,6 +163,20 @@ def _substitution(plan: Replay) -> Iterator[Broken]:
     for k in np.flatnonzero(np.isinf(plan.substitution_price)):
         task = plan.tasks[k]
         yield Broken("substitution", task.period, f"{task.route} may not load {task.product} for {task.ordered}")
+
+
+def _side_rules(plan: Replay, hours: Floats, more: Iterable[RuleSpec] | Mapping[str, RuleSpec]) -> Iterator[Broken]:
+    """The user's own constraints hold."""
+    terminal = plan.terminal
+    if terminal.rules is None and not more:
+        return
+    from instances.side_rules import SideRules, load_rules, quantities_of  # here, as SciPy is slow to import
+
+    quantities = quantities_of(terminal, plan.allocation, hours, plan.closing, plan.waiting, plan.owed)
+    if terminal.rules:
+        yield from terminal.rules.broken(terminal, quantities)
+    if more:
+        yield from SideRules.of(terminal, load_rules(more)).broken(terminal, quantities)
 
 
 def _claims(solution: Solution, cost: float) -> Iterator[Broken]:

@@ -17,8 +17,10 @@ Rule = Literal[
     "equipment",
     "time",
     "conflict",
+    "outage",
     "interruption",
     "substitution",
+    "side rule",
     "objective",
     "bound",
 ]
@@ -71,6 +73,7 @@ class Verdict:
     owed: Floats  # [period, berth, product]
     stock: Floats  # [period, subarea, product]
     allocation: Ints  # [period, subarea]; NONE where there is no product
+    hours: Floats | None = None  # [period, route, product], over all orders
 
     @property
     def ok(self) -> bool:

@@ -71,6 +71,7 @@ def inconsistencies(data: Document) -> Iterator[Mistake]:
     yield from dangling_names(data, data)
     yield from _bad_routes(data)
     yield from _bad_stock(data)
+    yield from bad_outages(data)
 
 
 def ids(data: Document, table: str) -> Iterator[tuple[Where, str]]:
@@ -117,6 +118,20 @@ def _bad_routes(data: Document) -> Iterator[Mistake]:
                 if name in seen:
                     yield Mistake(("routes", k, "equipment"), f"{show(name)} is listed twice")
                 seen.add(name)
+
+
+def bad_outages(data: Document) -> Iterator[Mistake]:
+    """Outages of nothing or of two things, and those that do not end after their start."""
+    for k, row in rows(data, "outages"):
+        piece, route, start, end = map(row.get, ("equipment", "route", "start", "end"))
+        if piece is None and route is None:
+            yield Mistake(("outages", k), "an outage needs a piece of equipment or a route")
+        elif piece is not None and route is not None:
+            both = f"names both the equipment {show(piece)} and the route {show(route)}"
+            yield Mistake(("outages", k), f"{both}; give each a row of its own")
+        if isinstance(start, int | float) and isinstance(end, int | float) and end <= start:
+            cause = f"{show(end)} is not after the start, {show(start)}; both count from the start of the period"
+            yield Mistake(("outages", k, "end"), cause)
 
 
 def _bad_stock(data: Document) -> Iterator[Mistake]:

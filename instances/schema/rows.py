@@ -47,6 +47,16 @@ class Demand(Record):
     value: Amount
 
 
+class Outage(Record):
+    """A piece of equipment or a route is out of service. Hours count from the period's start, and may pass its end."""
+
+    period: Whole
+    equipment: Name | None = None
+    route: Name | None = None
+    start: Amount
+    end: Amount
+
+
 class Pattern(Record):
     """A row that applies to every value of a key that it leaves out."""
 

@@ -8,13 +8,13 @@ import pytest
 from instances import (
     InputError,
     Instance,
-    limits,
     read_instance,
     read_solution,
     template,
     write_instance,
     write_solution,
 )
+from instances.schema import limits
 from tests.instances.plans import plan
 from tests.instances.saved import PORT, folder_with, json_file, workbook
 
