@@ -9,8 +9,20 @@ from instances.generation.paper import LIGHT_LOAD
 from instances.instance import Instance
 from instances.io.documents import check_output
 from instances.io.files import check_writable, read_json, read_text, write_atomically
-from instances.io.storage import read_instance, read_network, read_solution, template, write_instance, write_solution
+from instances.io.storage import (
+    read_hedged,
+    read_instance,
+    read_network,
+    read_scenarios,
+    read_solution,
+    template,
+    write_hedged,
+    write_instance,
+    write_scenarios,
+    write_solution,
+)
 from instances.network import Network, with_routes
+from instances.scenarios import Hedged, Scenario, Scenarios
 from instances.schema.rows import Outage
 from instances.solution import Allocation, Solution, Task
 from instances.terminal import NONE, Terminal
@@ -24,12 +36,15 @@ __all__ = [
     "Allocation",
     "Broken",
     "Cost",
+    "Hedged",
     "InputError",
     "InputWarning",
     "Instance",
     "Moved",
     "Network",
     "Outage",
+    "Scenario",
+    "Scenarios",
     "Solution",
     "Task",
     "Terminal",
@@ -40,15 +55,19 @@ __all__ = [
     "example",
     "generate",
     "paper_instance",
+    "read_hedged",
     "read_instance",
     "read_json",
     "read_network",
+    "read_scenarios",
     "read_solution",
     "read_text",
     "template",
     "warnings_for",
     "with_routes",
     "write_atomically",
+    "write_hedged",
     "write_instance",
+    "write_scenarios",
     "write_solution",
 ]

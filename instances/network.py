@@ -89,6 +89,10 @@ def with_routes(instance: Instance, network: Network, *, most_per_pair: int = MO
         )
     if mistakes := list(bad_links(network.model_dump(by_alias=True), instance)):
         raise refusal(mistakes, "network")
+    if named := [row.route for row in instance.outages if row.route]:
+        raise InputError(f"an outage names the route {show(named[0])}, which would be replaced; name its equipment")
+    if instance.side_rules:
+        raise InputError("the instance's side rules count on its routes; add them after the routes are replaced")
     graph = _graph(instance, network)
     rate = {piece.id: piece.rate for piece in instance.equipment}
     yard = [subarea.id for subarea in instance.subareas]

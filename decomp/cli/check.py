@@ -47,3 +47,5 @@ def command(
     typer.echo("The plan obeys every rule" + (", if tasks may be interrupted." if preemptive else "."))
     for kind, cost in (asdict(verdict.cost) | {"total": verdict.cost.total}).items():
         typer.echo(f"{kind:<14}{cost:>z18.2f}")
+    if plan.from_period is not None:
+        typer.echo(f"Its status and bound hold only among plans that keep its periods before {plan.from_period}.")

@@ -36,6 +36,13 @@ def storage_of(path: PathLike) -> str:
     return suffix if suffix in (".xlsx", ".csv") else ".json"
 
 
+def json_only(path: PathLike) -> PathLike:
+    """The path, unless it asks for tables of cells, which cannot hold a document whose rows have tables themselves."""
+    if storage_of(path) != ".json":
+        raise InputError(f"{path}: scenarios and hedged plans are kept as JSON only; use a .json file")
+    return path
+
+
 def check_output(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, a path that no document could be written to, or that is one of the `inputs`."""
     folder = storage_of(path) == "folder"

@@ -1,4 +1,4 @@
-"""Instances, solutions and belt networks to and from files. The path chooses the form."""
+"""Instances, solutions, belt networks and scenarios to and from files. The path chooses the form."""
 
 from __future__ import annotations
 
@@ -10,17 +10,20 @@ from instances.checking.checker import check
 from instances.errors import MOST_LISTED, InputError, Mistake, show
 from instances.instance import Instance
 from instances.io import documents
-from instances.io.documents import Reading, storage_of
+from instances.io.documents import Reading, json_only, storage_of
 from instances.io.files import PathLike
 from instances.io.plan_tables import PLAN, described, stale_cells
 from instances.io.sheets.forms import Form
 from instances.network import Network, bad_links
+from instances.scenarios import Hedged, Scenarios, bad_scenarios, dangling_within
 from instances.schema.consistency import dangling_names, inconsistencies
 from instances.solution import Solution
 from instances.tolerances import cost_tolerance
 
 _INSTANCE = Form(Instance, head="settings")
 _NETWORK = Form(Network, head="network")
+_SCENARIOS = Form(Scenarios, head="")
+_HEDGED = Form(Hedged, head="")
 
 
 def read_instance(path: PathLike) -> Instance:
@@ -81,3 +84,28 @@ def read_solution(path: PathLike, instance: Instance | None = None) -> Solution:
 def write_solution(solution: Solution, path: PathLike, instance: Instance | None = None) -> None:
     """Write a solution in any form. Given the instance, tables also show tonnes, stocks, backlog and costs."""
     documents.write(solution.to_dict() if storage_of(path) == ".json" else described(solution, instance), PLAN, path)
+
+
+def read_scenarios(path: PathLike, instance: Instance) -> Scenarios:
+    """Read the JSON file of an instance's scenarios. An InputError lists every mistake."""
+    names = instance.to_dict()
+    reading = Reading(json_only(path), _SCENARIOS, names)
+    document = reading.document
+    return reading.validate(chain(bad_scenarios(document), dangling_within(document, "scenarios", names)))
+
+
+def write_scenarios(scenarios: Scenarios, path: PathLike) -> None:
+    """Write scenarios as JSON."""
+    documents.write(scenarios.to_dict(), _SCENARIOS, json_only(path))
+
+
+def read_hedged(path: PathLike, instance: Instance | None = None) -> Hedged:
+    """Read the JSON file of hedged plans. Given the instance, refuse names that it does not have."""
+    names = instance.to_dict() if instance else None
+    reading = Reading(json_only(path), _HEDGED, names)
+    return reading.validate(dangling_within(reading.document, "plans", names) if names else ())
+
+
+def write_hedged(hedged: Hedged, path: PathLike) -> None:
+    """Write hedged plans as JSON."""
+    documents.write(hedged.to_dict(), _HEDGED, json_only(path))

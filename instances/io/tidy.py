@@ -40,6 +40,11 @@ def _misspelt(heading: str, keys: tuple[str, ...]) -> bool:
     return nearest(heading, keys, likeness=MISSPELT) is not None
 
 
+def _could_be_table(heading: str, items: list[Any], keys: tuple[str, ...]) -> bool:
+    """False for mere lines of text, such as comments, under a heading that is like none of ours."""
+    return not all(isinstance(item, str) for item in items) or _misspelt(fold(heading), keys)
+
+
 def as_name(value: Any) -> Any:
     """An id that was stored as a number, or with spaces around it, as the text it stands for."""
     if type(value) in (int, float):
@@ -102,7 +107,8 @@ class Tidy:
         elif kind == "record" and isinstance(value, Mapping):
             return self._record(value, hint, where)
         elif kind == "list" and isinstance(value, list):
-            if where[2:] and len(value) > (most := limits.LENGTHS["equipment"]):
+            most = limits.ROWS if _kind(get_args(hint)[0]) == "record" else limits.LENGTHS["equipment"]
+            if where[2:] and len(value) > most:
                 self.mistakes.append(Mistake(where, f"lists more than the limit of {most:,}"))
                 return []
             items: list[Any] = []
@@ -118,11 +124,11 @@ class Tidy:
         matters = bool(
             _misspelt(fold(heading), tuple(absent))
             or (issubclass(model, Pattern) and fold(heading) in _AXES)
-            or (isinstance(value, list) and tables_of(model))
+            or (isinstance(value, list) and tables_of(model) and _could_be_table(heading, value, tuple(known)))
             or (where and any(self._could_be(kind, value) for kind in absent.values()))
         )
         if matters:
-            cause = unknown("key", heading, absent)
+            cause = unknown("key", heading, known if isinstance(value, list) else absent)
             self.mistakes.append(
                 Mistake(where, cause if cause.endswith("?") else f"{cause}; there are {', '.join(known)}")
             )
