@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 
 from formulations.budget import Budget
 from formulations.plan import Plan
 from heuristics.sequencing import Schedule, sequence
+from heuristics.timing.outages import Calendar, is_hit
 from heuristics.timing.retiming import Retimed, retime
 from instances.terminal import Floats, Ints, Terminal
 
@@ -31,21 +33,26 @@ class PeriodSequencer:
         self.terminal, self.budget, self.seed = terminal, budget, seed
         self.work = 0
         """The effort spent, roughly in simplex iterations."""
-        self._known: dict[bytes, Floats] = {}
+        self._known: dict[bytes, tuple[Floats, bool]] = {}
 
     def timed(self, draft: Plan, effort: int, *, shortest: bool = False) -> tuple[Plan, list[int]]:
-        """The draft with starts, and the periods that it overruns: with `shortest`, by as little as can be found."""
+        """The draft with starts, and the late periods, where some task ends too late or meets an outage.
+
+        With `shortest`, a late period overruns by as little as can be found.
+        """
         if len(self._known) > _REMEMBERED:
             self._known.clear()
         start, late = np.zeros(len(draft.hours)), []
         for t, length in enumerate(self.terminal.period_hours.tolist()):
             tasks = np.flatnonzero(draft.period == t)
             route, hours = draft.route[tasks], draft.hours[tasks]
-            key = route.tobytes() + np.append(hours, length).round(9).tobytes()
+            hit = is_hit(self.terminal, t, route)
+            key = route.tobytes() + np.append(hours, [length, t if hit else -1]).round(9).tobytes()
             if key not in self._known:
-                self._known[key] = self._starts(route, hours, length * (1 + SLACK), effort, shortest)
-            start[tasks] = self._known[key]
-            if (start[tasks] + hours).max(initial=0.0) > length * (1 + 2 * SLACK):
+                starts = self._starts(route, hours, length * (1 + SLACK), effort, shortest)
+                self._known[key] = self._around_outages(t, route, hours, starts, effort) if hit else (starts, True)
+            start[tasks], clear = self._known[key]
+            if not clear or (start[tasks] + hours).max(initial=0.0) > length * (1 + 2 * SLACK):
                 late.append(t)
         return replace(draft, start=start), late
 
@@ -55,6 +62,12 @@ class PeriodSequencer:
         if shortest and found.bound > length:  # the search stopped at its proof, with whatever schedule it had
             found = self._search(route, hours, effort, target=None)
         return found.starts
+
+    def _around_outages(self, t: int, route: Ints, hours: Floats, starts: Floats, effort: int) -> tuple[Floats, bool]:
+        calendar = Calendar(self.terminal, t, route, hours)
+        found = calendar.search(np.argsort(starts, kind="stable").tolist(), effort, Random(self.seed), self.budget)
+        self.work += calendar.schedules_built
+        return found
 
     def _search(self, route: Ints, hours: Floats, effort: int, target: float | None) -> Schedule:
         limit = self.budget.remaining if math.isfinite(self.budget.remaining) else None

@@ -11,6 +11,7 @@ from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import possible_tasks, split_by_order
 from formulations.solvers.highs import Highs
+from heuristics.timing.outages import nearest_spans
 from instances.terminal import Floats, Ints, Terminal
 
 _EXACT = 1e-9  # a plan holds to 1e-6 hours over whole chains of tasks, which a solver's default does not promise
@@ -25,9 +26,11 @@ class Retimed:
 def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     """The cheapest plan with this yard, and with these tasks in the order of their midpoints.
 
-    The tasks given may overlap, overrun their period or have no hours. The result obeys every rule. There is none
-    if time runs out, or if these tasks cannot clear a pile that the yard needs cleared.
+    The tasks given may overlap, overrun their period, meet an outage or have no hours. Each keeps to the free span
+    nearest its midpoint. The result obeys every rule. There is none if time runs out, or if these tasks cannot clear
+    a pile that the yard needs cleared or meet a side rule.
     """
+    plan = plan.select(~np.isnan(nearest_spans(terminal, plan.period, plan.route, plan.start)[0]))
     runs = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)), dtype=bool)
     runs[plan.period, plan.route, plan.product] = True
     planning = Planning(terminal, yard=plan.yard(terminal), runs=runs)
@@ -36,13 +39,15 @@ def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     tasks = split_by_order(planning, only=~np.isnan(rank))
 
     model, every = planning.model, np.ones(len(tasks), dtype=bool)
-    start = model.variables("start", "task", every)
-    ends = model.rows("ends", "task", every, upper=terminal.period_hours[tasks.period])
+    middle = rank[tasks.period, tasks.route, tasks.product, tasks.ordered]
+    opens, closes = nearest_spans(terminal, tasks.period, tasks.route, middle)
+    start = model.variables("start", "task", every, lower=opens)
+    ends = model.rows("ends", "task", every, upper=closes)
     model.add(ends, start)
     model.add(ends, tasks.hours)
-    first, then = successions(
-        terminal, tasks.period, tasks.route, rank[tasks.period, tasks.route, tasks.product, tasks.ordered]
-    )
+    # With every midpoint inside its span, the order can be kept: at worst each task shrinks to that point.
+    rank = np.clip(middle, opens, closes) + _EXACT * middle
+    first, then = successions(terminal, tasks.period, tasks.route, rank)
     rows = model.rows("precedes", "pair", np.ones(len(first), dtype=bool), upper=0)
     model.add(rows, start[first])
     model.add(rows, tasks.hours[first])

@@ -14,6 +14,7 @@ from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan, draft
 from formulations.solvers.linear import Cuts, read
 from heuristics.timing.fitting import PeriodSequencer
+from heuristics.timing.outages import is_hit
 from instances.terminal import Floats, Ints
 
 
@@ -40,6 +41,8 @@ def fitted_draft(
                 break
             values = lp.values()
             plan, late = sequencer.timed(draft(lp.planning, values), effort, shortest=True)
+            # Between outages a chain has no one length to keep to, so those periods are left to re-timing.
+            late = [t for t in late if not is_hit(lp.terminal, t, plan.route[plan.period == t])]
             if not late:
                 break
             for t in late:
