@@ -1,6 +1,6 @@
 """The sequencer's entry point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from random import Random
 
@@ -44,6 +44,7 @@ def sequence(
     seed: int = 0,
     order: ArrayLike | None = None,
     stop: Callable[[], object] | None = None,
+    callback: Callable[[Schedule], object] | None = None,
 ) -> Schedule:
     """Give each task a start, so that no two in conflict overlap and the last ends as early as can be found.
 
@@ -59,6 +60,7 @@ def sequence(
         seed: With no time limit, the same seed gives the same result.
         order: Every task once. The result is no longer than placing them in this order, each as early as it fits.
         stop: Called often; the search ends once it returns true.
+        callback: Gets the first schedule, and each shorter one.
     """
     arguments.check_options(method, target=target, time_limit=time_limit, effort=effort)
     budget = Budget(_DEFAULT_EFFORT if effort is None and time_limit is None else effort, time_limit, stop)
@@ -74,16 +76,25 @@ def sequence(
     first = serial(tasks, given) if given else non_delay(tasks, earliest_first((-tasks.loads()).tolist()))
     whole = Part(tasks, first, target)
     whole.bound = max(tasks.hours)
+
+    def best() -> Schedule:
+        starts[kept] = settled = settle(tasks, whole.starts)
+        makespan = tasks.makespan(settled)
+        return Schedule(starts.copy(), makespan, min(whole.bound, makespan))
+
+    def report() -> None:
+        if callback is not None:
+            callback(best())
+
+    report()
     if not _answered(whole):
         whole.bound = max(whole.bound, heaviest_clique(tasks, budget, enough=whole.makespan - margin(whole.makespan)))
     if method == "grasp" and given:
-        whole.bound = _run({whole: grasp(whole, given, random)}, whole.bound, budget)
+        for _ in _run({whole: grasp(whole, given, random)}, whole, budget):
+            report()
     elif not _answered(whole):
-        _search_by_parts(whole, budget, random)
-
-    starts[kept] = settled = settle(tasks, whole.starts)
-    makespan = tasks.makespan(settled)
-    return Schedule(starts, makespan, min(whole.bound, makespan))
+        _search_by_parts(whole, budget, random, report)
+    return best()
 
 
 def _answered(part: Part) -> bool:
@@ -92,22 +103,25 @@ def _answered(part: Part) -> bool:
     return part.makespan - margin(part.makespan) <= part.bound
 
 
-def _search_by_parts(whole: Part, budget: Budget, random: Random) -> None:
+def _search_by_parts(whole: Part, budget: Budget, random: Random, report: Callable[[], None]) -> None:
     groups = list(whole.tasks.parts())
     parts = [Part(whole.tasks.subset(group), [whole.starts[task] for task in group], whole.target) for group in groups]
-    whole.bound = _run({part: auto(part, budget, random) for part in parts}, whole.bound, budget)
-    for group, part in zip(groups, parts, strict=True):
-        for task, start in zip(group, part.starts, strict=True):
+    for improved in _run({part: auto(part, budget, random) for part in parts}, whole, budget):
+        for task, start in zip(groups[parts.index(improved)], improved.starts, strict=True):
             whole.starts[task] = start
+        if (makespan := max(part.makespan for part in parts)) < whole.makespan:
+            whole.makespan = makespan
+            report()
 
 
-def _run(searches: dict[Part, Search], bound: float, budget: Budget) -> float:
-    """Work on whichever part ends last. The bound returned is the best of any part, since each must be scheduled."""
+def _run(searches: dict[Part, Search], whole: Part, budget: Budget) -> Iterator[Part]:
+    """Work on whichever part ends last, and yield it when it gets shorter. Any part's bound holds for the whole."""
     while not budget.exhausted:
         part = max(searches, key=lambda part: part.makespan)
-        part.bound = bound
+        part.bound, before = whole.bound, part.makespan
         if _answered(part):
             break
         budget.effort -= next(searches[part])
-        bound = part.bound
-    return bound
+        whole.bound = part.bound
+        if part.makespan < before:
+            yield part

@@ -10,7 +10,9 @@ import secrets
 import shutil
 import stat
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,7 @@ _MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_COMMITTED = ".ppsfp-committed"
 _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', re.DOTALL)
 
@@ -41,7 +44,7 @@ def read_bytes(path: PathLike) -> bytes:
         with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+        raise InputError(f"{path}: cannot be read: {reason_for(error)}") from None
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
     if not data:
@@ -51,7 +54,11 @@ def read_bytes(path: PathLike) -> bytes:
 
 def read_text(path: PathLike) -> str:
     """A file in UTF-8, UTF-16 or Windows-1252, with every line end as a newline."""
-    data = read_bytes(path)
+    return decoded(read_bytes(path), path)
+
+
+def decoded(data: bytes, path: PathLike) -> str:
+    """The same, from the file's bytes."""
     for encoding in _encodings(data):
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding).lstrip("\ufeff")
@@ -79,7 +86,11 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 def read_json(path: PathLike) -> Any:
     """A JSON document. A key given twice is refused, since one of its values would be lost."""
-    text = read_text(path)
+    return parsed_json(read_text(path), path)
+
+
+def parsed_json(text: str, path: PathLike) -> Any:
+    """The same, from the file's text."""
     if sum(map(text.count, ",[{")) > limits.VALUES:
         raise InputError(f"{path}: the file holds more values than the limit of {limits.VALUES:,}")
     depth = 0
@@ -113,7 +124,7 @@ def _whole_number(digits: str) -> int | float:
 def check_writable(path: PathLike) -> None:
     """Refuse, before any work is done, a file that could not be written. A path ending in a slash is a folder."""
     try:
-        if _is_stream(path):
+        if is_stream(path):
             return
         target = Path(os.path.realpath(path))
         if os.fspath(path).endswith(("/", os.sep)):
@@ -128,7 +139,7 @@ def check_writable(path: PathLike) -> None:
         probe.touch(exist_ok=False)
         probe.unlink()
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
+        raise InputError(f"{path}: cannot be written: {reason_for(error)}") from None
 
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
@@ -137,24 +148,69 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
     target = Path(os.path.realpath(path))  # through a link, not over it
     scratch = _scratch(target.parent)
     try:
-        if _is_stream(path):
+        if is_stream(path):
             Path(path).write_bytes(content)
             return
-        with open(scratch, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, scratch)
+        _write_new(scratch, content, like=target)
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
+        raise InputError(f"{path}: cannot be written: {reason_for(error)}") from None
     finally:
         with suppress(OSError):
             scratch.unlink()
 
 
-def _is_stream(path: PathLike) -> bool:
+def write_together(folder: PathLike, texts: Mapping[str, str]) -> None:
+    """Replace several files of a folder, by name: all of them or none. Its other files stay.
+
+    They are written in a scratch folder, and one rename of that commits them. If the process dies before they have all
+    been moved out of it, `files_of` reads them where they are, and the next writer finishes the move.
+    """
+    home = Path(folder)
+    scratch, new = _scratch(home), not home.exists()
+    try:
+        scratch.mkdir(parents=True)
+        _move_in(home)
+        for name, text in texts.items():
+            _write_new(scratch / name, text.encode(errors="backslashreplace"), like=home / name)
+        scratch.rename(home / _COMMITTED)
+        _move_in(home)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {reason_for(error)}") from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):
+            if new:
+                home.rmdir()  # which succeeds only if nothing was written
+
+
+def files_of(folder: PathLike) -> list[Path]:
+    """A folder's files, as the last `write_together` that was committed left them."""
+    paths = chain(Path(folder).iterdir(), Path(folder, _COMMITTED).glob("*"))
+    return [path for _, path in sorted({path.name: path for path in paths}.items())]
+
+
+def _move_in(home: Path) -> None:
+    if (committed := home / _COMMITTED).is_dir():
+        for path in list(committed.iterdir()):
+            if (target := home / path.name).is_symlink():  # it may lead to another disk
+                write_atomically(target, path.read_bytes())
+                path.unlink()
+            else:
+                os.replace(path, target)
+        committed.rmdir()
+
+
+def _write_new(path: Path, content: bytes, like: Path) -> None:
+    with open(path, "xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    if like.is_file():
+        shutil.copymode(like, path)
+
+
+def is_stream(path: PathLike) -> bool:
     """A pipe or a device such as /dev/null is written to, never replaced."""
     return os.path.exists(path) and stat.S_IFMT(os.stat(path).st_mode) in (stat.S_IFCHR, stat.S_IFIFO)
 
@@ -163,7 +219,7 @@ def _scratch(folder: Path) -> Path:
     return folder / f".ppsfp-{secrets.token_hex(6)}.tmp"
 
 
-def _reason(error: Exception) -> str:
+def reason_for(error: Exception) -> str:
     reason = getattr(error, "strerror", None) or str(error)
     return reason[:1].lower() + reason[1:]
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, unknown
-from instances.io.files import PathLike, check_writable, read_text, write_atomically
+from instances.io.files import PathLike, check_writable, files_of, read_text, write_atomically, write_together
 from instances.io.numerals import unambiguous
 from instances.io.sheets.grid import HEADER_WITHIN, Columns, Sheet, Tables, filled, find_header, fold, headings
 from instances.schema import limits
@@ -27,7 +27,7 @@ _FORMULA = re.compile(r"'*[=+\-@]")  # what a spreadsheet would run; an apostrop
 def read_folder(folder: PathLike, columns: Columns) -> list[Sheet]:
     """A sheet for each file. Those that are none of the tables are not opened."""
     try:
-        paths = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in _SUFFIXES)
+        paths = [path for path in files_of(folder) if path.suffix.lower() in _SUFFIXES]
         paths = [path for path in paths if not path.name.startswith((".", "~"))]
         size = sum(path.stat().st_size for path in paths if fold(path.stem) in columns)
     except OSError as error:
@@ -106,17 +106,16 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[list[str]]:
 def write_folder(folder: PathLike, tables: Tables, columns: Columns) -> None:
     """A file for each table. One left by an earlier document is emptied, so that its rows do not join these."""
     check_writable(f"{folder}/")
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    present = {fold(path.stem): path for path in Path(folder).iterdir() if path.suffix.lower() in _SUFFIXES}
+    files = files_of(folder) if Path(folder).exists() else []
+    present = {fold(path.stem): path.name for path in files if path.suffix.lower() in _SUFFIXES}
+    for table in present.keys() & columns.keys():
+        check_writable(Path(folder, present[table]))
     texts = {
-        present.get(name, Path(folder, f"{name}.csv")): _text(tables.get(name, [header]))
+        present.get(name, f"{name}.csv"): _text(tables.get(name, [header]))
         for name, header in columns.items()
         if name in tables or name in present
     }
-    for path in texts:
-        check_writable(path)
-    for path, text in texts.items():
-        write_atomically(path, text)
+    write_together(folder, texts)
 
 
 def write_file(path: PathLike, tables: Tables) -> None:

@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 from openpyxl import Workbook, load_workbook
@@ -16,7 +16,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
 
 from instances.errors import InputError, shorten, show
-from instances.io.files import PathLike, read_bytes, write_atomically
+from instances.io.files import PathLike, read_bytes, reason_for, write_atomically
 from instances.io.sheets.grid import Columns, Sheet, Tables, Unreadable, filled, fold
 from instances.schema import limits
 
@@ -145,7 +145,30 @@ def _value(cell: Any) -> Any:
 
 def write_workbook(path: PathLike, tables: Tables) -> None:
     """A worksheet for each table, with its header in bold and kept in view."""
-    book, bold = Workbook(write_only=True), Font(bold=True)
+    book, content = Workbook(write_only=True), io.BytesIO()
+    try:
+        _fill(book, tables)
+        for sheet in book.worksheets:
+            sheet.close()
+        book.save(content)
+    except Exception as error:  # openpyxl passes each sheet through a temporary file, and its XML library may vary
+        _discard(book)
+        raise InputError(f"{path}: cannot be written: {reason_for(error) or type(error).__name__}") from None
+    write_atomically(path, content.getvalue())
+
+
+def _discard(book: Workbook) -> None:
+    """Close the half-written sheets and remove their files. Left to the garbage collector, each prints a traceback."""
+    for sheet in book.worksheets:
+        for part in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                part.close()
+        with suppress(Exception):
+            sheet._writer.cleanup()
+
+
+def _fill(book: Workbook, tables: Tables) -> None:
+    bold = Font(bold=True)
     for name, rows in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
@@ -156,9 +179,6 @@ def write_workbook(path: PathLike, tables: Tables) -> None:
             for cell in cells if number == 0 else ():
                 cell.font = bold
             sheet.append(cells)
-    content = io.BytesIO()
-    book.save(content)
-    write_atomically(path, content.getvalue())
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -163,3 +163,15 @@ def test_an_easy_call_does_not_import_numba():
 def test_a_bad_argument_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         sequence(**{"hours": [1, 2], "conflicts": [[0, 1], [1, 0]]} | changes)
+
+
+@pytest.mark.parametrize("method", ["auto", "grasp"])
+def test_the_callback_gets_each_shorter_schedule(method):
+    hours, conflicts = open_shop(np.random.default_rng(1).integers(1, 99, (5, 5)))
+    seen = []
+    last = sequence(hours, conflicts, method=method, effort=100, order=range(25), callback=seen.append)
+    assert seen[0].makespan > seen[-1].makespan == last.makespan
+    for schedule in seen:
+        starts, ends = schedule.starts, schedule.starts + hours
+        assert not (conflicts & (starts[:, None] < ends) & (starts < ends[:, None])).any()
+        assert schedule.bound <= last.makespan <= schedule.makespan == ends.max()

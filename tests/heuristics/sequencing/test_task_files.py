@@ -9,6 +9,10 @@ from instances.errors import InputWarning
 from tests.heuristics.sequencing.helpers import open_shop
 
 SHOP = "2 3\n1.5 2 3\n4 0 6000\n"
+TAILLARD = (
+    "number of jobs, number of machines, time seed, machine seed, upper bound, lower bound :\n  2  3  77  88  16  15\n"
+    "processing times :\n 1 2 3\n 4 5 6\nmachines :\n 1 2 3\n 3 1 2\n"
+)
 GRAPH = "c três tarefas\np edge 3 2\ne 1 2\ne 2 3\nn 2 1.5\n"
 PATH = [[False, True, False], [True, False, True], [False, True, False]]
 
@@ -38,6 +42,8 @@ def read(tmp_path):
     "text",
     [
         SHOP,
+        SHOP + "6004\n",
+        SHOP + "6003 6004\n",
         "  2   3 \n\n1.5\t2 3\n 4 0 6e3",
         "Oficina nº 1\njobs machines\n2 3  # sizes\n# rows follow\n1.5 2 3\n4 0 6000\n\n",
         "2\t3\t\n1,5\t2\t3\n\t\t\n4\t0\t6.000\n",
@@ -89,6 +95,10 @@ def test_encodings_and_line_ends_change_nothing(read, text, encoding, line_end):
         ("2 2\n1 2", "cut off"),
         ("1 2\n1 2 3", "line 2: expected 2 durations, found 3"),
         ("1 2\n1 2\n3 4", "line 3: more rows"),
+        ("1 3\n1 2 3\n6\n6", "line 3: more rows"),
+        (TAILLARD.replace("3 1 2", "3 1 1"), "line 8: expected each of the machines 1 to 3 once"),
+        (TAILLARD.partition("machines :")[0], "2 of machines, but 2 rows follow"),
+        ("11\np edge 9 1\n\0\0", "9 vertices take 10 bytes after the preamble, but there are 2"),
         ("100000 100000\n", "above the limit of 2000"),
         ("1 2\n" + "1 " * 60_000, "longer than the limit"),
         ("1 2" + "\n" * 2_000_001, "more lines than the limit"),
@@ -131,3 +141,27 @@ def test_every_task_of_a_listed_group_conflicts_with_every_other(read):
 def test_a_key_that_is_not_ours_is_ignored_aloud(read):
     with pytest.warns(InputWarning, match="'author' is ignored"):
         assert read(document(author="Ana")) == read(document())
+
+
+def test_in_taillards_layout_the_second_matrix_names_the_machines(read):
+    hours, conflicts = read(TAILLARD)
+    assert hours == [1, 2, 3, 4, 5, 6]
+    assert np.argwhere(np.array(conflicts)[:3, 3:]).tolist() == [[0, 1], [1, 2], [2, 0]]
+
+
+def test_one_shop_of_several_is_chosen_by_its_number(read, tmp_path):
+    with pytest.warns(InputWarning, match="holds 2 shops"):
+        assert read(TAILLARD + TAILLARD.replace("4 5 6", "7 8 9")) == read(TAILLARD)
+    (tmp_path / "two").write_text(TAILLARD + TAILLARD.replace("4 5 6", "7 8 9"))
+    assert read_tasks(tmp_path / "two", 2)[0].tolist() == [1, 2, 3, 7, 8, 9]
+    with pytest.raises(InputError, match="no shop number 3"):
+        read_tasks(tmp_path / "two", 3)
+
+
+@pytest.mark.parametrize("count", [1, 8, 9, 30])
+def test_a_binary_graph_holds_the_lower_triangle(read, count):
+    lower = np.tril(np.random.default_rng(count).random((count, count)) < 0.5, -1)
+    preamble = f"c drawn\np edge {count} {lower.sum()}\n"
+    rows = b"".join(np.packbits(lower[k, : k + 1]).tobytes() for k in range(count))
+    text = f"{len(preamble)}\n{preamble}{rows.decode('latin-1')}"
+    assert read(text, "latin-1") == ([1] * count, (lower | lower.T).tolist())
