@@ -6,7 +6,7 @@ import math
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from tqdm import tqdm
 
@@ -19,7 +19,7 @@ _REDRAW_EVERY = 0.25
 
 @contextmanager
 def display(budget: Budget, wanted: bool) -> Iterator[Callback | None]:
-    if not wanted:
+    if not wanted or sys.stderr is None:
         yield None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
         yield from _live(budget)
@@ -54,7 +54,8 @@ def _log() -> Iterator[Callback]:
         nonlocal last
         if moment.event == "plan" or moment.seconds >= last + _LOG_EVERY:
             last = moment.seconds
-            print(f"{moment.seconds:7.1f} s  {_describe(moment)}", file=sys.stderr, flush=True)
+            with suppress(OSError, ValueError):  # a full or closed log must not end the run
+                print(f"{moment.seconds:7.1f} s  {_describe(moment)}", file=sys.stderr, flush=True)
 
     yield write
 

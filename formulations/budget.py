@@ -7,10 +7,12 @@ import time
 
 
 class Budget:
-    """A deadline that Ctrl-C or a callback can bring forward to now."""
+    """A deadline that Ctrl-C or a callback can bring forward to now. It counts from `started`, or from now."""
 
-    def __init__(self, seconds: float | None = None, *, parent: Budget | None = None) -> None:
-        self.started = time.monotonic()
+    def __init__(
+        self, seconds: float | None = None, *, parent: Budget | None = None, started: float | None = None
+    ) -> None:
+        self.started = time.monotonic() if started is None else started
         self.deadline = self.started + (math.inf if seconds is None else seconds)
         self._parent = parent
         self._stopped = False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,9 @@ import typer
 from typer import Argument, Option
 
 from decomp.cli._arguments import check_output, slots
-from instances import InputError
+from decomp.cli._guard import Guard, Outcome
+from decomp.options import Options
+from instances import InputError, read_instance, write_atomically
 
 
 def command(
@@ -23,24 +26,30 @@ def command(
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Compare the LP relaxations and the column-generation root with the best plan."""
-    from decomp.study.bounds import Bounds, bounds
-    from instances import read_instance, write_atomically
+    with Guard(time_limit) as guard:
+        from decomp.study.bounds import Bounds, Comparison, Row
 
-    writers = {".csv": Bounds.to_csv, ".json": Bounds.to_json}
-    for path in out or ():
-        if Path(path).suffix.lower() not in writers:
-            raise InputError(f"--out {path}: the name ends in .csv or .json")
-        check_output(path, instance)
-    table = bounds(
-        read_instance(instance),
-        time_limit=time_limit,
-        micro_periods=slots(micro_periods),
-        pairwise=pairwise,
-        seed=seed,
-        threads=threads,
-        callback=None if quiet else lambda row: typer.echo(f"{row.name}: {row.seconds:.1f} s", err=True),
-    )
-    typer.echo(table, nl=False)
-    for path in out or ():
-        write_atomically(path, writers[Path(path).suffix.lower()](table))
-    raise typer.Exit(130 if table.interrupted else 1 if table["best plan"].value is None else 0)
+        writers = {".csv": Bounds.to_csv, ".json": Bounds.to_json}
+        for path in out or ():
+            if Path(path).suffix.lower() not in writers:
+                raise InputError(f"--out {path}: the name ends in .csv or .json")
+            check_output(path, instance)
+        options = Options.of(time_limit=time_limit, micro_periods=slots(micro_periods), seed=seed, threads=threads)
+        comparison = Comparison(read_instance(instance), options, guard.budget, pairwise)
+
+        def save(table: Bounds) -> None:
+            for path in out or ():
+                write_atomically(path, writers[Path(path).suffix.lower()](table))
+
+        def keep(row: Row) -> None:
+            guard.draft(partial(save, comparison.so_far()))
+            if not quiet:
+                typer.echo(f"{row.name}: {row.seconds:.1f} s", err=True)
+
+        def outcome(table: Bounds, note: str = "") -> Outcome:
+            code = 1 if all(row.value is None for row in table.rows) else 0
+            return Outcome(str(table).rstrip("\n"), partial(save, table) if out else None, code, note)
+
+        guard.run(
+            lambda: outcome(comparison.complete(keep)), lambda note: outcome(comparison.so_far(), f"note: {note}")
+        )

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
+import instances
 from decomp.cli._arguments import check_output, slots
+from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES
-from decomp.pricing import PricerError
-from formulations.budget import Budget
-
-if TYPE_CHECKING:
-    from decomp.result import Result
 
 _EXAMPLE_SECONDS = 60.0
 
@@ -45,23 +42,23 @@ def command(
     improve: Annotated[bool, Option("--improve", help="hierarchical: go beyond the paper's version.")] = False,
 ) -> None:
     """Plan a terminal. With no INSTANCE, plan a generated one of 110 routes, for a minute at most."""
-    clock = Budget(_EXAMPLE_SECONDS if instance is None and time_limit is None else time_limit)
-    import instances
-    from decomp.api import solve
+    if instance is None and time_limit is None:
+        time_limit = _EXAMPLE_SECONDS
+    with Guard(time_limit) as guard:
+        from decomp.api import prepare
+        from decomp.cli._solving import solve_guarded
 
-    if out is not None:
-        instances.check_output(out, inputs=[] if instance is None else [instance])
-    if record_pricing is not None:
-        check_output(record_pricing, instance)
-    terminal = instances.example() if instance is None else instances.read_instance(instance)
-    for warning in () if quiet else instances.warnings_for(terminal):
-        typer.echo(f"warning: {warning}", err=True)
-    try:
-        result = solve(
-            terminal,
+        if out is not None:
+            instances.check_output(out, inputs=[] if instance is None else [instance])
+        if record_pricing is not None:
+            check_output(record_pricing, instance)
+        port = instances.example() if instance is None else instances.read_instance(instance)
+        prepared = partial(
+            prepare,
+            port,
             method,
-            progress=not quiet,
-            time_limit=clock.remaining,
+            budget=guard.budget,
+            time_limit=time_limit,
             gap=gap,
             node_limit=node_limit,
             root_only=root_only,
@@ -79,24 +76,4 @@ def command(
             carry=carry,
             improve=improve,
         )
-    except PricerError as error:
-        if error.result is not None:
-            _deliver(error.result, out, time_limit)
-        raise
-    _deliver(result, out, time_limit)
-    raise typer.Exit(130 if result.status == "interrupted" else 1 if result.objective is None else 0)
-
-
-def _deliver(result: Result, out: str | None, time_limit: float | None) -> None:
-    from instances import write_solution
-
-    try:
-        if out is not None:
-            # The run was given what loading left of the limit; the file records the limit that was asked for.
-            options = result.solution.options | {"time_limit": time_limit}
-            write_solution(result.solution.model_copy(update={"options": options}), out, result.instance)
-    finally:
-        typer.echo(result)
-    if result.objective is None:
-        reason = " ".join(result.solution.notes) or f"none was found before the run ended ({result.status})"
-        typer.echo(f"no plan: {reason}", err=True)
+        solve_guarded(guard, prepared, out, quiet)

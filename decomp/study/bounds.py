@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from decomp.api import ctrl_c_stops, solve
+from decomp.api import ctrl_c_stops, finish, prepare
+from decomp.memory import refuse_if_too_large
 from decomp.options import TECHNIQUES, Options
 from decomp.result import Result
 from decomp.study.bench.table import Table
@@ -82,35 +83,65 @@ def bounds(
     The rows are "planning LP", "original LP", "micro-period LP", "root without cuts", "root with cuts" and
     "best plan". Only the last uses `threads`. `callback` gets each row as it ends. Ctrl-C leaves the rest empty.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"bounds needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(time_limit=time_limit, micro_periods=micro_periods, seed=seed, threads=threads)
-    slots = slots_by_period(instance.terminal, chosen.micro_periods).tolist()
     budget = Budget(chosen.time_limit)
-
-    def run(share: Budget, **options: Any) -> Result:
-        result = solve(instance, time_limit=share.remaining, seed=seed, **options)
-        if result.status == "interrupted":
-            budget.stop()
-        return result
-
-    steps: dict[str, Callable[[Budget], Row]] = {
-        "planning LP": partial(_planning_lp, instance),
-        "original LP": partial(_original_lp, instance),
-        "micro-period LP": partial(_micro_lp, instance, slots, pairwise),
-        "root without cuts": lambda share: _root(run(share, **_root_options(cuts=False))),
-        "root with cuts": lambda share: _root(run(share, **_root_options(cuts=True))),
-        "best plan": lambda share: _best_plan(run(share, threads=threads)),
-    }
-    rows: list[Row] = []
     with ctrl_c_stops(budget):
-        for name, step in steps.items():
-            share = budget.within(budget.remaining / min(_SHARERS, len(steps) - len(rows)))
-            row = Row(note="not begun") if share.expired() else step(share)
-            rows.append(replace(row, name=name, seconds=share.elapsed))
+        return Comparison(instance, chosen, budget, pairwise).complete(callback)
+
+
+class Comparison:
+    """The table while it is being filled. Another thread may ask for `so_far` at any time."""
+
+    def __init__(self, instance: Instance, options: Options, budget: Budget, pairwise: bool) -> None:
+        if not isinstance(instance, Instance):
+            raise InputError(
+                f"bounds needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}"
+            )
+        refuse_if_too_large(instance)
+        slots = slots_by_period(instance.terminal, options.micro_periods).tolist()
+        self._instance, self._seed, self._budget = instance, options.seed, budget
+        self._steps: dict[str, Callable[[Budget], Row]] = {
+            "planning LP": partial(_planning_lp, instance),
+            "original LP": partial(_original_lp, instance),
+            "micro-period LP": partial(_micro_lp, instance, slots, pairwise),
+            "root without cuts": partial(self._solve, _root, _root_options(cuts=False)),
+            "root with cuts": partial(self._solve, _root, _root_options(cuts=True)),
+            "best plan": partial(self._solve, _best_plan, {"threads": options.threads}),
+        }
+        self._rows = {name: Row(name, note="not begun") for name in self._steps}
+        self._running: tuple[str, Budget] | None = None
+        self._reached: Callable[[], Row] = _unfinished
+
+    def complete(self, callback: Callable[[Row], object] | None = None) -> Bounds:
+        for done, (name, step) in enumerate(self._steps.items()):
+            share = self._budget.within(self._budget.remaining / min(_SHARERS, len(self._steps) - done))
+            if not share.expired():
+                self._reached, self._running = _unfinished, (name, share)
+                try:
+                    row = step(share)
+                except MemoryError:
+                    row = Row(note="out of memory")
+                self._rows[name], self._running = replace(row, name=name, seconds=share.elapsed), None
             if callback is not None:
-                callback(rows[-1])
-    return Bounds(instance.terminal.name, tuple(rows), budget.stopped)
+                callback(self._rows[name])
+        return self.so_far()
+
+    def so_far(self) -> Bounds:
+        """The rows that have ended, and what the running one has reached."""
+        running, rows = self._running, dict(self._rows)
+        if running is not None:
+            name, share = running
+            rows[name] = replace(self._reached(), name=name, seconds=share.elapsed)
+        return Bounds(self._instance.terminal.name, tuple(rows.values()), self._budget.stopped)
+
+    def _solve(self, row_of: Callable[[Result], Row], options: dict[str, Any], share: Budget) -> Row:
+        run = prepare(self._instance, "bnp", [], share, time_limit=share.remaining, seed=self._seed, **options)
+        self._reached = lambda: row_of(Result._of(run))
+        return row_of(finish(run))
+
+
+def _unfinished() -> Row:
+    return Row(note="not finished")
 
 
 def _planning_lp(instance: Instance, budget: Budget) -> Row:

@@ -100,7 +100,7 @@ class Scip:
             self.model.setParams(_WITHOUT_UNTIMED_STEPS)
         if math.isfinite(self.budget.remaining):
             self.model.setParam("limits/time", min(self.budget.remaining, 1e19))
-        self.model.optimize()
+        self.model.optimizeNogil()  # other threads, such as a command's guard, keep running
         if self.error is not None:
             raise self.error
 

@@ -33,16 +33,17 @@ def test_with_no_file_to_write_the_starts_are_printed(run):
     assert run("shop.txt")[1].splitlines()[1] in ("starts: 2 0 0 2", "starts: 0 0 4 0")
 
 
-def test_ctrl_c_writes_the_best_schedule_so_far(run, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_writes_the_best_schedule_so_far(run, tmp_path, monkeypatch, number):
     search = heuristics.sequencing.sequence
 
     def interrupted(*arguments, **options):
-        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(number)
         return search(*arguments, **options)
 
     monkeypatch.setattr(heuristics.sequencing, "sequence", interrupted)
     (tmp_path / "ring.col").write_text("p edge 5 5\ne 1 2\ne 2 3\ne 3 4\ne 4 5\ne 5 1\n")
-    assert run("ring.col", "--out", "schedule.json")[0] == 130
+    assert run("ring.col", "--out", "schedule.json")[0] == 128 + number
     written = json.loads((tmp_path / "schedule.json").read_text())
     assert (written["status"], written["makespan"]) == ("interrupted", 3)
 
