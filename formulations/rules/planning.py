@@ -1,4 +1,4 @@
-"""The planning rows: rules 1 to 6 and the cost (equations 1 to 10), shared by every model.
+"""The planning rows: rules 1 to 6, the cost (equations 1 to 10) and the side rules, shared by every model.
 
 Orders are pooled: a route has hours per product carried, and a small transport problem at each berth says which
 order the tonnes serve. That loses nothing, and `formulations.rules.tasks` splits the hours by order where time matters.
@@ -6,12 +6,17 @@ order the tonnes serve. That loses nothing, and `formulations.rules.tasks` split
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from formulations.rules.reach import Reach
+from formulations.rules.side_rules import obey_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, LinearModel, Role, read
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+from instances.tolerances import HOURS
 
 YARD = "period subarea product"
 
@@ -21,7 +26,8 @@ class Planning:
 
     Ore is counted in lots of `unit` tonnes, about an hour's work, so that it is of the same size as the hours.
     `yard[period, subarea, product]` limits the allocations on offer, and `runs[period, route, product]` the flows.
-    `share_time` adds what rules 7 and 8 imply for each piece of equipment: its routes' hours fit in the period.
+    `share_time` adds what rules 7 to 9 imply for hours: those of a route, and of a piece of equipment, fit in its
+    hours in service, and those of a task in one free span. A plan with interrupted tasks may break that last limit.
     """
 
     def __init__(
@@ -29,12 +35,13 @@ class Planning:
     ) -> None:
         self.terminal = terminal
         self.model = model = LinearModel()
-        self.unit = unit = 10.0 ** np.floor(np.log10(np.median(terminal.route_rate))) if terminal.routes else 1.0
+        self.unit = unit = lot(terminal)
         self.rate = terminal.route_rate / unit
         self.reach = reach = Reach.of(terminal, yard, runs)
         self.stacking = np.flatnonzero(terminal.route_berth == NONE)
         self.direct = np.flatnonzero(terminal.route_subarea == NONE)
         self.reclaiming = np.flatnonzero((terminal.route_berth != NONE) & (terminal.route_subarea != NONE))
+        self.longest_task = reach.service.longest if share_time else terminal.period_hours[:, None]
 
         self.held = model.variables("held", YARD, reach.held, upper=1, integer=True, role=Role.ALLOCATION)
         self.hours = model.variables(
@@ -42,7 +49,7 @@ class Planning:
             "period route product",
             reach.runs,
             cost=(terminal.route_cost * terminal.route_rate)[:, None],
-            upper=terminal.period_hours[:, None, None],
+            upper=most_hours(terminal, reach) if share_time else terminal.period_hours[:, None, None],
         )
         self.loaded = model.variables(
             "loaded", "period berth ordered product", reach.loads, cost=terminal.substitution_cost * unit
@@ -70,10 +77,25 @@ class Planning:
         balance_stock(self)
         allocate_subareas(self)
         price_changeovers(self)
+        count_changeovers(self)
         limit_room(self)
         limit_equipment(self, share_time)
         if share_time:
             limit_hours(self)
+        self.size = model.variable_count
+        """The planning variables are the first `size` of the model, whatever is added to it later."""
+        self.rule_rows = (
+            np.empty(0, dtype=np.int64) if terminal.rules is None else obey_side_rules(self, terminal.rules)
+        )
+        """For each row of the side rules, its position in the model, or ABSENT where no plan could break it."""
+
+    @cached_property
+    def quantities(self) -> sparse.csr_array:
+        """[quantity, planning variable]: what side rules speak of, as `instances.side_rules.Quantities` lays it out.
+
+        A changeover that no side rule counts and that costs nothing may read 1 where the product stays on.
+        """
+        return quantity_map(self)
 
     def add_stacked(self, rows: Ints, factor: float = 1.0) -> None:
         """Add the ore stacked to rows[period, subarea, product]."""
@@ -110,130 +132,170 @@ class Planning:
         return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
 
 
+def lot(terminal: Terminal) -> float:
+    """The tonnes in the models' unit of ore: a power of ten, and about an hour's work."""
+    return float(10.0 ** np.floor(np.log10(np.median(terminal.route_rate)))) if terminal.routes else 1.0
+
+
 def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:
     """A block shifted by one period: each period sees the one before it."""
     return np.concatenate([np.broadcast_to(first, block.shape[1:])[None], block[:-1]])
 
 
-def balance_supply(plan: Planning) -> None:
+def balance_supply(planning: Planning) -> None:
     """Ore that reaches reception is moved or waits (equation 2)."""
-    model, leaving = plan.model, np.concatenate([plan.stacking, plan.direct])
+    model, leaving = planning.model, np.concatenate([planning.stacking, planning.direct])
     rows = model.equations(
-        "supply", "period product", plan.waiting != ABSENT, plan.terminal.supply / plan.unit, role=Role.FLOW
+        "supply", "period product", planning.waiting != ABSENT, planning.terminal.supply / planning.unit, role=Role.FLOW
     )
-    model.add(rows[:, None], plan.hours[:, leaving], plan.rate[leaving, None])
-    model.add(rows, plan.waiting)
-    model.add(rows, before(plan.waiting), -1)
+    model.add(rows[:, None], planning.hours[:, leaving], planning.rate[leaving, None])
+    model.add(rows, planning.waiting)
+    model.add(rows, before(planning.waiting), -1)
 
 
-def balance_demand(plan: Planning) -> None:
+def balance_demand(planning: Planning) -> None:
     """An order is loaded or owed (equation 3), and what reaches a berth is loaded against some order."""
-    model = plan.model
+    model = planning.model
     rows = model.equations(
-        "demand", "period berth ordered", plan.owed != ABSENT, plan.terminal.demand / plan.unit, role=Role.FLOW
+        "demand",
+        "period berth ordered",
+        planning.owed != ABSENT,
+        planning.terminal.demand / planning.unit,
+        role=Role.FLOW,
     )
-    model.add(rows[..., None], plan.loaded)
-    model.add(rows, plan.owed)
-    model.add(rows, before(plan.owed), -1)
-    rows = model.equations("berth", "period berth product", np.asarray(plan.reach.loads.any(axis=2)), role=Role.FLOW)
-    plan.add_flow(rows, np.concatenate([plan.direct, plan.reclaiming]), plan.terminal.route_berth, 1.0)
-    model.add(rows[:, :, None], plan.loaded, -1)
+    model.add(rows[..., None], planning.loaded)
+    model.add(rows, planning.owed)
+    model.add(rows, before(planning.owed), -1)
+    rows = model.equations(
+        "berth", "period berth product", np.asarray(planning.reach.loads.any(axis=2)), role=Role.FLOW
+    )
+    planning.add_flow(rows, np.concatenate([planning.direct, planning.reclaiming]), planning.terminal.route_berth, 1.0)
+    model.add(rows[:, :, None], planning.loaded, -1)
 
 
-def balance_stock(plan: Planning) -> None:
+def balance_stock(planning: Planning) -> None:
     """Closing stock is opening stock, plus what is stacked, less what is reclaimed (equation 4)."""
-    rows = plan.model.equations("pile", YARD, plan.reach.present | (plan.opening != ABSENT), role=Role.PILE)
-    plan.model.add(rows, plan.opening)
-    plan.add_stacked(rows)
-    plan.add_reclaimed(rows, -1)
-    plan.model.add(rows, plan.stock, -1)
+    rows = planning.model.equations("pile", YARD, planning.reach.present | (planning.opening != ABSENT), role=Role.PILE)
+    planning.model.add(rows, planning.opening)
+    planning.add_stacked(rows)
+    planning.add_reclaimed(rows, -1)
+    planning.model.add(rows, planning.stock, -1)
 
 
-def allocate_subareas(plan: Planning) -> None:
+def allocate_subareas(planning: Planning) -> None:
     """A subarea is allocated to one product at most (equation 7)."""
-    rows = plan.model.rows(
-        "one_product", "period subarea", plan.reach.held.sum(axis=2) > 1, upper=1, role=Role.ALLOCATION
+    rows = planning.model.rows(
+        "one_product", "period subarea", planning.reach.held.sum(axis=2) > 1, upper=1, role=Role.ALLOCATION
     )
-    plan.model.add(rows[..., None], plan.held)
+    planning.model.add(rows[..., None], planning.held)
 
 
-def price_changeovers(plan: Planning) -> None:
+def price_changeovers(planning: Planning) -> None:
     """A product that does not stay on has left, and pays for what follows it (equation 8)."""
-    model, was_held = plan.model, plan.held_before != ABSENT
-    uneven = ~plan.reach.flat[:, :, None]
-    stays = model.rows("stays", YARD, was_held | (uneven & plan.reach.held), upper=0, role=Role.ALLOCATION)
-    plan.add_kept(stays, 1)
-    model.add(stays, plan.held, -1)
+    model, was_held = planning.model, planning.held_before != ABSENT
+    uneven = ~planning.reach.flat[:, :, None]
+    stays = model.rows("stays", YARD, was_held | (uneven & planning.reach.held), upper=0, role=Role.ALLOCATION)
+    planning.add_kept(stays, 1)
+    model.add(stays, planning.held, -1)
     if not uneven.any():
         return
     # Where the price depends on what follows, the leaving is a flow to the next product, or to none.
-    products = len(plan.terminal.products)
-    follows = np.concatenate([plan.reach.held, np.ones_like(uneven)], axis=2)
+    products = len(planning.terminal.products)
+    follows = np.concatenate([planning.reach.held, np.ones_like(uneven)], axis=2)
     possible = (uneven & was_held)[..., None] & follows[:, :, None] & ~np.eye(products, products + 1, dtype=bool)
     change = model.variables(
-        "change", "period subarea product to", possible, cost=plan.terminal.changeover_cost, role=Role.ALLOCATION
+        "change", "period subarea product to", possible, cost=planning.terminal.changeover_cost, role=Role.ALLOCATION
     )
     rows = model.equations("leaves", YARD, uneven & was_held, role=Role.ALLOCATION)
     model.add(rows[..., None], change)
-    model.add(rows, plan.left, -1)
+    model.add(rows, planning.left, -1)
     model.add(stays[:, :, None], change[..., :products])
-    # Only a product that was there can leave, or one period could chain two cheap changeovers for a dear one.
-    plan.add_kept(model.rows("was_there", YARD, uneven & was_held, lower=0, role=Role.ALLOCATION), 1)
     rows = model.rows("left_empty", "period subarea", uneven[..., 0], upper=1, role=Role.ALLOCATION)
     model.add(rows[..., None], change[..., NONE])
-    model.add(rows[..., None], plan.held)
+    model.add(rows[..., None], planning.held)
 
 
-def limit_room(plan: Planning) -> None:
+def count_changeovers(planning: Planning) -> None:
+    """Only a product that was there, and is there no more, has left.
+
+    A flat cost sees to that by itself. An uneven one could chain two cheap changeovers for a dear one, and a side
+    rule can gain from a changeover that never happened.
+    """
+    model, reach, was_held = planning.model, planning.reach, planning.left != ABSENT
+    doubtful = (reach.counted | ~reach.flat)[..., None] & was_held
+    planning.add_kept(model.rows("was_there", YARD, doubtful, lower=0, role=Role.ALLOCATION), 1)
+    rows = model.rows("is_gone", YARD, reach.counted[..., None] & was_held & reach.held, upper=1, role=Role.ALLOCATION)
+    model.add(rows, planning.left)
+    model.add(rows, planning.held)
+
+
+def limit_room(planning: Planning) -> None:
     """Ore lies only in a subarea allocated to it, and fits there (equations 5, 9 and 10).
 
     Opening stock was there in the period before too, so its room is tied to the product staying on. Each capacity
     is cut down to the most ore that could be there, which tightens the LP and removes no plan.
     """
-    model, reach, terminal = plan.model, plan.reach, plan.terminal
-    capacity = terminal.capacity / plan.unit
-    rows = model.rows("room_opening", YARD, plan.opening != ABSENT, upper=0, role=Role.STOCK_LIMIT)
-    model.add(rows, plan.opening)
-    plan.add_kept(rows, -np.minimum(capacity, reach.opening / plan.unit))
+    model, reach, terminal = planning.model, planning.reach, planning.terminal
+    capacity = terminal.capacity / planning.unit
+    rows = model.rows("room_opening", YARD, planning.opening != ABSENT, upper=0, role=Role.STOCK_LIMIT)
+    model.add(rows, planning.opening)
+    planning.add_kept(rows, -np.minimum(capacity, reach.opening / planning.unit))
 
     rows = model.rows("room_stacked", YARD, reach.stackable > 0, upper=0, role=Role.ROOM)
-    plan.add_stacked(rows)
-    model.add(rows, plan.held, -reach.stackable / plan.unit)
+    planning.add_stacked(rows)
+    model.add(rows, planning.held, -reach.stackable / planning.unit)
 
     last = np.arange(terminal.periods)[:, None, None] == terminal.periods - 1
-    rows = model.rows("room_closing", YARD, last & (plan.stock != ABSENT), upper=0, role=Role.STOCK_LIMIT)
-    model.add(rows, plan.stock)
-    model.add(rows, plan.held, -reach.stock / plan.unit)
+    rows = model.rows("room_closing", YARD, last & (planning.stock != ABSENT), upper=0, role=Role.STOCK_LIMIT)
+    model.add(rows, planning.stock)
+    model.add(rows, planning.held, -reach.stock / planning.unit)
 
     if terminal.strict:
         rows = model.rows("never_overflows", YARD, reach.stackable > 0, upper=0, role=Role.ROOM)
-        model.add(rows, plan.opening)
-        plan.add_stacked(rows)
-        model.add(rows, plan.held, -np.minimum(terminal.capacity, reach.opening + reach.stackable) / plan.unit)
+        model.add(rows, planning.opening)
+        planning.add_stacked(rows)
+        model.add(rows, planning.held, -np.minimum(terminal.capacity, reach.opening + reach.stackable) / planning.unit)
         rows = model.rows("never_dry", YARD, reach.present, upper=0, role=Role.PILE)
-        plan.add_reclaimed(rows)
-        model.add(rows, plan.opening, -1)
+        planning.add_reclaimed(rows)
+        model.add(rows, planning.opening, -1)
 
 
-def limit_equipment(plan: Planning, share_time: bool) -> None:
+def limit_equipment(planning: Planning, share_time: bool) -> None:
     """The tonnes through a piece of equipment are limited by its hours of service (equation 6)."""
-    terminal = plan.terminal
-    most = terminal.available_hours * terminal.equipment_rate / plan.unit
-    fastest = (terminal.uses * plan.rate[:, None]).max(axis=0, initial=0.0)
+    terminal = planning.terminal
+    most = terminal.available_hours * terminal.equipment_rate / planning.unit
+    fastest = (terminal.uses * planning.rate[:, None]).max(axis=0, initial=0.0)
     implied = share_time & (np.outer(terminal.period_hours, fastest) <= most)
-    rows = plan.model.rows("tonnes", "period equipment", ~implied & (fastest > 0), upper=most, role=Role.FLOW)
+    rows = planning.model.rows("tonnes", "period equipment", ~implied & (fastest > 0), upper=most, role=Role.FLOW)
     route, equipment = np.nonzero(terminal.uses)
-    plan.model.add(rows[:, equipment, None], plan.hours[:, route], plan.rate[route, None])
+    planning.model.add(rows[:, equipment, None], planning.hours[:, route], planning.rate[route, None])
 
 
-def limit_hours(plan: Planning) -> None:
-    """Tasks that share a piece of equipment run one after another, so their hours fit in the period."""
-    terminal = plan.terminal
+def limit_hours(planning: Planning) -> None:
+    """Tasks that share a piece of equipment, or a route, run one after another and only while it is in service."""
+    terminal, model, service = planning.terminal, planning.model, planning.reach.service
     users = terminal.uses.astype(np.float32)
-    count = users.sum(axis=0)
-    # A piece whose routes all use some other piece too needs no row; among equals the first keeps it.
-    covered = (users.T @ users == count[:, None]) & ((count > count[:, None]) | np.tri(len(count), k=-1, dtype=bool))
-    needed = np.tile((count > 0) & ~covered.any(axis=1), (terminal.periods, 1))
-    rows = plan.model.rows("busy", "period equipment", needed, upper=terminal.period_hours[:, None], role=Role.FLOW)
+    count, hours = users.sum(axis=0), service.equipment
+    # A piece needs no row if its routes all use another that has no more hours. Among equals the first keeps it.
+    piece, other = np.nonzero(users.T @ users == count[:, None])
+    gives_way = (count[other] > count[piece]) | (other < piece)
+    covered = np.zeros(hours.shape, dtype=bool)
+    np.logical_or.at(covered.T, piece, (gives_way & (hours[:, other] <= hours[:, piece])).T)
+    rows = model.rows("busy", "period equipment", (count > 0) & ~covered, upper=hours, role=Role.FLOW)
     route, equipment = np.nonzero(terminal.uses)
-    plan.model.add(rows[:, equipment, None], plan.hours[:, route])
+    model.add(rows[:, equipment, None], planning.hours[:, route])
+
+    scarcest = np.full(service.route.shape, np.inf)
+    np.minimum.at(scarcest.T, route, hours[:, equipment].T)
+    needed = (service.route < scarcest - HOURS) & planning.reach.runs.any(axis=2)
+    rows = model.rows("in_service", "period route", needed, upper=service.route, role=Role.FLOW)
+    model.add(rows[..., None], planning.hours)
+
+
+def most_hours(terminal: Terminal, reach: Reach) -> Floats:
+    """[period, route, product]: a flow with k orders to serve is k tasks, which fit in the k longest free spans."""
+    tasks = np.ones(reach.runs.shape, dtype=np.int64)
+    ships = terminal.route_berth != NONE
+    tasks[:, ships] = reach.loads.sum(axis=2)[:, terminal.route_berth[ships]]
+    together = reach.service.spans.cumsum(axis=2)
+    return np.take_along_axis(together, np.clip(tasks, 1, together.shape[2]) - 1, axis=2)

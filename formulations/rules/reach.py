@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formulations.rules.service import Service
+from instances.side_rules import Quantities
 from instances.terminal import NONE, Bools, Floats, Terminal
 
 
@@ -23,6 +25,8 @@ class Reach:
     held: Bools  # [period, subarea, product]
     runs: Bools  # [period, route, product]
     loads: Bools  # [period, berth, ordered, product]
+    counted: Bools  # [period, subarea]: a side rule counts its changeover
+    service: Service
 
     @classmethod
     def of(cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None) -> Reach:
@@ -44,10 +48,13 @@ class Reach:
         present = opening + stackable > 0
 
         # Where every changeover is flat, a plan that allocates a product with no ore to put there costs no less
-        # than the same plan allocating nothing, unless that only keeps on a product held before.
+        # than the same plan allocating nothing, unless that only keeps on a product held before. That
+        # argument fails for a subarea whose allocations or changeovers a side rule names.
         other = ~np.eye(len(products), len(products) + 1, dtype=bool)
         flat = ((terminal.changeover_cost == terminal.changeover_cost[..., NONE:]) | ~other).all(axis=(2, 3))
-        held = np.logical_or.accumulate(present | first, axis=0) | ~np.asarray(flat.all(axis=0))[:, None]
+        counted, ruled = _named(terminal, "changeovers"), _named(terminal, "held")
+        matters = (~flat | counted | ruled.any(axis=2)).any(axis=0)
+        held = np.logical_or.accumulate(present | first, axis=0) | matters[:, None]
 
         wanted = (ordered > 0)[..., None] & np.isfinite(terminal.substitution_cost)
         can_run = np.zeros((terminal.periods, len(terminal.routes), len(products)), dtype=bool)
@@ -57,6 +64,8 @@ class Reach:
         can_run[:, from_yard] = (opening > 0 if terminal.strict else present)[:, subarea[from_yard]]
         can_run[:, to_ship] &= wanted[:, berth[to_ship]].any(axis=2)
         can_run &= ~((terminal.available_hours == 0) @ terminal.uses.T)[..., None]
+        service = Service.of(terminal)
+        can_run &= service.longest[..., None] > 0
         if runs is not None:
             can_run &= runs
         reaches = np.zeros(ordered.shape, dtype=bool)
@@ -64,4 +73,13 @@ class Reach:
             reaches[:, n] = can_run[:, berth == n].any(axis=1)
         held = held if yard is None else yard
         loads = wanted & reaches[:, :, None]
-        return cls(arrived, ordered, stackable, opening, stock, present, flat, held, can_run, loads)
+        return cls(arrived, ordered, stackable, opening, stock, present, flat, held, can_run, loads, counted, service)
+
+
+def _named(terminal: Terminal, quantity: str) -> Bools:
+    """Where some side rule has a term in the quantity."""
+    quantities = Quantities(terminal)
+    named = np.zeros(quantities.size, dtype=bool)
+    if terminal.rules is not None:
+        named[terminal.rules.rows.indices] = True
+    return named[quantities.index[quantity]]

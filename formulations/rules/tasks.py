@@ -25,34 +25,34 @@ class Tasks:
         return len(self.period)
 
 
-def possible_tasks(plan: Planning) -> Bools:
+def possible_tasks(planning: Planning) -> Bools:
     """[period, route, product, ordered]: the tasks that could run. The last `ordered`, NONE, is for stacking."""
-    runs, berth = plan.reach.runs, plan.terminal.route_berth
+    runs, berth = planning.reach.runs, planning.terminal.route_berth
     possible = np.zeros((*runs.shape, runs.shape[2] + 1), dtype=bool)
     possible[:, berth == NONE, :, NONE] = True
-    possible[:, berth != NONE, :, :NONE] = plan.reach.loads[:, berth[berth != NONE]].swapaxes(2, 3)
+    possible[:, berth != NONE, :, :NONE] = planning.reach.loads[:, berth[berth != NONE]].swapaxes(2, 3)
     return possible & runs[..., None]
 
 
-def split_by_order(plan: Planning, periods: Bools | None = None, *, only: Bools | None = None) -> Tasks:
+def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bools | None = None) -> Tasks:
     """Give each task in `periods` (default: all) its own hours. `only` limits them, shaped as `possible_tasks`."""
-    model, berth = plan.model, plan.terminal.route_berth
-    chosen = np.ones(plan.terminal.periods, dtype=bool) if periods is None else periods
-    possible = possible_tasks(plan) & chosen[:, None, None, None] & (True if only is None else only)
-    limit = plan.terminal.period_hours[:, None, None, None]
+    model, berth = planning.model, planning.terminal.route_berth
+    chosen = np.ones(planning.terminal.periods, dtype=bool) if periods is None else periods
+    possible = possible_tasks(planning) & chosen[:, None, None, None] & (True if only is None else only)
+    limit = planning.longest_task[..., None, None]
     loading = model.variables("task", "period route product ordered", possible[..., :NONE], upper=limit)
 
-    pooled = (plan.hours != ABSENT) & chosen[:, None, None] & ~possible[..., NONE]
+    pooled = (planning.hours != ABSENT) & chosen[:, None, None] & ~possible[..., NONE]
     rows = model.equations("by_order", "period route product", pooled, role=Role.FLOW)
     model.add(rows[..., None], loading)
-    model.add(rows, plan.hours, -1)
+    model.add(rows, planning.hours, -1)
     rows = model.equations(
-        "serves", "period berth ordered product", plan.reach.loads & chosen[:, None, None, None], role=Role.FLOW
+        "serves", "period berth ordered product", planning.reach.loads & chosen[:, None, None, None], role=Role.FLOW
     )
     ships = np.flatnonzero(berth != NONE)
-    model.add(rows[:, berth[ships]].swapaxes(2, 3), loading[:, ships], plan.rate[ships, None, None])
-    model.add(rows, plan.loaded, -1)
+    model.add(rows[:, berth[ships]].swapaxes(2, 3), loading[:, ships], planning.rate[ships, None, None])
+    model.add(rows, planning.loaded, -1)
 
     period, route, product, ordered = np.nonzero(possible)
-    hours = np.concatenate([loading, plan.hours[..., None]], axis=3)[possible]
+    hours = np.concatenate([loading, planning.hours[..., None]], axis=3)[possible]
     return Tasks(period, route, product, np.where(berth[route] == NONE, NONE, ordered), hours)

@@ -1,8 +1,11 @@
 """Terminals whose optima under each formulation can be worked out on paper."""
 
+from random import Random
+
 from formulations.budget import Budget
 from formulations.solvers.highs import Highs
 from instances import Instance
+from instances.side_rules import SideRules, load_rules
 
 
 def jobs(hours, *work, rate=1000):
@@ -58,3 +61,20 @@ def solved(matrix):
     assert highs.solve(Budget())
     assert highs.optimal
     return highs
+
+
+def ruled(instance, *rules):
+    return instance.with_rules(SideRules.of(instance.terminal, load_rules(rules)))
+
+
+def failing(instance, seed):
+    """The instance with some outages, which may overlap, begin with a period, or run on into the next."""
+    random, terminal = Random(seed), instance.terminal
+    rows = []
+    for _ in range(random.randint(2, 3) * terminal.periods):
+        period = random.randrange(terminal.periods)
+        start = max(0.0, random.uniform(-1, terminal.period_hours[period]))
+        key, names = random.choice([("equipment", terminal.equipment), ("route", terminal.routes)])
+        end = start + random.choice([0.3, 1, 2.5, 9])
+        rows.append({"period": period + 1, key: random.choice(names), "start": start, "end": end})
+    return instance.with_outages(rows)
