@@ -1,6 +1,7 @@
 """The paper's micro-period formulation (equations 1 to 10 and 32 to 36): routes take turns in equal slots.
 
 Tasks may be interrupted, and a slot is held whole, so its optimum can lie on either side of the problem's.
+A route that is out for a part of a slot may still have the turn, and runs in the rest.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from instances.terminal import Bools, Floats, Ints, Terminal
 __all__ = ["Micro", "count_rows"]
 
 MAX_SLOTS = 10_000
+_TURNS = "period slot route product"
 _CELLS_PER_ROW = 10  # a place in the table of turns, whether or not it holds a binary, against the memory of a row
 
 
@@ -44,9 +46,12 @@ class Micro:
         cells = planning.hours.size * int(self.slots.max())
         refuse_above(_CELLS_PER_ROW * max_rows, cells, name, "combinations of slot, route and product", fewer)
 
-        self.exists = np.arange(self.slots.max()) < self.slots[:, None]
-        possible = self.exists[:, :, None, None] & planning.reach.runs[:, None]
-        self.turn = planning.model.variables("turn", "period slot route product", possible, upper=1, integer=True)
+        self.free = np.zeros((terminal.periods, self.slots.max(), len(terminal.routes)))
+        """[period, slot, route]: the share of the slot for which the route is in service."""
+        for t, count in enumerate(self.slots):
+            self.free[t, :count] = _free_shares(planning, t, count)
+        possible = (self.free > 0)[..., None] & planning.reach.runs[:, None]
+        self.turn = planning.model.variables("turn", _TURNS, possible, upper=1, integer=True)
         self.axes: dict[str, tuple[Ints, ...]] = {}
         fit_in_turns(self)
         (separate_pairs if pairwise else share_equipment)(self)
@@ -64,7 +69,7 @@ class Micro:
             edges = np.flatnonzero(np.diff(turns[t, :, r, p], prepend=False, append=False)) * self.slot_hours[t]
             skip, left = done[t, r, p], tasks.hours[k]
             done[t, r, p] += left
-            for begin, end in edges.reshape(-1, 2):
+            for begin, end in _common(edges.reshape(-1, 2), self.planning.terminal.free_spans(t, r)):
                 hours = min(left, end - begin - skip)
                 if hours > IDLE:
                     pieces.append((k, begin + skip, hours))
@@ -105,16 +110,18 @@ def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
 
     hours, turns = np.zeros(runs.shape), np.zeros(micro.turn.shape, dtype=bool)
     np.add.at(hours, (plan.period, plan.route, plan.product), plan.hours)
-    open_to = np.repeat(micro.exists[:, :, None], len(terminal.routes), axis=2)  # [period, slot, route]
+    open_to, served = micro.free > 0, np.zeros(runs.shape)  # Flows are served in slots, or in shares of them.
     while True:
-        unserved = (hours / micro.slot_hours[:, None, None] - turns.sum(axis=1)) * runs * open_to.max(axis=1)[..., None]
+        unserved = (hours / micro.slot_hours[:, None, None] - served) * runs * open_to.max(axis=1)[..., None]
         periods = np.flatnonzero(unserved.max(axis=(1, 2), initial=0.0) > IDLE)
         if not len(periods):
             return turns
         for t in periods:
             r, p = np.unravel_index(unserved[t].argmax(), unserved[t].shape)
-            slots = np.flatnonzero(open_to[t, :, r])[: max(1, int(unserved[t, r, p]))]
+            slots = np.flatnonzero(open_to[t, :, r])
+            slots = slots[np.argsort(-micro.free[t, slots, r], kind="stable")[: max(1, int(unserved[t, r, p]))]]
             turns[t, slots, r, p] = True
+            served[t, r, p] += micro.free[t, slots, r].sum()
             open_to[t, slots] &= ~terminal.conflicts[r]
         lp.set_bounds(position[micro.turn[turns]], 1.0, 1.0)
         if not budget.expired() and lp.solve(budget):
@@ -123,17 +130,26 @@ def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
 
 
 def fit_in_turns(micro: Micro) -> None:
-    """A route's hours of a product, over all orders, fit in the slots where it has the turn (equations 32 to 34)."""
-    model = micro.planning.model
+    """A route's hours of a product, over all orders, fit in the slots where it has the turn (equations 32 to 34).
+
+    In a slot that an outage cuts into, the hours are a variable, held to the turn and to the hours in service. Those
+    hours as the turn's coefficient would allow the same solutions, but an LP that is no bound for the problem.
+    """
+    model, slot_hours = micro.planning.model, micro.slot_hours[:, None, None, None]
+    cut = (micro.free < 1)[..., None] & (micro.turn != ABSENT)
+    part = model.variables("part", _TURNS, cut, upper=micro.free[..., None] * slot_hours)
+    rows = model.rows("in_cut_slot", _TURNS, cut, upper=0)
+    model.add(rows, part)
+    model.add(rows, micro.turn, -slot_hours)
     rows = model.rows("in_turns", "period route product", micro.planning.reach.runs, upper=0)
     model.add(rows, micro.planning.hours)
-    model.add(rows[:, None], micro.turn, -micro.slot_hours[:, None, None, None])
+    model.add(rows[:, None], np.where(cut, part, micro.turn), np.where(cut, -1.0, -slot_hours))
 
 
 def share_equipment(micro: Micro) -> None:
     """In a slot, a piece of equipment serves one route and one product (the rows of equation 35, gathered)."""
     planning = micro.planning
-    contested = micro.exists[..., None] & (_users(planning) > 1)[:, None]
+    contested = (micro.turn != ABSENT).sum(axis=3) @ planning.terminal.uses > 1
     rows = planning.model.rows("one_turn", "period slot equipment", contested, upper=1)
     for piece, routes in enumerate(planning.terminal.uses.T):
         planning.model.add(rows[:, :, piece, None, None], micro.turn[:, :, routes])
@@ -165,11 +181,24 @@ def count_rows(terminal: Terminal, slots: int | Sequence[int], pairwise: bool = 
 
 
 def _count_rows(planning: Planning, slots: Ints, pairwise: bool) -> int:
-    runs = planning.reach.runs
-    per_slot = count_conflicts(planning.terminal, runs.sum(axis=2)) if pairwise else (_users(planning) > 1).sum(axis=1)
-    return planning.model.row_count + int(runs.sum()) + int(per_slot @ slots)
+    terminal, flows = planning.terminal, planning.reach.runs.sum(axis=2)
+    rows = planning.model.row_count + flows.sum()
+    for t, count in enumerate(slots):
+        free, alike = np.unique(_free_shares(planning, t, count), axis=0, return_counts=True)
+        turns = (free > 0) * flows[t]  # [kind of slot, route]
+        conflicts = count_conflicts(terminal, turns) if pairwise else (turns @ terminal.uses > 1).sum(axis=1)
+        rows += alike @ (conflicts + (turns * (free < 1)).sum(axis=1))
+    return int(rows)
 
 
-def _users(planning: Planning) -> Ints:
-    """[period, equipment]: the combinations of route and product that could use the piece."""
-    return np.asarray(planning.reach.runs.sum(axis=2) @ planning.terminal.uses)
+def _free_shares(planning: Planning, period: int, slots: int) -> Floats:
+    """[slot, route]: the share of each slot for which the route is in service, with rounding taken out at 0 and 1."""
+    length = planning.terminal.period_hours[period]
+    hours = planning.reach.service.between(period, np.linspace(0.0, length, slots + 1))
+    return np.select([hours < IDLE, hours > length / slots - IDLE], [0.0, 1.0], hours * slots / length)
+
+
+def _common(some: Floats, others: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """What two ordered lists of spans have in common, in order."""
+    shared = ((max(one[0], other[0]), min(one[1], other[1])) for one in some for other in others)
+    return [(start, end) for start, end in shared if start < end]

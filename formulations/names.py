@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from formulations.compact import Compact
+from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT, Block
+from instances.side_rules import SideRules
 
 Texts = NDArray[np.object_]
 
@@ -20,22 +23,31 @@ _LONGEST = 24  # eight labels of this length stay under the 255 characters that 
 def legal_labels(names: Sequence[str]) -> list[str]:
     """The names in ASCII letters, digits and underscores. Where that makes two alike, each gets its position."""
     plain = [re.sub(r"[^A-Za-z0-9]+", "_", _unaccented(name))[:_LONGEST] for name in names]
-    _, kind, count = np.unique(np.array(plain, dtype=object), return_inverse=True, return_counts=True)
+    _, kind, alike = np.unique(np.array(plain, dtype=object), return_inverse=True, return_counts=True)
     # No plain label holds a dot, so a numbered one clashes with nothing.
-    return [label if count[kind[k]] == 1 else f"{label}.{k + 1}" for k, label in enumerate(plain)]
+    return [label if alike[kind[k]] == 1 else f"{label}.{k + 1}" for k, label in enumerate(plain)]
 
 
 def _unaccented(name: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
 
 
-class Names:
-    """Such as hours(t1,X3,fines). `period` is the period of each variable, counted from 0."""
+def _constraint_labels(rules: SideRules) -> list[str]:
+    """The rule that each constraint comes from, and its number among that rule's."""
+    labels, counters = legal_labels(rules.names), [count(1) for _ in rules.names]
+    return [f"{labels[rule]},{next(counters[rule])}" for rule in rules.rule.tolist()]
 
-    def __init__(self, compact: Compact) -> None:
-        terminal, model = compact.planning.terminal, compact.planning.model
+
+class Names:
+    """Such as hours(t1,X3,fines), for every block of a formulation, or of a planning model and what was added to it.
+
+    `period` is the period of each variable, counted from 0. Places on an axis that has no names are numbered.
+    """
+
+    def __init__(self, source: Compact | Planning) -> None:
+        planning, self._axes = (source, {}) if isinstance(source, Planning) else (source.planning, source.axes)
+        terminal, model = planning.terminal, planning.model
         products = legal_labels(terminal.products)
-        self._axes = compact.axes
         self._labels = {
             "period": [f"t{t + 1}" for t in range(terminal.periods)],
             "berth": legal_labels(terminal.berths),
@@ -45,6 +57,7 @@ class Names:
             "product": products,
             "ordered": products,
             "to": [*products, ".none"],
+            "rule": [] if terminal.rules is None else _constraint_labels(terminal.rules),
         }
         self._keys = np.empty(model.variable_count, dtype=object)
         self.period = np.zeros(model.variable_count, dtype=np.int64)
@@ -56,7 +69,7 @@ class Names:
             if axis == "period":
                 self.period[block.index[exists]] = np.nonzero(exists)[0]
             elif axis in self._axes:
-                self.period[block.index[exists]] = self.period[self._axes[axis][0][exists]]
+                self.period[block.index[exists]] = self.period[self._axes[axis][0][np.nonzero(exists)[0]]]
         self.rows = [f"{block.name}({key})" for block in model.row_blocks for key in self._keys_of(block)]
 
     def _keys_of(self, block: Block) -> list[str]:
@@ -65,6 +78,7 @@ class Names:
             if axis in self._axes:
                 parts += [self._keys[variables[places]] for variables in self._axes[axis]]
             else:
-                labels = [f"i{k + 1}" for k in range(size)] if axis == "slot" else self._labels[axis]
+                letter = "i" if axis == "slot" else axis[0]
+                labels = self._labels.get(axis) or [f"{letter}{k + 1}" for k in range(size)]
                 parts.append(np.array(labels, dtype=object)[places])
         return list(map(",".join, zip(*parts, strict=True)))

@@ -9,46 +9,59 @@ from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_co
 from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks, split_by_order
-from formulations.solvers.linear import read
+from formulations.solvers.linear import ABSENT, read
 from instances import HOURS
 from instances.terminal import Floats, Ints, Terminal
 
 __all__ = ["Original", "count_rows", "count_size"]
 
 NO_PAIRS = np.empty((2, 0), dtype=np.int64)
+NO_TASKS = np.empty(0, dtype=np.int64)
 
 
 class Original:
     """The whole model, whose optimum is the problem's. Past `max_rows` it is refused before it is built.
 
-    With `pairs[2, pair]`, positions in `tasks`, only those pairs are kept apart, and only their tasks have a start
-    and a use binary. That is a relaxation: any other task can be in use and start at hour 0.
+    With `pairs[2, pair]`, positions in `tasks`, only those pairs are kept apart. Only their tasks, and those that
+    `timed` lists, then have a start and a use binary, and keep out of outages. That is a relaxation: any other task
+    can be in use and start at hour 0.
 
-    `fix_use` fixes every use binary at 1. No plan is lost: an idle task fits at hour 0, ahead of all others. Solvers
-    do not find that reduction themselves, and it tightens the LP, which is then no longer the paper's.
+    `fix_use` fixes every use binary at 1. No plan is lost: an idle task fits at hour 0, ahead of all others and of
+    all outages. Solvers do not find that reduction, and it tightens the LP, which is then no longer the paper's.
     """
 
     def __init__(
-        self, terminal: Terminal, *, pairs: Ints | None = None, fix_use: bool = False, max_rows: int = MAX_ROWS
+        self,
+        terminal: Terminal,
+        *,
+        pairs: Ints | None = None,
+        timed: Ints = NO_TASKS,
+        fix_use: bool = False,
+        max_rows: int = MAX_ROWS,
     ) -> None:
         self.planning = planning = Planning(terminal)
         self.tasks = tasks = split_by_order(planning)
-        timed = np.full(len(tasks), pairs is None)
+        fit_in_one_span(planning, tasks)
+        self.timed = np.full(len(tasks), pairs is None)
         if pairs is None:
             way_out = "solve with --lazy, which adds a pair's rows only once it overlaps, or with --method bnp or micro"
             refuse_above(max_rows, _whole_size(planning, tasks)[1], "original formulation", "rows", way_out)
             pairs = conflicting_pairs(terminal, tasks.period, tasks.route)
-        timed[pairs] = True
-        self.pairs, self.timed = pairs, timed
+        self.pairs = pairs
+        self.timed[pairs] = self.timed[timed] = True
         self.length = terminal.period_hours[tasks.period]
+        self.out_from, self.out_until = _outages(planning, tasks)
 
         model = planning.model
-        self.used = model.variables("used", "task", timed, lower=fix_use, upper=1, integer=True)
-        self.start = model.variables("start", "task", timed, upper=self.length)
+        self.used = model.variables("used", "task", self.timed, lower=fix_use, upper=1, integer=True)
+        self.start = model.variables("start", "task", self.timed, upper=self.length)
         self.precedes = model.variables("precedes", "pair", np.ones(pairs.shape[1], dtype=bool), upper=1, integer=True)
+        met = self.timed[:, None] & (self.out_from < self.out_until)
+        self.earlier = model.variables("earlier", "task outage", met, upper=1, integer=True)
         mark_use(self)
         keep_apart(self)
         keep_inside(self)
+        avoid_outages(self)
         self.matrix = model.matrix()
         self.axes: dict[str, tuple[Ints, ...]] = {"task": (tasks.hours,), "pair": tuple(tasks.hours[pairs])}
 
@@ -66,13 +79,22 @@ class Original:
         overlap = (plan.start + plan.hours)[pairs].min(axis=0) - plan.start[pairs].max(axis=0)
         return running[pairs[:, overlap > HOURS]]
 
+    def in_outages(self, values: Floats) -> Ints:
+        """The tasks that run during an outage in a solution."""
+        running, plan = self.running(values)
+        start, end = plan.start[:, None], (plan.start + plan.hours)[:, None]
+        overlap = np.minimum(end, self.out_until[running]) - np.maximum(start, self.out_from[running])
+        return running[(overlap > HOURS).any(axis=1)]
+
     def plan(self, values: Floats, budget: Budget) -> Plan | None:
         """The plan in a solution, finished with an LP: big-M rows let tasks overlap by a solver's tolerance."""
         known = self._decisions(self.running(values)[1])
         running = known[self.tasks.hours] > 0
         known[self.tasks.hours[running]] = known[self.start[running & self.timed]] = np.nan
         exact = complete(self.matrix, known, budget)
-        return None if exact is None or self.overlapping(exact).size else self.running(exact)[1]
+        if exact is None or self.overlapping(exact).size or self.in_outages(exact).size:
+            return None
+        return self.running(exact)[1]
 
     def values(self, plan: Plan, budget: Budget) -> Floats | None:
         """The solution that stands for a plan. The plan must hold exactly, as one from an LP does."""
@@ -84,13 +106,16 @@ class Original:
         table = np.zeros((2, *self.planning.hours.shape, len(self.planning.terminal.products) + 1))
         table[:, plan.period, plan.route, plan.product, plan.ordered] = plan.start, plan.hours
         start, hours = table[:, tasks.period, tasks.route, tasks.product, tasks.ordered]
-        first, second = (start + hours / 2)[self.pairs]
+        middle = start + hours / 2
+        first, second = middle[self.pairs]
         known = known_yard(self.planning, plan)
         known[tasks.hours] = hours
         used = self.used[self.timed]
         known[used] = np.maximum(self.matrix.lower[used], hours[self.timed] > 0)
         known[self.start[self.timed]] = start[self.timed]
         known[self.precedes] = first <= second
+        met = self.earlier != ABSENT
+        known[self.earlier[met]] = (middle[:, None] <= (self.out_from + self.out_until) / 2)[met]
         return known
 
 
@@ -124,10 +149,32 @@ def keep_inside(original: Original) -> None:
     model.add(rows, original.tasks.hours)
 
 
+def fit_in_one_span(planning: Planning, tasks: Tasks) -> None:
+    """A task is no longer than its route's longest free span. The rows of `avoid_outages` say so only if whole."""
+    longest = planning.reach.service.longest[tasks.period, tasks.route]
+    shorter = longest < planning.terminal.period_hours[tasks.period]
+    planning.model.add(planning.model.rows("one_span", "task", shorter, upper=longest), tasks.hours)
+
+
+def avoid_outages(original: Original) -> None:
+    """A task ends before an outage of its route begins, if it is the earlier, or else starts after it (rule 9)."""
+    model, met = original.planning.model, original.earlier != ABSENT
+    length, start = original.length[:, None], original.start[:, None]
+    rows = model.rows("before_outage", "task outage", met, upper=length)
+    model.add(rows, start)
+    model.add(rows, original.tasks.hours[:, None])
+    model.add(rows, original.earlier, length - original.out_from)
+    rows = model.rows("after_outage", "task outage", met, lower=original.out_until)
+    model.add(rows, start)
+    model.add(rows, original.earlier, original.out_until)
+
+
 def count_size(terminal: Terminal) -> tuple[int, int]:
     """The variables and rows of the whole model, counted without building its pairs."""
     planning = Planning(terminal)
-    return _whole_size(planning, split_by_order(planning))
+    tasks = split_by_order(planning)
+    fit_in_one_span(planning, tasks)
+    return _whole_size(planning, tasks)
 
 
 def count_rows(terminal: Terminal) -> int:
@@ -138,4 +185,11 @@ def _whole_size(planning: Planning, tasks: Tasks) -> tuple[int, int]:
     members = np.zeros(planning.hours.shape[:2], dtype=np.int64)
     np.add.at(members, (tasks.period, tasks.route), 1)
     pairs, model = int(count_conflicts(planning.terminal, members).sum()), planning.model
-    return model.variable_count + 2 * len(tasks) + pairs, model.row_count + 2 * len(tasks) + 2 * pairs
+    orders = pairs + int(np.less(*_outages(planning, tasks)).sum())
+    return model.variable_count + 2 * len(tasks) + orders, model.row_count + 2 * len(tasks) + 2 * orders
+
+
+def _outages(planning: Planning, tasks: Tasks) -> tuple[Floats, Floats]:
+    """[task, outage]: when the outages of each task's route begin, and when they end."""
+    service = planning.reach.service
+    return service.out_from[tasks.period, tasks.route], service.out_until[tasks.period, tasks.route]

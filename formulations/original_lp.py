@@ -8,6 +8,9 @@ some value serves both exactly when the shares add up to 1 at most. In that sum 
     h + k <= 5 H / 3.
 
 So the LP is the planning LP by order with that row for each pair, and few of those rows are ever broken.
+
+Outages add only that a task is no longer than its route's longest free span. Such a task can start where that span
+does, which meets its rows for outages, and the pairs' rows take any starts.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.compact import conflicting_pairs
+from formulations.original import fit_in_one_span
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import split_by_order
 from formulations.solvers.highs import Highs
@@ -29,6 +33,7 @@ def solve_original_lp(terminal: Terminal, budget: Budget) -> Highs:
     """The smaller LP as the solver left it. If it ended optimal, its objective is that of the original's LP."""
     planning = Planning(terminal)
     tasks = split_by_order(planning)
+    fit_in_one_span(planning, tasks)
     lp, length = Highs(planning.model.matrix().relaxed()), terminal.period_hours[tasks.period]
     while lp.solve(budget):
         hours = lp.values[tasks.hours]

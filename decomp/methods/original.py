@@ -1,4 +1,4 @@
-"""The original formulation in SCIP: whole, or with a pair's rows added only once the pair overlaps."""
+"""The original formulation in SCIP: whole, or with the rows of a pair, or of an outage, added once they are broken."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from decomp.methods.mip import Search, grace, heuristic_start
 from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
 from decomp.run import Run
-from formulations.original import NO_PAIRS, Original
+from formulations.original import NO_PAIRS, NO_TASKS, Original
 from heuristics.timing.fitting import fit
 from heuristics.timing.retiming import retime
 from instances.terminal import Floats, Ints
@@ -30,45 +30,52 @@ def solve(run: Run) -> None:
     if (start := heuristic_start(run)) is not None:
         run.ledger.offer(start, "hierarchical")
     while not run.over():
-        pairs = _round(run, original)
-        if run.over() or run.node_limit_reached or pairs.size == original.pairs.size:
+        pairs, timed = _round(run, original)
+        if run.over() or run.node_limit_reached or not _adds_rows(original, pairs, timed):
             break
         if run.options.root_only:
             run.node_limit_reached = True
             break
         with run.statistics.timing("building"):
-            original = Original(run.terminal, pairs=pairs, fix_use=True)
+            original = Original(run.terminal, pairs=pairs, timed=timed, fix_use=True)
     if run.options.lazy and not run.ledger.infeasible:
         run.ledger.note(f"Precedence rows were added for {original.pairs.shape[1]:,} pairs of tasks.")
 
 
-def _round(run: Run, original: Original) -> Ints:
-    """Search the model, and return its pairs together with those that were found to need rows."""
+def _round(run: Run, original: Original) -> tuple[Ints, Ints]:
+    """Search the model. Return its pairs, and its tasks with a start, together with those found to need rows."""
     with run.statistics.timing("warm start"):
         start = _start(run, original)
-    search, pairs = Search(run, original.matrix, start), original.pairs
+    search, pairs, timed = Search(run, original.matrix, start), original.pairs, np.flatnonzero(original.timed)
     search.model.setParam("separating/maxrounds", 0)  # below the root, cuts on big-M rows cost more than they prune
     if start is not None and not run.options.lazy:  # with a plan at hand, the time is better spent on the proof
         search.model.setHeuristics(SCIP_PARAMSETTING.FAST)
 
     def on_solution(values: Floats, cost: float) -> None:
-        nonlocal pairs
+        nonlocal pairs, timed
         draft = original.running(values)[1]
         overlapping = original.overlapping(values) if run.options.lazy else NO_PAIRS
-        if overlapping.size:  # tasks that no row keeps apart start anywhere, so their order means nothing
-            timed = fit(run.terminal, draft, grace(run), seed=run.options.seed)
+        in_outages = original.in_outages(values) if run.options.lazy else NO_TASKS
+        clashes = overlapping.size or in_outages.size
+        if clashes:  # Tasks that no row keeps apart start anywhere, so their order means nothing.
+            finished = fit(run.terminal, draft, grace(run), seed=run.options.seed)
         else:
-            timed = retime(run.terminal, draft, grace(run))
-        if timed is not None:
-            run.ledger.offer(timed.plan, _SOURCE)
-        if overlapping.size and cost < run.ledger.good_enough:
+            finished = retime(run.terminal, draft, grace(run))
+        if finished is not None:
+            run.ledger.offer(finished.plan, _SOURCE)
+        if clashes and cost < run.ledger.good_enough:
             pairs = np.unique(np.concatenate([pairs, overlapping], axis=1), axis=1)
-            search.stop_after_node = pairs.size > original.pairs.size
+            timed = np.union1d(timed, in_outages)
+            search.stop_after_node = _adds_rows(original, pairs, timed)
 
     search.solve(on_solution, lambda bound: run.ledger.raise_bound(bound, _SOURCE))
     if search.infeasible:
         run.ledger.prove_infeasible(explain(run.terminal))
-    return pairs
+    return pairs, timed
+
+
+def _adds_rows(original: Original, pairs: Ints, timed: Ints) -> bool:
+    return bool(pairs.size > original.pairs.size or len(timed) > original.timed.sum())
 
 
 def _start(run: Run, original: Original) -> Floats | None:
