@@ -16,6 +16,7 @@ from decomp.progress import Callback
 from decomp.result import Result
 from decomp.run import Run
 from formulations.budget import Budget
+from formulations.solvers.highs import SolverError
 from formulations.solvers.scip import OutOfTime
 from instances import InputError, Instance
 
@@ -72,6 +73,8 @@ def finish(run: Run) -> Result:
         run.budget.stop()
     except MemoryError:
         run.ledger.note("The run ended early, because it ran out of memory.")
+    except SolverError as error:
+        run.ledger.note(f"The run ended early, because {error}.")
     except PricerError as error:
         run.budget.stop()
         run.ledger.note(str(error))

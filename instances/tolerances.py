@@ -2,6 +2,8 @@
 
 TONNES = 1e-2
 HOURS = 1e-6
+NO_BACKLOG = 1e-6
+"""A backlog of so many tonnes, or fewer, is priced as none."""
 
 
 def cost_tolerance(cost: float) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,23 @@ DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
 AT_LOWER, BASIC, AT_UPPER = range(3)
 _STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
+_ERROR = highspy.HighsStatus.kError
+_ANSWERS = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kModelEmpty)
+_LIMITS = (
+    *(_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt),
+    *(_Status.kObjectiveBound, _Status.kObjectiveTarget),
+)
+
+
+class SolverError(RuntimeError):
+    """A solver failed. That says nothing of the model: it may well have a solution."""
+
+
+class _Solves(threading.local):
+    running = 0  # in this thread; more than one if a callback solves a model of its own
+
+
+_solves = _Solves()
 
 
 class Highs:
@@ -28,12 +46,11 @@ class Highs:
 
     def __init__(self, matrix: Matrix, **options: Any) -> None:
         self.solver: Any = highspy.Highs()  # its type stubs lack some methods
-        solver = self.solver
         self._is_mip = bool(matrix.integer.any())
-        self._budget = Budget()
-        self.set(**{"output_flag": False, "threads": 1, **options})
+        self.set(**{"output_flag": False, **options})
         rows = matrix.rows
-        solver.passModel(
+        self._call(
+            "passModel",
             *(rows.shape[1], rows.shape[0], rows.nnz, 2, 1, matrix.offset),  # by rows, minimising
             *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
             *(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data, matrix.integer.astype(np.int32)),
@@ -42,13 +59,32 @@ class Highs:
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
-            if self.solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            if self.solver.setOptionValue(name, value) == _ERROR:
                 raise ValueError(f"HiGHS refuses {name} = {value!r}")
 
     def solve(self, budget: Budget, *, watch: Callable[[Any], None] | None = None) -> bool:
-        """Solve within the budget, and say whether there is a solution: an optimal one, or for a MIP any."""
+        """Solve within the budget, and say whether there is a solution: an optimal one, or for a MIP any.
+
+        There is none if the model is infeasible or a limit was reached. A failure raises `SolverError`.
+        """
         if self._empty is not None:
             return not self.infeasible
+        if not self._attempt(budget, watch):
+            # Most failures come from a worn basis or from presolving, so the second try differs in both.
+            presolve = self._call("getOptionValue", "presolve")
+            self.forget_basis()
+            self.set(presolve="on" if presolve == "off" else "off")
+            mended = self._attempt(budget, watch)
+            self.set(presolve=presolve)
+            if not mended:
+                status = self.solver.modelStatusToString(self.solver.getModelStatus())
+                raise SolverError(f"HiGHS failed twice on a model, with the status {status!r}")
+        if self._is_mip:
+            return bool(self.solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+        return self.optimal
+
+    def _attempt(self, budget: Budget, watch: Callable[[Any], None] | None) -> bool:
+        """Say whether HiGHS ended with an answer or at a limit."""
         solver = self.solver
         # An LP's clock runs on from earlier solves; a MIP's starts again.
         self.set(time_limit=budget.remaining + (0.0 if self._is_mip else solver.getRunTime()))
@@ -64,13 +100,38 @@ class Highs:
         for hook in hooks:
             hook.subscribe(poll)
         try:
-            solver.run()
+            status = self._run()
         finally:
             for hook in hooks:
                 hook.clear()
-        if self._is_mip:
-            return bool(solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
-        return self.optimal
+        if solver.getModelStatus() == _Status.kMemoryLimit:
+            raise MemoryError
+        return status != _ERROR and solver.getModelStatus() in _ANSWERS + _LIMITS
+
+    def _run(self) -> Any:
+        """Run on one thread and leave no pool of threads behind, or else on the pool that the user's models made.
+
+        All models share that pool, and HiGHS refuses to run one that asks for another size than the pool has.
+        """
+        self.set(threads=1)
+        _solves.running += 1
+        try:
+            if (status := self.solver.run()) == _ERROR:
+                self.set(threads=0)  # whatever there is
+                return self.solver.run()
+        finally:
+            _solves.running -= 1
+        if not _solves.running:
+            self.solver.resetGlobalScheduler(True)
+        return status
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        """Call a method of HiGHS that answers with a status, and return what it gives besides."""
+        answer = getattr(self.solver, name)(*arguments)
+        status, value = answer if isinstance(answer, tuple) else (answer, None)
+        if status == _ERROR:
+            raise SolverError(f"HiGHS refused the call {name}")
+        return value
 
     @property
     def optimal(self) -> bool:
@@ -96,31 +157,38 @@ class Highs:
         """The change in cost per unit of each row's side."""
         return np.array(self.solver.getSolution().row_dual, dtype=float)
 
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self.solver.getSolution().col_dual, dtype=float)
+
+    def set_costs(self, variables: Ints, costs: Floats | float) -> None:
+        self._call("changeColsCost", len(variables), variables.astype(np.int32), np.zeros(len(variables)) + costs)
+
     def start_from(self, values: Floats) -> None:
-        self.solver.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+        self._call("setSolution", len(values), np.arange(len(values), dtype=np.int32), values)
 
     def set_bounds(self, variables: Ints, lower: Floats | float, upper: Floats | float) -> None:
         low, high = (np.broadcast_to(side, variables.shape).astype(float) for side in (lower, upper))
-        self.solver.changeColsBounds(len(variables), variables.astype(np.int32), low, high)
+        self._call("changeColsBounds", len(variables), variables.astype(np.int32), low, high)
 
     def set_row_limits(self, rows: Ints, upper: Floats) -> None:
-        self.solver.changeRowsBounds(len(rows), rows.astype(np.int32), np.full(len(rows), -math.inf), upper)
+        self._call("changeRowsBounds", len(rows), rows.astype(np.int32), np.full(len(rows), -math.inf), upper)
 
     def add_rows(self, rows: sparse.csr_array, upper: Floats, lower: Floats | None = None) -> None:
         """Add lower <= rows @ x <= upper."""
         lower = np.full(len(upper), -math.inf) if lower is None else lower
-        self.solver.addRows(len(upper), lower, upper, *_packed(rows))
+        self._call("addRows", len(upper), lower, upper, *_packed(rows))
 
     def add_variables(self, cost: Floats, lower: Floats | float, upper: Floats, columns: sparse.csr_array) -> None:
         """`columns` has a row for each new variable."""
         self._empty = None
-        self.solver.addCols(len(cost), cost, np.zeros(len(cost)) + lower, upper, *_packed(columns))
+        self._call("addCols", len(cost), cost, np.zeros(len(cost)) + lower, upper, *_packed(columns))
 
     def drop_rows(self, rows: Ints) -> None:
-        self.solver.deleteRows(len(rows), rows.astype(np.int32))
+        self._call("deleteRows", len(rows), rows.astype(np.int32))
 
     def drop_variables(self, variables: Ints) -> None:
-        self.solver.deleteCols(len(variables), variables.astype(np.int32))
+        self._call("deleteCols", len(variables), variables.astype(np.int32))
 
     @property
     def pivots(self) -> int:
@@ -128,7 +196,7 @@ class Highs:
         return max(0, int(self.solver.getInfoValue("simplex_iteration_count")[1]))
 
     def basic(self) -> tuple[Bools, Bools]:
-        """Which variables, and which rows' slacks, are in the basis."""
+        """Which variables, and which rows' slacks, are in the basis. None are if there is no basis."""
         variables, rows = np.zeros(self.solver.getNumCol(), dtype=bool), np.zeros(self.solver.getNumRow(), dtype=bool)
         status, index = self.solver.getBasicVariables()
         if status == highspy.HighsStatus.kOk:
@@ -136,14 +204,14 @@ class Highs:
         return variables, rows
 
     def forget_basis(self) -> None:
-        self.solver.clearSolver()
+        self._call("clearSolver")
 
     def set_basis(self, variables: Ints, rows: Ints) -> None:
         """Start the next solve from these statuses: AT_LOWER, BASIC or AT_UPPER for each variable and row."""
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = _STATUSES[variables].tolist(), _STATUSES[rows].tolist()
         basis.valid, basis.alien = True, False
-        self.solver.setBasis(basis)
+        self._call("setBasis", basis)
 
 
 def _packed(rows: sparse.csr_array) -> tuple[int, Any, Any, Floats]:

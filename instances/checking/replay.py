@@ -9,6 +9,7 @@ import numpy as np
 from instances.checking.verdict import Broken, Cost, Moved
 from instances.solution import Solution, Task
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+from instances.tolerances import NO_BACKLOG
 
 
 class Replay:
@@ -59,8 +60,8 @@ class Replay:
         t, s = np.nonzero(before != NONE)
         allowed = np.isfinite(self.substitution_price)
         return Cost(
-            waiting=float((terminal.waiting_cost * self.waiting).sum()),
-            owed=float((terminal.owed_cost * self.owed).sum()),
+            waiting=float((terminal.waiting_cost * _priced(self.waiting)).sum()),
+            owed=float((terminal.owed_cost * _priced(self.owed)).sum()),
             changeover=float(terminal.changeover_cost[t, s, before[t, s], self.allocation[t, s]].sum()),
             substitution=float((self.substitution_price[allowed] * self.tonnes[allowed]).sum()),
             transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
@@ -113,6 +114,11 @@ def _positions(names: Sequence[str]) -> dict[str | None, int]:
 
 
 def _backlog(net: Floats) -> Floats:
-    """The running total, without the last digits' rounding, which a very high backlog cost would turn into money."""
+    """The running total, without the last digits' rounding."""
     total = np.cumsum(net, axis=0)
     return np.where(np.abs(total) < 1e-9, 0.0, total)
+
+
+def _priced(backlog: Floats) -> Floats:
+    """Rounding neither costs nor earns, whatever the price."""
+    return np.where(backlog <= NO_BACKLOG, 0.0, backlog)
