@@ -97,9 +97,11 @@ def _run_file(path: Path) -> ModuleType:
 @contextmanager
 def _searching(folder: Path) -> Iterator[None]:
     """Let imports find the modules in `folder`, after everything installed."""
-    sys.path.append(str(folder))
+    added = str(folder) not in sys.path
+    sys.path += [str(folder)] * added
     importlib.invalidate_caches()
     try:
         yield
     finally:
-        sys.path.remove(str(folder))
+        if added:
+            sys.path.remove(str(folder))

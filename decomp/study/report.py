@@ -19,8 +19,8 @@ import decomp
 from decomp.result import Result
 from decomp.study import plots
 from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
-from decomp.study.plots import conflicts, style
-from decomp.study.usage import running_hours, verdict_of
+from decomp.study.plots import conflicts, gantt, style
+from decomp.study.usage import hours_out, running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
 from instances.io.files import PathLike
@@ -65,6 +65,8 @@ def write_report(result: Result, path: PathLike) -> None:
         moved=verdict.moved,
         undone=sorted((row for row in backlog if row["period"] == terminal.periods), key=lambda row: -row["cost"]),
         late=[row for row in backlog if row["period"] < terminal.periods],
+        outages=result.instance.outages,
+        obeyed=terminal.rules.names if terminal.rules else (),
         bottlenecks=bottlenecks,
         failure=failure,
         held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
@@ -81,6 +83,7 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
 def _by_equipment(result: Result, bottlenecks: Bottlenecks) -> list[dict[str, Any]]:
     """A row for each piece's most valuable hour, with the other periods in which an hour saves something."""
     terminal, hours = result.instance.terminal, running_hours(result)
+    out = hours_out(terminal)
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
     for value in bottlenecks.values:
         if value.equipment in rows:
@@ -88,15 +91,16 @@ def _by_equipment(result: Result, bottlenecks: Bottlenecks) -> list[dict[str, An
             continue
         t, pieces = value.period - 1, [terminal.equipment.index(name) for name in value.equipment]
         use = {"running": hours[t, pieces[0]], "service": terminal.available_hours[t, pieces].min()}
-        rows[value.equipment] = asdict(value) | use | {"also": []}
+        rows[value.equipment] = asdict(value) | use | {"out": out[t, pieces[0]], "also": []}
     return list(rows.values())
 
 
 def _pictures(result: Result) -> dict[str, str]:
     terminal = result.instance.terminal
     by_equipment, flat = (style.WIDTH, style.height_for(len(terminal.equipment))), (style.WIDTH, 3.2)
+    busy = len(gantt.rows_of(result, 1, terminal.periods))
     wanted: dict[str, tuple[Callable[[Result, Axes], Axes], tuple[float, float]]] = {
-        "Tasks by equipment": (plots.plot_gantt, by_equipment),
+        "Tasks by equipment": (plots.plot_gantt, (style.WIDTH, style.height_for(busy))),
         "The yard over time": (plots.plot_yard, (style.WIDTH, style.height_for(len(terminal.subareas)))),
         "Stock": (plots.plot_stock, flat),
         "Backlog": (plots.plot_backlog, flat),

@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp.result import Result
 from formulations.plan import Plan
-from instances import InputError, Verdict
+from instances import InputError, Terminal, Verdict
 from instances.terminal import Floats
 
 
@@ -30,3 +30,12 @@ def running_hours(result: Result) -> Floats:
     hours = np.zeros((terminal.periods, len(terminal.routes)))
     np.add.at(hours, (plan.period, plan.route), plan.hours)
     return hours @ terminal.uses
+
+
+def hours_out(terminal: Terminal) -> Floats:
+    """[period, equipment]: the hours in which outages stop every route that uses the piece."""
+    hours, used = np.zeros_like(terminal.available_hours), terminal.uses.any(axis=0)
+    for t in range(len(terminal.outages)):
+        for start, end, out in terminal.stretches(t):
+            hours[t, used & ~terminal.uses[~out].any(axis=0)] += end - start
+    return hours

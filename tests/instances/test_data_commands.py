@@ -91,3 +91,21 @@ def test_routes_fills_in_an_instance_that_has_none(run):
     assert code == 0
     assert "South > Reclaimer > Quay > Loader > Pier" in out
     assert read_instance("full.xlsx") == template()
+
+
+def test_check_runs_the_rules_that_it_is_given_and_never_those_that_a_file_names(run):
+    Path("mine.py").write_text("open('ran', 'w').close()\ndef short(model):\n    yield model.hours <= 7\n")
+    write_solution(plan(rules=("short", "mine.py:short")), "plan.xlsx")
+    code, _, warning = run("check port.json plan.xlsx")
+    assert (code, Path("ran").exists()) == (0, False)
+    assert "side rules 'short', 'mine.py:short' are not checked" in warning
+    code, out, warning = run("check port.json plan.xlsx --rule mine.py:short")
+    assert (code, out) == (1, "side rule: period 1: short has 8 where it allows at most 7\n")
+    assert "'short'" not in warning
+    assert run("check port.json plan.xlsx --rule mine.py:long")[0] == 2
+
+
+def test_check_says_for_which_past_a_bound_holds(run):
+    write_solution(plan(from_period=2), "plan/")
+    assert "hold only among plans that keep its periods before 2" in run("check port.json plan/")[1]
+    assert not {"rules", "from_period"} & set(plan().to_dict())

@@ -7,6 +7,7 @@ import pytest
 
 from instances import (
     InputError,
+    InputWarning,
     Instance,
     read_instance,
     read_solution,
@@ -224,3 +225,13 @@ def test_a_size_past_a_limit_is_refused_before_the_rows_are_looked_at(counts, wo
     with pytest.raises(InputError, match=words) as caught:
         Instance.from_dict({table: [None] * count for table, count in counts.items()})
     assert len(str(caught.value).splitlines()) == 1
+
+
+def test_an_extra_list_of_text_is_ignored_with_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="'comments' is ignored"):
+        assert read_instance(json_file(tmp_path, lambda data: data.update(comments=["one", "two"]))) == PORT
+
+
+@pytest.mark.parametrize("extra", [{"product": ["coal"]}, {"outage": []}, {"trains": [{"period": 1}]}, {"h": [12]}])
+def test_an_extra_list_that_could_be_a_table_is_refused(tmp_path, extra):
+    assert f"unknown key '{next(iter(extra))}'" in refusal(json_file(tmp_path, lambda data: data.update(extra)))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from decomp import Progress, Result, study
 from decomp.study.plots.style import COLOURS, paint
-from instances import InputError, Instance, Solution, paper_instance
+from instances import InputError, Instance, Outage, Solution, paper_instance
 from tests.study.terminals import quay, two_days
 
 PLOTS = [getattr(study, name) for name in study.__all__ if name.startswith("plot_")]
@@ -43,6 +43,23 @@ def test_the_gantt_chart_can_show_some_periods_and_some_equipment():
     assert ax.get_xlim() == (10, 18)
     assert bars(ax, 0)[:, :2].tolist() == [[12, 16]]
     assert len(bars(ax, 1)) == 0
+
+
+def test_the_gantt_chart_drops_idle_rows_and_shades_outages():
+    result = two_days()
+    assert [tick.get_text() for tick in drawn(study.plot_gantt, result, periods=(2, 2)).get_yticklabels()] == [
+        "stacker",
+        "loader",
+    ]
+    outages = [Outage(period=1, equipment="dumper", start=6, end=13), Outage(period=2, route="Z2", start=1, end=99)]
+    result = Result.from_solution(result.instance.with_outages(outages), result.solution)
+    ax = drawn(study.plot_gantt, result, periods=(2, 2))
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "route Z2"]
+    (shaded,) = (boxes for boxes in ax.collections if boxes.get_hatch())
+    assert [path.get_extents().extents.tolist() for path in shaded.get_paths()] == [
+        [10, -0.5, 13, 0.5],
+        [11, 2.5, 18, 3.5],
+    ]
 
 
 @pytest.mark.parametrize("options", [{"periods": (0, 1)}, {"periods": (2, 3)}, {"equipment": ["crane"]}])

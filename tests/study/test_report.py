@@ -56,6 +56,17 @@ def test_cost_and_gap_come_first_and_the_tasks_last(page):
     assert section(page, "cost").startswith("Cost 2,027.00 Gap 1.332% Lower bound 2,000.00")
 
 
+def test_the_report_says_what_its_bound_rests_on_and_what_is_out(tmp_path):
+    result = two_days(bound=2000.0, from_period=2, rules=("<b>mine",))
+    port = result.instance.with_outages([{"period": 2, "equipment": "loader", "start": 6, "end": 9}])
+    assert run_report(tmp_path, port, result.solution) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "no plan with that past under those side rules is more than 27.00 cheaper" in section(page, "cost")
+    assert "Not checked for this report: <b>mine." in section(page, "cost")
+    assert section(page, "outages").endswith("2 6.00 9.00 loader")
+    assert "loader 490.00 2 4.0 4.0 2.0" in section(page, "bottlenecks")
+
+
 def test_the_report_says_what_is_left_undone(page):
     assert "200 t are still owed to ships and 100 t still wait" in section(page, "undone")
 

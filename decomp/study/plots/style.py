@@ -75,13 +75,19 @@ def legend(ax: Axes, terminal: Terminal, products: Iterable[int], others: Sequen
     legend_beside(ax, [*entries, *others])
 
 
-def legend_beside(ax: Axes, entries: Sequence[Artist]) -> None:
+def legend_beside(ax: Axes, entries: Sequence[Artist], *, gap: float = 0.0) -> None:
+    """`gap` leaves that many inches for an axis on the right."""
     if not entries:
         return
     columns = ceil(len(entries) / max(5, int(inches(ax)[1] / 0.18)))
     # Older Matplotlib leaves out a name that starts with "_".
     names = [re.sub("^_", " _", str(entry.get_label())) for entry in entries]
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns, "frameon": False}
+    place: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1 + gap / inches(ax)[0], 1),
+        "ncols": columns,
+        "frameon": False,
+    }
     ax.legend(entries, names, fontsize=_USUAL_FONT, handletextpad=0.5, handlelength=1.4, **place)
 
 
