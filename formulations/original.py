@@ -8,7 +8,7 @@ from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
 from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
-from formulations.rules.tasks import Tasks, split_by_order
+from formulations.rules.tasks import Tasks, fit_in_one_span, split_by_order
 from formulations.solvers.linear import ABSENT, read
 from instances import HOURS
 from instances.terminal import Floats, Ints, Terminal
@@ -147,13 +147,6 @@ def keep_inside(original: Original) -> None:
     rows = model.rows("within", "task", original.timed, upper=original.length)
     model.add(rows, original.start)
     model.add(rows, original.tasks.hours)
-
-
-def fit_in_one_span(planning: Planning, tasks: Tasks) -> None:
-    """A task is no longer than its route's longest free span. The rows of `avoid_outages` say so only if whole."""
-    longest = planning.reach.service.longest[tasks.period, tasks.route]
-    shorter = longest < planning.terminal.period_hours[tasks.period]
-    planning.model.add(planning.model.rows("one_span", "task", shorter, upper=longest), tasks.hours)
 
 
 def avoid_outages(original: Original) -> None:

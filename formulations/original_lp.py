@@ -20,9 +20,8 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.compact import conflicting_pairs
-from formulations.original import fit_in_one_span
 from formulations.rules.planning import Planning
-from formulations.rules.tasks import split_by_order
+from formulations.rules.tasks import fit_in_one_span, split_by_order
 from formulations.solvers.highs import Highs
 from instances import HOURS, Terminal
 

@@ -10,6 +10,7 @@ from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks
 from formulations.solvers.linear import read
 from instances import Allocation, Solution, Task
+from instances.side_rules import quantities_of
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 IDLE = 1e-9
@@ -42,6 +43,22 @@ class Plan:
     def yard(self, terminal: Terminal) -> Bools:
         """[period, subarea, product]: the allocation as a mask."""
         return np.asarray(self.allocation[..., None] == np.arange(len(terminal.products)))
+
+    def quantities(self, terminal: Terminal) -> Floats:
+        """The flat vector that side rules speak of."""
+        hours = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)))
+        np.add.at(hours, (self.period, self.route, self.product), self.hours)
+        tonnes = self.hours * terminal.route_rate[self.route]
+        subarea, berth = terminal.route_subarea[self.route], terminal.route_berth[self.route]
+        piles, ships = subarea != NONE, berth != NONE
+        stock, waiting, owed = np.zeros(terminal.capacity.shape), terminal.supply.copy(), terminal.demand.copy()
+        stock[0] = (terminal.initial_product[:, None] == np.arange(hours.shape[2])) * terminal.initial_stock[:, None]
+        np.add.at(
+            stock, (self.period[piles], subarea[piles], self.product[piles]), np.where(ships, -tonnes, tonnes)[piles]
+        )
+        np.subtract.at(waiting, (self.period, self.product), np.where(piles & ships, 0.0, tonnes))
+        np.subtract.at(owed, (self.period[ships], berth[ships], self.ordered[ships]), tonnes[ships])
+        return quantities_of(terminal, self.allocation, hours, *(ore.cumsum(axis=0) for ore in (stock, waiting, owed)))
 
     def to_solution(self, terminal: Terminal, method: str = "") -> Solution:
         """The plan under the instance's names, with no objective or bound yet."""

@@ -20,6 +20,9 @@ def command(
     fix_use: Annotated[bool, Option("--fix-use", help="original: fix the use binaries at 1, as solve does.")] = False,
     micro_periods: Annotated[str | None, Option(metavar="I", help="micro: slots in a period (4), or a list.")] = None,
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
+    rule: Annotated[
+        list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule to write too. Repeat it for several.")
+    ] = None,
     max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 2_500_000,
 ) -> None:
     """Write a compact formulation for CPLEX, Gurobi, GCG or any other solver."""
@@ -28,6 +31,7 @@ def command(
     from formulations.micro import Micro
     from formulations.original import Original
     from instances import read_instance
+    from instances.side_rules import SideRules, load_rules
 
     if method not in ("original", "micro"):
         raise InputError(f"--method {method}: the formulations are original and micro")
@@ -41,7 +45,10 @@ def command(
     if dec is not None and Path(dec).resolve() == Path(out).resolve():
         raise InputError(f"--dec {dec} is the model file itself; write to another file")
 
-    terminal = read_instance(instance).terminal
+    port = read_instance(instance)
+    if rule:
+        port = port.with_rules(SideRules.of(port.terminal, load_rules(rule)))
+    terminal = port.terminal
     compact: Compact
     if method == "original":
         compact = Original(terminal, fix_use=fix_use, max_rows=max_rows)

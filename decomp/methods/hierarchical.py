@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from decomp.run import Run
-from heuristics.hierarchical import hierarchical
+from heuristics.hierarchical import attempt
 
 
 def solve(run: Run) -> None:
-    options = run.options
+    options, ledger = run.options, run.ledger
     with run.statistics.timing("hierarchical"):
-        plan = hierarchical(run.terminal, run.budget, seed=options.seed, carry=options.carry, improve=options.improve)
-    if plan is not None:
-        run.ledger.offer(plan, "hierarchical")
-    if run.ledger.plan is None:
-        run.ledger.note(
-            "The hierarchical heuristic found no plan: it did not clear a pile before its subarea's capacity fell. "
+        found = attempt(run.terminal, run.budget, seed=options.seed, carry=options.carry, improve=options.improve)
+    if found.plan is not None:
+        ledger.offer(found.plan, "hierarchical")
+    if ledger.plan is None:
+        ledger.note(
+            f"The hierarchical heuristic found no plan: {found.failure or 'what it planned did not pass the checker'}. "
             "That is no proof: an exact method will find a plan, or show that there is none."
         )
-    elif run.budget.expired():
-        run.ledger.note("The heuristic was cut short: its last periods were planned in haste, or left idle.")
+    if run.budget.expired():
+        ledger.note("The heuristic was cut short: its last periods were planned in haste, or left idle.")
+    elif ledger.plan is not None and found.planned < run.terminal.periods:
+        ledger.note(f"The heuristic could not solve the LP of period {found.planned + 1}, and is idle from there on.")

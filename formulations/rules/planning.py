@@ -27,7 +27,7 @@ class Planning:
     Ore is counted in lots of `unit` tonnes, about an hour's work, so that it is of the same size as the hours.
     `yard[period, subarea, product]` limits the allocations on offer, and `runs[period, route, product]` the flows.
     `share_time` adds what rules 7 to 9 imply for hours: those of a route, and of a piece of equipment, fit in its
-    hours in service, and those of a task in one free span. A plan with interrupted tasks may break that last limit.
+    hours in service, and a flow has one free span for each order. Interrupted tasks may break that last limit.
     """
 
     def __init__(
@@ -41,7 +41,6 @@ class Planning:
         self.stacking = np.flatnonzero(terminal.route_berth == NONE)
         self.direct = np.flatnonzero(terminal.route_subarea == NONE)
         self.reclaiming = np.flatnonzero((terminal.route_berth != NONE) & (terminal.route_subarea != NONE))
-        self.longest_task = reach.service.longest if share_time else terminal.period_hours[:, None]
 
         self.held = model.variables("held", YARD, reach.held, upper=1, integer=True, role=Role.ALLOCATION)
         self.hours = model.variables(

@@ -39,7 +39,7 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
     model, berth = planning.model, planning.terminal.route_berth
     chosen = np.ones(planning.terminal.periods, dtype=bool) if periods is None else periods
     possible = possible_tasks(planning) & chosen[:, None, None, None] & (True if only is None else only)
-    limit = planning.longest_task[..., None, None]
+    limit = planning.terminal.period_hours[:, None, None, None]
     loading = model.variables("task", "period route product ordered", possible[..., :NONE], upper=limit)
 
     pooled = (planning.hours != ABSENT) & chosen[:, None, None] & ~possible[..., NONE]
@@ -56,3 +56,10 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
     period, route, product, ordered = np.nonzero(possible)
     hours = np.concatenate([loading, planning.hours[..., None]], axis=3)[possible]
     return Tasks(period, route, product, np.where(berth[route] == NONE, NONE, ordered), hours)
+
+
+def fit_in_one_span(planning: Planning, tasks: Tasks) -> None:
+    """A task is one piece, and so no longer than its route's longest span between outages (rule 9)."""
+    longest = planning.reach.service.longest[tasks.period, tasks.route]
+    shorter = longest < planning.terminal.period_hours[tasks.period]
+    planning.model.add(planning.model.rows("one_span", "task", shorter, upper=longest, role=Role.FLOW), tasks.hours)

@@ -1,5 +1,5 @@
 """The paper's hierarchical heuristic."""
 
-from heuristics.hierarchical.method import hierarchical
+from heuristics.hierarchical.method import attempt, hierarchical
 
-__all__ = ["hierarchical"]
+__all__ = ["attempt", "hierarchical"]

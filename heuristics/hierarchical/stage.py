@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,13 +11,15 @@ from scipy import sparse
 from formulations.budget import Budget
 from formulations.plan import IDLE, Plan
 from formulations.rules.planning import YARD, Planning
-from formulations.rules.tasks import split_by_order
+from formulations.rules.tasks import fit_in_one_span, split_by_order
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
 from heuristics.hierarchical.cliques import overfull_cliques
+from heuristics.hierarchical.handover import Handover, nearest_yard
 from heuristics.hierarchical.relax_and_fix import relax_and_fix
+from heuristics.timing.outages import nearest_spans
 from heuristics.timing.retiming import successions
-from instances.terminal import NONE, Floats, Ints, Terminal
+from instances.terminal import NONE, Floats, Ints, State, Terminal
 from instances.tolerances import TONNES
 
 _DUST = TONNES / 1000  # an LP's rounding, which would otherwise tie a subarea to its product
@@ -26,52 +29,37 @@ _EXACT = 1e-9  # the periods' rounding errors add up, and a solver's default wou
 _DEAREST = 1e3
 _NOT_CARRIED = 10 * _DEAREST
 _NOT_CLEARED = 100 * _DEAREST
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """The terminal as a period begins, before its trains and orders arrive. Amounts are in tonnes."""
-
-    waiting: Floats  # [product]
-    owed: Floats  # [berth, ordered]
-    product: Ints  # [subarea]
-    stock: Floats  # [subarea]
-    carried: Floats  # [route, product, ordered]: hours that did not fit the period before
-
-    @classmethod
-    def initial(cls, terminal: Terminal) -> State:
-        products = len(terminal.products)
-        nothing = np.zeros(products), np.zeros((len(terminal.berths), products))
-        carried = np.zeros((len(terminal.routes), products, products + 1))
-        return cls(*nothing, terminal.initial_product, terminal.initial_stock, carried)
+_NOT_OBEYED = 1000 * _DEAREST
 
 
 class Stage:
-    """The planning LP of `period`, which sees `ahead` more periods. Its tasks, and `hours`, are those of `period`."""
+    """The planning LP of the next period, which sees `ahead` more. Its tasks, and `hours`, are those of the first."""
 
-    def __init__(
-        self, terminal: Terminal, period: int, state: State, *, ahead: int = 0, share_time: bool = False
-    ) -> None:
-        self.terminal, self.period, self.state, self._share_time = terminal, period, state, share_time
+    def __init__(self, terminal: Terminal, handover: Handover, *, ahead: int = 0, share_time: bool = False) -> None:
+        self.terminal, self._handover, self._share_time = terminal, handover, share_time
+        self.period = period = handover.period
+        self.state = handover.state
         self.length = float(terminal.period_hours[period])
         end = min(period + 1 + ahead, terminal.periods)
-        self._planning = planning = Planning(_window(terminal, slice(period, end), state), share_time=share_time)
+        self._planning = planning = Planning(handover.window(terminal, end - period), share_time=share_time)
         self.tasks = split_by_order(planning, np.arange(end - period) == 0)
+        fit_in_one_span(planning, self.tasks)
         self._keys = self.tasks.route, self.tasks.product, self.tasks.ordered
         self._starts = planning.model.variables("start", "task", np.ones(len(self.tasks), dtype=bool))
         self._least_room = terminal.capacity[min(end, terminal.periods - 1) :].min(axis=0)
         not_carried, not_cleared = self._take_carried_tasks(), self._leave_room(end)
+        self._not_obeyed = self._let_rules_give()
 
         matrix = planning.model.matrix().relaxed()
         self._scale = _DEAREST / (matrix.cost.max(initial=0.0) or 1.0)
         cost = matrix.cost * self._scale
-        cost[not_carried], cost[not_cleared] = _NOT_CARRIED, _NOT_CLEARED
+        cost[not_carried], cost[not_cleared], cost[self._not_obeyed] = _NOT_CARRIED, _NOT_CLEARED, _NOT_OBEYED
         self._lp = Highs(replace(matrix, cost=cost), primal_feasibility_tolerance=_EXACT)
         self._values = np.zeros(len(cost))
 
     def _take_carried_tasks(self) -> Ints:
         """A carried task runs again, as far as the rules allow. Return the variables for the ore that it does not."""
-        model, carried = self._planning.model, self.state.carried[self._keys]
+        model, carried = self._planning.model, self._handover.carried[self._keys]
         rows = model.rows("carried", "task", carried > IDLE, lower=carried)
         missed = model.variables("not_carried", "task", carried > IDLE)
         model.add(rows, self.tasks.hours)
@@ -90,6 +78,13 @@ class Stage:
         model.add(rows, excess, -1)
         return excess[excess != ABSENT]
 
+    def _let_rules_give(self) -> Ints:
+        """Return variables for how far each side rule is missed, either way. They are 0 until nothing else helps."""
+        model, rows = self._planning.model, self._planning.rule_rows
+        missed = model.variables("not_obeyed", "rule side", np.tile((rows != ABSENT)[:, None], 2), upper=0)
+        model.add(rows[:, None], missed, [1, -1])
+        return missed[missed != ABSENT]
+
     @property
     def hours(self) -> Floats:
         hours = self._values[self.tasks.hours]
@@ -97,8 +92,22 @@ class Stage:
 
     def plan(self, budget: Budget) -> bool:
         """Choose the period's yard and the hours of its tasks. Like each step here, say whether that succeeded."""
-        held = self._planning.held[0]
-        return self._keep(relax_and_fix(self._lp, held[held != ABSENT], lambda: self._solve(budget)))
+        held = self._planning.held[0][self._planning.reach.held[0]]
+
+        def whole_yard() -> bool:
+            self._lp.set_bounds(held, 0.0, 1.0)
+            return relax_and_fix(self._lp, held, lambda: self._solve(budget))
+
+        return self._keep(self._at_any_price(whole_yard))
+
+    def _at_any_price(self, solve: Callable[[], bool]) -> bool:
+        """Solve, and where no solution obeys the side rules, miss them by the least: re-timing may mend that later."""
+        if solve():
+            return True
+        if not (len(self._not_obeyed) and self._lp.infeasible):
+            return False
+        self._lp.set_bounds(self._not_obeyed, 0.0, np.inf)
+        return solve()
 
     def _solve(self, budget: Budget) -> bool:
         """Solve the LP. With `share_time`, add a row for each clique of routes that overruns, until none does."""
@@ -120,16 +129,22 @@ class Stage:
         self._lp.set_bounds(self._starts, starts, starts)
         return self._keep(self._lp.solve(budget))
 
-    def retime(self, chosen: Ints, rank: Floats, budget: Budget) -> bool:
-        """Run only the chosen tasks, in the order of their ranks, with the best hours and starts that fit."""
-        self._lp.set_bounds(np.delete(self.tasks.hours, chosen), 0.0, 0.0)
+    def keep_order(self, chosen: Ints, middle: Floats) -> None:
+        """From now on, the chosen tasks run in the order of these midpoints, each in its nearest free span."""
+        period, route = self.tasks.period[chosen] + self.period, self.tasks.route[chosen]
+        opens, closes = nearest_spans(self.terminal, period, route, middle)
+        self._lp.set_bounds(self._starts[chosen], opens, np.inf)
         unit = sparse.eye_array(len(self._values), format="csr")
         start = unit[self._starts[chosen]]
         end = start + unit[self.tasks.hours[chosen]]
-        first, then = successions(self.terminal, self.tasks.period[chosen], self.tasks.route[chosen], rank)
-        self._lp.add_rows(end, np.full(len(chosen), self.length))
+        first, then = successions(self.terminal, period, route, np.clip(middle, opens, closes) + _EXACT * middle)
+        self._lp.add_rows(end, closes)
         self._lp.add_rows(end[first] - start[then], np.zeros(len(first)))
-        return self._keep(self._lp.solve(budget))
+
+    def retime(self, most: Floats, budget: Budget) -> bool:
+        """Give the tasks the best starts, and the best hours up to these, in the order that is kept."""
+        self._lp.set_bounds(self.tasks.hours, 0.0, most)
+        return self._keep(self._at_any_price(lambda: self._lp.solve(budget)))
 
     def _keep(self, solved: bool) -> bool:
         if solved:
@@ -155,8 +170,8 @@ class Stage:
         per_tonne[piles] += (reclaims & crowded) * _NOT_CLEARED / self._scale / self._planning.unit
         return per_tonne * terminal.route_rate[route]
 
-    def outcome(self, put_off: Floats | None = None) -> tuple[Plan, State]:
-        """The period as a plan of its own, and the state after it, with the hours of each task that are put off."""
+    def outcome(self, put_off: Floats | None = None) -> tuple[Plan, Handover]:
+        """The period as a plan of its own, and what it hands over, with the hours of each task that are put off."""
         planning, tasks, hours = self._planning, self.tasks, self.hours
         waiting, owed, stock = (
             read(self._values, block[0]) * planning.unit for block in (planning.waiting, planning.owed, planning.stock)
@@ -166,19 +181,9 @@ class Stage:
         stacks = (hours > 0) & (tasks.ordered == NONE)
         product = self.state.product.copy()
         product[self.terminal.route_subarea[tasks.route[stacks]]] = tasks.product[stacks]
-        carried = np.zeros_like(self.state.carried)
+        plan = Plan(planning.allocation(self._values)[:1], tasks.period, *self._keys, self._values[self._starts], hours)
+        plan = nearest_yard(self._handover.window(self.terminal, 1), plan.select(hours > 0), product)
+        carried = np.zeros_like(self._handover.carried)
         carried[self._keys] = 0.0 if put_off is None else put_off
-        plan = Plan(product[None], tasks.period + self.period, *self._keys, self._values[self._starts], hours)
-        return plan.select(hours > 0), State(waiting, owed, product, stock, carried)
-
-
-def _window(terminal: Terminal, periods: slice, state: State) -> Terminal:
-    """Some periods as a terminal of their own, which opens in this state."""
-    by_period = ("period_hours", "capacity", "available_hours", "waiting_cost", "owed_cost", "changeover_cost")
-    supply, demand = terminal.supply[periods].copy(), terminal.demand[periods].copy()
-    supply[0] += state.waiting
-    demand[0] += state.owed
-    tables = {name: getattr(terminal, name)[periods] for name in by_period}
-    return replace(
-        terminal, supply=supply, demand=demand, initial_product=state.product, initial_stock=state.stock, **tables
-    )
+        handover = self._handover.after(self.terminal, plan, State(plan.allocation[0], stock, waiting, owed), carried)
+        return replace(plan, period=plan.period + self.period), handover

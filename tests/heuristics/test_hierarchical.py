@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 
+from decomp import solve
 from formulations.budget import Budget
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import LinearModel
-from heuristics.hierarchical import hierarchical
+from heuristics.hierarchical import attempt, hierarchical
 from heuristics.hierarchical.carry_over import hours_kept
 from heuristics.hierarchical.cliques import overfull_cliques
 from heuristics.hierarchical.relax_and_fix import relax_and_fix
 from instances import Instance, check, generate
+from instances.side_rules import verdict_quantities
 from tests.drawn import draw_terminal
+from tests.formulations.worked import failing, ruled
 from tests.worked import direct, port, reclaim, stack
 
 VERSIONS = [{"carry": "overflow"}, {"carry": "whole"}, {"improve": True}]
@@ -145,7 +148,7 @@ def test_a_seed_repeats_a_plan_at_the_papers_size(version, stock_rule):
 
 @pytest.mark.parametrize("version", VERSIONS, ids=str)
 def test_a_stop_still_leaves_a_plan_that_does_the_work(version, monkeypatch):
-    monkeypatch.setattr("heuristics.hierarchical._GRACE_SECONDS", 60)
+    monkeypatch.setattr("heuristics.hierarchical.method._GRACE_SECONDS", 60)
     budget = Budget()
     budget.stop()
     solution, _ = planned(crowded_belt(), budget, **version)
@@ -167,7 +170,7 @@ class Countdown(Budget):
 
 @pytest.mark.parametrize("improve", [False, True])
 def test_periods_that_time_does_not_reach_are_idle(improve, monkeypatch):
-    monkeypatch.setattr("heuristics.hierarchical._GRACE_SECONDS", 0)
+    monkeypatch.setattr("heuristics.hierarchical.method._GRACE_SECONDS", 0)
     plans = [planned(draw_terminal(5), Countdown(looks), improve=improve)[0] for looks in (0, *2 ** np.arange(15))]
     reached = [max((task.period for task in plan.tasks), default=0) for plan in plans]
     assert reached == sorted(reached)
@@ -175,7 +178,77 @@ def test_periods_that_time_does_not_reach_are_idle(improve, monkeypatch):
 
 
 def test_idle_periods_are_no_plan_where_a_pile_had_to_go(monkeypatch):
-    monkeypatch.setattr("heuristics.hierarchical._GRACE_SECONDS", 0)
+    monkeypatch.setattr("heuristics.hierarchical.method._GRACE_SECONDS", 0)
     traffic = {"piles": {"S": ("A", 500)}, "order": [(1, "N", "A", 500)]}
     instance = port(reclaim(), periods=2, subarea_capacity=[{"period": 2, "value": 0}], **traffic)
     assert hierarchical(instance.terminal, Budget(0)) is None
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=str)
+def test_every_drawn_terminal_with_outages_gets_a_plan_that_keeps_out_of_them(version, monkeypatch):
+    monkeypatch.setattr("heuristics.hierarchical.steps._SWAPS", 20)
+    monkeypatch.setattr("heuristics.hierarchical.steps._FULL_EFFORT", 20)
+    for seed in range(25):
+        instance = failing(draw_terminal(seed), seed)
+        found = attempt(instance.terminal, Budget(), **{"seed": seed, "carry": "overflow", "improve": False} | version)
+        assert found.planned == instance.terminal.periods
+        verdict = check(instance, found.plan.to_solution(instance.terminal))
+        assert verdict.ok, str(verdict)
+        expected = verdict_quantities(instance.terminal, verdict)
+        assert found.plan.quantities(instance.terminal) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [
+        ({"carry": "overflow"}, {(1, "R2"): 8, (1, "R1"): 1, (2, "R1"): 7}),
+        ({"carry": "whole"}, {(1, "R2"): 8, (2, "R1"): 8}),
+        ({"improve": True}, {(1, "R2"): 8, (1, "R1"): 1, (2, "R1"): 7}),
+    ],
+    ids=str,
+)
+def test_what_an_outage_leaves_no_room_for_moves_to_the_next_period(version, expected):
+    instance = crowded_belt().with_outages([{"period": 1, "equipment": "belt", "start": 0, "end": 1}])
+    assert hours_of(planned(instance, **version)[0]) == expected
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=str)
+def test_a_limit_on_the_whole_horizon_is_used_up_period_by_period(version):
+    instance = port(direct(), periods=3, arrive=[(1, "A", 3000)], order=[(1, "N", "A", 3000)])
+    solution, _ = planned(ruled(instance, lambda model: model.hours.sum() <= 14), **version)
+    assert hours_of(solution) == {(1, "R1"): 10, (2, "R1"): 4}
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=str)
+def test_a_task_that_a_side_rule_needs_is_not_carried_over(version):
+    solution, _ = planned(ruled(crowded_belt(), lambda model: model.hours[0, 0].sum() >= 7), **version)
+    assert hours_of(solution) == {(1, "R1"): 7, (1, "R2"): 3, (2, "R1"): 1, (2, "R2"): 5}
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=str)
+def test_a_subarea_changes_without_ore_only_where_a_side_rule_asks(version):
+    instance = port(stack("S"), stack("T"), periods=2, piles={"S": ("A", 0), "T": ("A", 0)})
+    solution, _ = planned(ruled(instance, lambda model: model.held[1, :, 1].sum() == 1), **version)
+    assert sorted(row.product for row in solution.allocation) == ["A", "A", "A", "B"]
+
+
+def test_re_timing_mends_a_side_rule_that_the_first_period_could_not_see():
+    instance = port(direct(), periods=2, arrive=[(1, "A", 1200)], order=[(1, "N", "A", 1200)])
+    solution, _ = planned(ruled(instance, lambda model: model.hours[1].sum() >= 5))
+    assert hours_of(solution) == {(1, "R1"): 7, (2, "R1"): 5}
+
+
+@pytest.mark.parametrize("improve", [False, True])
+def test_the_side_rule_that_the_heuristic_could_not_meet_is_named(improve):
+    def overtime(model):
+        yield model.hours[0].sum() >= 11
+
+    result = solve(ruled(crowded_belt(), overtime), "hierarchical", improve=improve)
+    assert (result.objective, result.status) == (None, "feasible")
+    assert "overtime has 10 where it allows at least 11" in str(result)
+    assert "no proof" in str(result)
+
+
+def test_idle_periods_are_no_plan_where_a_side_rule_asks_for_work(monkeypatch):
+    monkeypatch.setattr("heuristics.hierarchical.method._GRACE_SECONDS", 0)
+    assert hierarchical(ruled(crowded_belt(), lambda model: model.hours.sum() >= 1).terminal, Budget(0)) is None
