@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
-from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop
-from decomp.pricing.stable_set import heavy_stable_sets
+import numpy as np
+
+from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop, graph_of
+from decomp.pricing.stable_set import FEW_VERTICES, heavy_stable_sets
 
 
 def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:
@@ -14,7 +16,9 @@ def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:
     At any moment the routes that run are a stable set, so no plan earns more per hour than the heaviest stable set,
     and that set run for the whole period is a plan.
     """
-    sets, hourly = heavy_stable_sets(problem.route_value, problem.conflicts, floor=floor / problem.hours, stop=stop)
+    values = problem.route_value
+    cliques = graph_of(problem).cliques if np.count_nonzero(values) > FEW_VERTICES else None
+    sets, hourly = heavy_stable_sets(values, problem.conflicts, floor=floor / problem.hours, stop=stop, cliques=cliques)
     bound = math.nextafter(hourly * problem.hours, math.inf) if hourly else 0.0  # the product may have rounded down
     return Priced([PeriodPlan.concurrent(routes, problem.hours) for routes in sets], bound)
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from instances.terminal import Bools, Floats
+from instances.terminal import Bools, Floats, Ints
+
+_CLIQUE_WORK = 30_000_000  # cells of the matrix read in looking for cliques, which takes about a tenth of a second
+_NEW_SHARE = 1 / 3  # of a clique's conflicts, which must be in none before it
 
 
 def bit_rows(matrix: Bools) -> list[int]:
@@ -39,6 +42,33 @@ class ConflictGraph:
         size = len(self.neighbours)
         return np.frombuffer(self.cells, dtype=bool).reshape(size, size)
 
+    @cached_property
+    def cliques(self) -> Bools:
+        """[route, clique]: large cliques that hold most conflicts. On a terminal they are the pieces of equipment.
+
+        They are read off the graph, so that a recorded problem is searched just as it was in its run.
+        """
+        conflicts = self.matrix()
+        uncovered, left = conflicts.copy(), self.degree.astype(int)
+        found: list[Bools] = []
+        work = 0
+        for _ in range(len(left)):
+            if not left.any() or work > _CLIQUE_WORK:
+                break
+            first = left.argmax()
+            second = np.where(uncovered[first], uncovered[uncovered[first]].sum(axis=0), -1).argmax()
+            common = np.flatnonzero(conflicts[first] & conflicts[second])
+            clique = np.append(_peeled(conflicts, common), [first, second])
+            while (joining := conflicts[clique].all(axis=0)).any():
+                clique = np.append(clique, _peeled(conflicts, np.flatnonzero(joining)))
+            # What the equipment leaves uncovered lies in cliques of chance, which mostly repeat earlier ones.
+            if uncovered[np.ix_(clique, clique)].sum() >= _NEW_SHARE * len(clique) * (len(clique) - 1):
+                found.append(np.bincount(clique, minlength=len(left)) > 0)
+            work += (left[first] + 5 * len(common) + len(clique)) * len(left)
+            uncovered[np.ix_(clique, clique)] = False
+            left[clique] = uncovered[clique].sum(axis=1)
+        return np.array(found, dtype=bool).reshape(len(found), len(left)).T
+
     def by_value(self, values: Floats) -> list[int]:
         """All routes, the most valuable first. Among equals, those that block the fewest come first."""
         return np.lexsort((self.degree, -values)).tolist()
@@ -53,6 +83,17 @@ class ConflictGraph:
                 taken.append(route)
                 blocked |= neighbours[route]
         return taken
+
+
+def _peeled(conflicts: Bools, routes: Ints) -> Ints:
+    """A clique among these routes: those with the fewest conflicts among them leave, until all the rest conflict."""
+    while len(routes):
+        degree = conflicts[routes][:, routes].sum(axis=1)
+        least, most = degree.min(), degree.max()
+        if least == len(routes) - 1:
+            break
+        routes = routes[1:] if least == most else routes[4 * degree > 3 * least + most]
+    return routes
 
 
 def conflict_graph(conflicts: Bools) -> ConflictGraph:

@@ -1,37 +1,56 @@
-"""The heaviest stable set of a graph, exactly: branch-and-bound on bit sets, bounded by clique covers."""
+"""The heaviest stable set of a graph, exactly."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
+from time import thread_time
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from decomp.pricing.graph import bit_rows, members
+from decomp.pricing.search import Search, WeightedGraph
+from heuristics.compiling.compiler import LOADING_SECONDS, Compiler
 from instances.terminal import Floats
 
 __all__ = ["heaviest_stable_set"]
 
-_NODES_BETWEEN_STOPS = 64
-_NODES_REMEMBERED = 200_000
+_COMPILED = "decomp.pricing.compiled_search"
+FEW_VERTICES = 40  # plain Python has searched so few by the time that anything faster is set up
+
+compiler = Compiler(_COMPILED)
+_seconds_in_python = 0.0
 
 
 def heaviest_stable_set(
-    weights: ArrayLike, conflicts: ArrayLike, *, floor: float = 0.0, stop: Callable[[], bool] | None = None
+    weights: ArrayLike,
+    conflicts: ArrayLike,
+    *,
+    floor: float = 0.0,
+    stop: Callable[[], bool] | None = None,
+    cliques: ArrayLike | None = None,
 ) -> tuple[list[int], float]:
     """A stable set, and a proven upper bound on the weight of every stable set.
 
     The set is a heaviest one, and the bound is its weight, with two exceptions. Sets no heavier than `floor` are not
     looked for, so the bound is at least `floor`. And once `stop()` is true, the bound covers what was not searched.
     Only vertices of positive weight are returned. The diagonal of `conflicts` is ignored.
+
+    `cliques[vertex, clique]`, such as `terminal.uses`, can make the search several times faster, and never wrong.
     """
-    found, bound = heavy_stable_sets(weights, conflicts, floor=floor, stop=stop)
+    found, bound = heavy_stable_sets(weights, conflicts, floor=floor, stop=stop, cliques=cliques)
     return found[0], bound
 
 
 def heavy_stable_sets(
-    weights: ArrayLike, conflicts: ArrayLike, *, floor: float = 0.0, stop: Callable[[], bool] | None = None
+    weights: ArrayLike,
+    conflicts: ArrayLike,
+    *,
+    floor: float = 0.0,
+    stop: Callable[[], bool] | None = None,
+    cliques: ArrayLike | None = None,
 ) -> tuple[list[list[int]], float]:
     """The same, with every set that was for a time the best known, heaviest first."""
     given = np.asarray(weights, dtype=float)
@@ -42,16 +61,17 @@ def heavy_stable_sets(
         return [[]], max(floor, 0.0)
     weight, step = _on_grid(given[vertices])
     rows = bit_rows(np.asarray(conflicts, dtype=bool).take(vertices, 0).take(vertices, 1))
-    neighbours = [row & ~(1 << v) for v, row in enumerate(rows)]
+    known = [] if cliques is None else bit_rows(np.asarray(cliques, dtype=bool).take(vertices, 0).T)
+    graph = WeightedGraph(weight, [row & ~(1 << v) for v, row in enumerate(rows)], known)
 
     # Components add up. Only the last and largest can use the floor, less what the others are known to give.
-    *smaller, largest = sorted(_components(neighbours), key=int.bit_count)
+    *smaller, largest = sorted(_components(graph.neighbours), key=int.bit_count)
     settled, bound = 0, 0.0
     for component in smaller:
-        found, limit = _search(weight, neighbours, component, 0.0, stop)
+        found, limit = _search(graph, component, 0.0, stop)
         settled, bound = settled | found[-1], bound + limit
     floor_on_grid = math.floor(min(max(floor, 0.0), sum(weight)) / step) * step
-    found, limit = _search(weight, neighbours, largest, floor_on_grid - bound, stop)
+    found, limit = _search(graph, largest, floor_on_grid - bound, stop)
     sets = [sorted(vertices[members(settled | chosen)].tolist()) for chosen in reversed(found)]
     return sets, max(floor, bound + limit)
 
@@ -78,70 +98,35 @@ def _components(neighbours: Sequence[int]) -> list[int]:
     return components
 
 
-def _search(
-    weight: list[float], neighbours: Sequence[int], free: int, floor: float, stop: Callable[[], bool] | None
-) -> tuple[list[int], float]:
-    """Ever heavier stable sets within `free`, and a bound. Vertices are numbered from the heaviest."""
-    chosen, total, rest = 0, 0.0, free
-    while rest:
-        bit = rest & -rest
-        v = bit.bit_length() - 1
-        chosen, total, rest = chosen | bit, total + weight[v], rest & ~neighbours[v] ^ bit
-    found, best = [chosen], max(floor, total)
+def _search(graph: WeightedGraph, free: int, floor: float, stop: Callable[[], bool] | None) -> tuple[list[int], float]:
+    """Ever heavier stable sets within `free`, and a bound.
 
-    stack = [(free, 0, 0.0)]
-    # Routes that share their busiest equipment leave the same ones free, so most nodes come up many times.
-    # Of two with the same free vertices, only the one that has gathered more weight needs searching.
-    searched: dict[int, float] = {}
-    nodes = 0
-    while stack:
-        nodes += 1
-        if stop is not None and nodes % _NODES_BETWEEN_STOPS == 0 and stop():
-            # Every set not yet ruled out lies under a node of the stack.
-            return found, max(best, *(total + _cover(weight, neighbours, free)[0] for free, _, total in stack))
-        free, chosen, total = stack.pop()
-        if total > best:
-            found.append(chosen)
-            best = total
-        if searched.get(free, -1.0) >= total:
-            continue
-        if len(searched) >= _NODES_REMEMBERED:
-            searched.clear()
-        searched[free] = total
-        # What the cover pays for cannot beat the best set, so a better one holds a vertex that it leaves out.
-        _, uncovered = _cover(weight, neighbours, free, best - total)
-        if not uncovered:
-            continue
-        degree = {v: (neighbours[v] & free).bit_count() for v in uncovered}
-        allowed = free - sum(1 << v for v in uncovered)
-        for v in sorted(uncovered, key=degree.__getitem__):
-            stack.append((allowed & ~neighbours[v], chosen | 1 << v, total + weight[v]))
-            allowed |= 1 << v
-    return found, best
-
-
-def _cover(
-    weight: list[float], neighbours: Sequence[int], free: int, budget: float = math.inf
-) -> tuple[float, list[int]]:
-    """An upper bound, within the budget, on the stable sets of `free` less some vertices; and those vertices.
-
-    Cliques are paid for, from the lightest vertex up, until each vertex has received its weight from the cliques that
-    hold it. A stable set meets a clique at most once, so it weighs no more than was paid.
+    The two searches find the same sets, so which one runs is a matter of time alone.
     """
-    unpaid, paid, uncovered = weight.copy(), 0.0, []
-    while free:
-        v = free.bit_length() - 1
-        free ^= 1 << v
-        price = unpaid[v]
-        if paid + price > budget:
-            uncovered.append(v)
-            continue
-        paid += price
-        joining = free & neighbours[v]
-        while joining:
-            v = joining.bit_length() - 1
-            joining &= neighbours[v]
-            unpaid[v] -= price
-            if unpaid[v] <= 0:
-                free ^= 1 << v
-    return paid, uncovered
+    if free.bit_count() <= FEW_VERTICES or not _may_run_compiled():
+        search, paused = Search(graph, free, floor), None
+        for _ in search.run():
+            if stop is not None and stop():
+                return search.found, search.bound()
+            if paused is not None and _may_run_compiled(thread_time() - paused):
+                break
+            paused = thread_time()
+        else:
+            return search.found, search.best
+
+    from decomp.pricing.compiled_search import CompiledSearch
+
+    search = CompiledSearch(graph, free, floor)
+    for _ in search.run():
+        if stop is not None and stop():
+            return search.found, search.bound()
+    return search.found, search.best
+
+
+def _may_run_compiled(seconds_between_pauses: float = 0.0) -> bool:
+    """Numba is imported only once plain Python has taken as long as that will. Easy searches never pause twice."""
+    global _seconds_in_python
+    _seconds_in_python += seconds_between_pauses
+    if seconds_between_pauses and _seconds_in_python > LOADING_SECONDS:
+        compiler.ready(_seconds_in_python)
+    return compiler.loaded and sys.modules[_COMPILED].ENABLED

@@ -6,8 +6,15 @@ import numpy as np
 import pytest
 from scipy.optimize import milp
 
-from decomp.pricing import heaviest_stable_set
+from decomp.pricing import compiled_search, heaviest_stable_set, stable_set
 from tests.pricing.cases import graph, heaviest_by_brute_force, random_graph
+
+
+@pytest.fixture(autouse=True, params=["plain", "compiled"])
+def _each_search(request, monkeypatch):
+    monkeypatch.setattr(stable_set, "FEW_VERTICES", 0)
+    monkeypatch.setattr(stable_set, "_may_run_compiled", lambda *_: request.param == "compiled")
+    monkeypatch.setattr(compiled_search, "_NODES_BETWEEN_STOPS", 64)
 
 
 def small_graphs(how_many):
@@ -86,4 +93,13 @@ def test_routes_of_nearly_equal_value_that_share_equipment_match_a_mip():
         uses = np.hstack([np.eye(machines)[random.integers(machines, size=60)] for machines in (5, 8, 20)])
         weights = random.choice([100, 500], 60) + random.integers(0, 5, 60)
         packed = milp(-weights, integrality=1, constraints=(uses.T, 0, 1), options={"mip_rel_gap": 0})
-        assert heaviest_stable_set(weights, uses @ uses.T)[1] == round(-packed.fun)
+        for cliques in (None, uses):
+            assert heaviest_stable_set(weights, uses @ uses.T, cliques=cliques)[1] == round(-packed.fun)
+
+
+def test_cliques_that_are_none_do_not_change_the_bound():
+    random = np.random.default_rng(4)
+    for weights, conflicts in small_graphs(150):
+        members, bound = heaviest_stable_set(weights, conflicts, cliques=random.random((len(weights), 4)) < 0.5)
+        assert not conflicts[np.ix_(members, members)].any()
+        assert bound == pytest.approx(heaviest_by_brute_force(weights, conflicts), rel=1e-13, abs=0)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heuristics.sequencing.kernels.jit import kernel, subroutine
+from heuristics.compiling.jit import kernel, subroutine
 
 RESTART, PAUSED, FOUND, REFUTED = range(4)
 # NumPy integers, since Numba compiles a function anew for each plain constant that it is passed.

@@ -24,7 +24,7 @@ def subroutine(function: Callable[..., Any]) -> Any:
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Kernels allocate nothing, so reference counting is left out: that shortens both the compilation and the run.
     options |= {"_nrt": False, "no_cfunc_wrapper": True}
-    compile_lazily = numba.njit(cache=True, error_model="numpy", **options)
+    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
         return compile_lazily(function)
     except RuntimeError:  # Numba can write neither beside the package nor in the user's cache

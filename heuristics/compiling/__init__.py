@@ -1,0 +1,1 @@
+"""Numba kernels that no run has to wait for. Only `jit` imports Numba."""
