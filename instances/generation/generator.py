@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from random import Random
 from typing import Any, Literal
 
 from instances.errors import InputError
@@ -17,6 +18,8 @@ from instances.schema import limits
 PAPER_INSTANCES = 36
 _LAYOUTS: dict[str, Callable[..., Draw]] = {"paper": draw_paper, "mesh": draw_mesh, "assembly": draw_assembly}
 _OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "stock_rule")
+_TICKS = 24  # a failure starts and ends on such a part of a period: a half hour, if that has 12
+_REPAIR_TICKS = (1, 2, 4, 6, 8, 16)
 _RANGES = {
     **dict.fromkeys(("periods", "products", "berths", "subareas", "terminals"), (1, limits.ROWS)),
     **dict.fromkeys(("load", "surplus"), (0, 100)),
@@ -49,6 +52,7 @@ def generate(
     load: float | None = None,
     surplus: float | None = None,
     outages: int = 0,
+    failures: int = 0,
     stock_rule: Literal["period", "strict"] | None = None,
 ) -> Instance:
     """Draw an instance. An option left as None takes its layout's default; one that the layout lacks is refused.
@@ -63,7 +67,8 @@ def generate(
 
     `initial_stock` is the share of each subarea that starts full. With `same_products`, the trains bring what the
     ships order. `surplus` is the supply beyond the orders, as a share of them. Each of the `outages` lowers one
-    piece's available hours in one period.
+    piece's available hours in one period. `failures` is how many pieces break down in each period, each for a stretch
+    of between 1/24 and 2/3 of a period: these are the rows of the instance's `outages` table.
 
     A seed and a shape fix the routes, whatever the horizon and the traffic.
     """
@@ -78,6 +83,9 @@ def generate(
     require(0, limits.ROWS, outages=outages)
     draw = _LAYOUTS[layout](seed, **options)
     tables = draw.tables
+    require(0, min(len(tables["equipment"]), limits.ROWS // len(tables["period_hours"])), failures=failures)
+    if failures:
+        tables["outages"] = _failures(Random(f"failures {seed}"), tables, failures)
     if name is None:
         shape = f"{len(tables['period_hours'])}P{len(tables['products'])}Prod"
         name = f"{shape}-seed{seed}" if layout == "paper" else f"{layout}-{shape}{len(tables['routes'])}R-seed{seed}"
@@ -120,3 +128,21 @@ def _short_hours(draw: Draw, count: int) -> list[dict[str, Any]]:
         {"period": t + 1, "equipment": pieces[m], "value": draw.random.choice((0.0, hours[t] / 3, hours[t] / 2))}
         for t, m in chosen
     ]
+
+
+def _failures(random: Random, tables: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Rows of `outages`: so many different pieces in each period. A repair may run on into the next."""
+    rows = []
+    for period, hours in enumerate(tables["period_hours"], 1):
+        for piece in random.sample(tables["equipment"], count):
+            start = random.randrange(_TICKS)
+            end = start + random.choice(_REPAIR_TICKS)
+            rows.append(
+                {
+                    "period": period,
+                    "equipment": piece["id"],
+                    "start": start * hours / _TICKS,
+                    "end": end * hours / _TICKS,
+                }
+            )
+    return rows

@@ -92,6 +92,7 @@ def test_every_size_has_a_way_into_and_out_of_each_subarea(options, subareas, ro
         ({"layout": "mesh", "belts": 2}, "belts must be at least 3"),
         ({"layout": "assembly", "load": 0.5}, "load is not an option of the assembly layout"),
         ({"layout": "assembly", "periods": 10}, "periods must be at least 11"),
+        ({"failures": 51}, "failures must be at most 50"),
         ({"terminals": 100_000}, "more than the limit"),
         ({"periods": 2_000, "products": 400}, "periods × products × routes"),
     ],
@@ -149,3 +150,11 @@ def test_the_command_passes_on_the_layout_and_the_load(line, expected, capsys):
     with pytest.raises(SystemExit):
         main(["generate", *line.split()])
     assert json.loads(capsys.readouterr().out) == expected().to_dict()
+
+
+@pytest.mark.parametrize("layout", ["paper", "mesh", "assembly"])
+def test_failures_add_timed_outages_and_change_nothing_else(layout):
+    calm, failing = (generate(layout=layout, periods=12, outages=2, failures=count) for count in (0, 3))
+    assert Counter(row.period for row in failing.outages) == dict.fromkeys(range(1, 13), 3)
+    assert all(0 <= row.start < calm.period_hours[0] and row.start < row.end for row in failing.outages)
+    assert failing.to_dict() | {"outages": []} == calm.to_dict() | {"outages": []}
