@@ -6,7 +6,8 @@ import numpy as np
 
 from decomp.result import Result
 from formulations.plan import Plan
-from instances import InputError, Terminal, Verdict
+from formulations.rules.service import Service
+from instances import HOURS, InputError, Terminal, Verdict
 from instances.terminal import Floats
 
 
@@ -34,8 +35,5 @@ def running_hours(result: Result) -> Floats:
 
 def hours_out(terminal: Terminal) -> Floats:
     """[period, equipment]: the hours in which outages stop every route that uses the piece."""
-    hours, used = np.zeros_like(terminal.available_hours), terminal.uses.any(axis=0)
-    for t in range(len(terminal.outages)):
-        for start, end, out in terminal.stretches(t):
-            hours[t, used & ~terminal.uses[~out].any(axis=0)] += end - start
-    return hours
+    out = terminal.period_hours[:, None] - Service.of(terminal).equipment
+    return np.where(terminal.uses.any(axis=0) & (out > HOURS), out, 0.0)

@@ -99,7 +99,12 @@ class Linear:
         entries, weights, used = np.broadcast_arrays(entries, weights, weights != 0)
         starts = np.concatenate([[0], np.cumsum(used.sum(axis=-1))])
         mix = sparse.csr_array((weights[used], entries[used], starts), shape=(len(starts) - 1, self.size))
-        return Linear(mix @ self.terms, (mix @ self.constant.ravel()).reshape(entries.shape[:-1]))
+        # `mix @ self.terms` would take time in proportion to all the quantities, however few of them are summed.
+        picked = self.terms[mix.indices]
+        data = picked.data * mix.data.repeat(np.diff(picked.indptr))
+        terms = sparse.csr_array((data, picked.indices, picked.indptr[starts]), (mix.shape[0], picked.shape[1]))
+        terms.sum_duplicates()
+        return Linear(terms, (mix @ self.constant.ravel()).reshape(entries.shape[:-1]))
 
     def sum(self, axis: Axes = None, *, keepdims: bool = False) -> Linear:
         axes = normalize_axis_tuple(range(self.ndim) if axis is None else axis, self.ndim)
