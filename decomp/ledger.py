@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from typing import NamedTuple
 
-import numpy as np
-
 from decomp.progress import Event
+from formulations.conditioning import Scale, Scaling
 from formulations.plan import Plan
 from instances import Instance, Solution, Terminal, Verdict, check
 
 ABSOLUTE_GAP = 1e-4
-_ROUNDING = 1e-6  # how far, relatively, a solver's tolerances may lift a true bound above a true plan
+"""The most, in the user's money, that a plan called optimal may cost beyond the relative gap."""
+_ROUNDING = 1e-6  # how far, relatively, a solver's tolerances may move a bound or a cost
 
 
 class Scenario(NamedTuple):
@@ -23,7 +23,7 @@ class Scenario(NamedTuple):
     probability: float
     instance: Instance
     terminal: Terminal
-    """The instance as the models see it."""
+    """The instance as the models see it: the working terminal of `formulations.conditioning`."""
 
 
 class Incumbent(NamedTuple):
@@ -32,30 +32,56 @@ class Incumbent(NamedTuple):
     plans: tuple[Plan, ...] = ()
     solutions: tuple[Solution, ...] = ()
     verdicts: tuple[Verdict, ...] = ()
-    cost: float = math.inf
+    objective: float = math.inf
+    """In the user's money, as the solutions and verdicts are."""
     source: str | None = None
 
 
 class Ledger:
     """Plans and bounds enter here and nowhere else, so that each plan is checked and each claim has a source.
 
-    `report` is called after each better plan and each higher bound.
+    It takes and gives costs in working money. `futures` pairs probabilities with instances, and `report` is called
+    after each better plan and each higher bound.
     """
 
-    def __init__(self, scenarios: Sequence[Scenario], method: str, gap: float, report: Callable[[Event], None]) -> None:
-        self._scenarios, self._method, self._gap, self._report = scenarios, method, gap, report
+    def __init__(
+        self, futures: Sequence[tuple[float, Instance]], method: str, gap: float, report: Callable[[Event], None]
+    ) -> None:
+        self._futures, self._method, self._gap, self._report = futures, method, gap, report
         self.incumbent = Incumbent()
         self.infeasible = False
         self.notes: list[str] = []
-        self._bounds: dict[str, float] = {}
+        self._bounds: dict[str, float] = {}  # in the user's money, which outlasts a change of scale
         self._refuted: set[str] = set()
+        self._scaling = Scaling(futures[0][1].terminal)
+        self.rescale(self.scale)
 
     def snapshot(self) -> Ledger:
         """A copy that stands still while the run goes on in another thread."""
         still = copy(self)
         still.notes, still._bounds, still._refuted = self.notes.copy(), self._bounds.copy(), self._refuted.copy()
+        still._scaling = copy(self._scaling)
         still._withdraw_refuted_bounds()
         return still
+
+    @property
+    def scale(self) -> Scale:
+        return self._scaling.scale
+
+    @property
+    def unit(self) -> float:
+        """The user's money per unit of working money."""
+        return self.scale.unit
+
+    def rescale(self, scale: Scale) -> None:
+        """Make the working terminals anew. Plans and bounds are kept, and models built before are out of date."""
+        self._scaling.move(scale)
+        self.scenarios = [Scenario(share, own, self._scaling.working(own.terminal)) for share, own in self._futures]
+        self._observe(self.solutions)
+
+    def better_scale(self, *, ended: bool = False) -> Scale | None:
+        """The scale at which to begin again, if the search cannot succeed at this one, or has `ended` paying a cap."""
+        return None if self.solved else self._scaling.better(self.cost, self.bound or 0.0, self._gap, ended=ended)
 
     @property
     def plans(self) -> tuple[Plan, ...]:
@@ -71,7 +97,8 @@ class Ledger:
 
     @property
     def cost(self) -> float:
-        return self.incumbent.cost
+        """The best plan's cost at its true prices, which is more than a model says if it pays a capped one."""
+        return self.incumbent.objective / self.unit
 
     @property
     def plan_source(self) -> str | None:
@@ -94,35 +121,49 @@ class Ledger:
         plans = (plan,) if isinstance(plan, Plan) else tuple(plan)
         if any((other.allocation != plans[0].allocation).any() for other in plans[1:]):
             return False
-        cost, solutions, verdicts = 0.0, [], []
-        for scenario, own in zip(self._scenarios, plans, strict=True):
+        objective, solutions, verdicts = 0.0, [], []
+        for scenario, own in zip(self.scenarios, plans, strict=True):
             solution = own.to_solution(scenario.terminal, self._method)
             verdicts.append(verdict := check(scenario.instance, solution, preemptive=self._method == "micro"))
-            solutions.append(solution.model_copy(update={"objective": max(0.0, verdict.cost.total)}))
-            cost += scenario.probability * max(0.0, verdict.cost.total)
-        if not all(verdict.ok for verdict in verdicts) or cost >= self.cost * (1 - 1e-10):
+            solutions.append(solution.model_copy(update={"objective": verdict.cost.total}))
+            objective += scenario.probability * verdict.cost.total
+        if not all(verdict.ok for verdict in verdicts):
+            return False
+        self._observe(solutions)
+        if objective >= self.incumbent.objective * (1 - 1e-10):
             return False
         self.infeasible = False
-        self.incumbent = Incumbent(plans, tuple(solutions), tuple(verdicts), cost, source)
+        self.incumbent = Incumbent(plans, tuple(solutions), tuple(verdicts), objective, source)
         self._withdraw_refuted_bounds()
         self._report("plan")
         return True
 
+    def _observe(self, solutions: Sequence[Solution]) -> None:
+        if solutions and self.scale.cap < math.inf:
+            cost = capped = 0.0
+            for (share, instance), solution in zip(self._futures, solutions, strict=True):
+                whole, part = self._scaling.cost(instance.terminal, solution)
+                cost, capped = cost + share * whole, capped + share * part
+            self._scaling.observe(cost, capped)
+
     def raise_bound(self, value: float, source: str) -> None:
         """Record a proven lower bound. No cost is negative, so 0 always is one."""
-        if not math.isfinite(value) or source in self._refuted or max(value, 0.0) <= self._bounds.get(source, -1.0):
+        if not math.isfinite(value) or source in self._refuted:
+            return
+        value = value * self.unit if value > self._scaling.least_bound else 0.0
+        if value <= self._bounds.get(source, -1.0):
             return
         before = self.bound
-        self._bounds[source] = max(value, 0.0)
+        self._bounds[source] = value
         self._withdraw_refuted_bounds()
         if self.bound != before:
             self._report("bound")
 
     def prove_infeasible(self, reason: str) -> None:
-        """Record a solver's proof that there is no plan, unless doing nothing at all is one."""
-        terminal = self._scenarios[0].terminal
-        room = terminal.capacity[:, np.arange(len(terminal.subareas)), terminal.initial_product]
-        self.infeasible = self.plan is None and bool((room < terminal.initial_stock).any())
+        """Record a solver's proof that there is no plan, unless one is known or doing nothing at all is one."""
+        idle = Plan.idle(self.scenarios[0].terminal)
+        idle_obeys = all(check(own.instance, idle.to_solution(own.terminal)).ok for own in self.scenarios)
+        self.infeasible = self.plan is None and not idle_obeys
         self.note(reason if self.infeasible else "The solver found no plan where there is one: a numerical fault.")
 
     def note(self, text: str) -> None:
@@ -131,24 +172,32 @@ class Ledger:
 
     def _withdraw_refuted_bounds(self) -> None:
         """A bound above a checked plan is false. Cutting it down to the plan's cost would pass it off as a proof."""
+        highest = self.incumbent.objective * (1 + _ROUNDING) + 10 * self.tolerance * self.unit
         for source, value in list(self._bounds.items()):
-            if value > self.cost * (1 + _ROUNDING) + 10 * ABSOLUTE_GAP:
+            if value > highest:
                 del self._bounds[source]
                 self._refuted.add(source)
                 self.note(f"A bound from {source} lay above a checked plan and was withdrawn.")
 
     @property
     def bound(self) -> float | None:
-        return min(max(self._bounds.values()), self.cost) if self._bounds and not self.infeasible else None
+        if self.infeasible or not self._bounds:
+            return None
+        return min(max(self._bounds.values()) / self.unit, self.cost)
 
     @property
     def bound_source(self) -> str | None:
         return None if self.bound is None else max(self._bounds, key=self._bounds.__getitem__)
 
     @property
+    def tolerance(self) -> float:
+        """The absolute gap. It shrinks with the costs, so that a change of units changes no status."""
+        return min(ABSOLUTE_GAP, _ROUNDING * (self.incumbent.objective + self._scaling.cheapest)) / self.unit
+
+    @property
     def good_enough(self) -> float:
         """A bound this high proves the best plan optimal."""
-        return math.inf if self.plan is None else self.cost * (1 - self._gap) - ABSOLUTE_GAP
+        return math.inf if self.plan is None else self.cost * (1 - self._gap) - self.tolerance
 
     @property
     def solved(self) -> bool:

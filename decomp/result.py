@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from html import escape
 
 import decomp
@@ -14,6 +14,7 @@ from decomp.statistics import Root, Statistics
 from decomp.tables import Columns
 from instances import InputError, Instance, Solution, Verdict, check
 from instances.solution import Status
+from instances.tolerances import money_format
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,11 +35,15 @@ class Result:
         """The run as it stands. Another thread may ask for it while the run goes on."""
         run = copy(run)
         run.ledger = run.ledger.snapshot()
+        root, unit = run.root, run.ledger.unit
+        if root is not None:
+            value, route_value, threshold = root.value * unit, root.route_value * unit, root.threshold * unit
+            root = replace(root, value=value, route_value=route_value, threshold=threshold)
         facts = {
             "instance": run.terminal.name,
             "method": run.options.method,
             "status": run.status,
-            "bound": run.ledger.bound,
+            "bound": None if run.ledger.bound is None else run.ledger.bound * unit,
             "seconds": run.budget.elapsed,
             "version": decomp.__version__,
             "seed": run.options.seed,
@@ -48,7 +53,7 @@ class Result:
             "notes": tuple(run.ledger.notes),
         }
         solution = (run.ledger.solution or Solution()).model_copy(update=facts)
-        return cls(run.instance, solution, run.ledger.verdict, run.statistics, tuple(run.trace), run.root)
+        return cls(run.instance, solution, run.ledger.verdict, run.statistics, tuple(run.trace), root)
 
     @classmethod
     def from_solution(cls, instance: Instance, solution: Solution) -> Result:
@@ -61,7 +66,7 @@ class Result:
             verdict = check(instance, solution, preemptive=solution.method == "micro")
             if not verdict.ok:
                 raise InputError(f"the plan breaks the rules:\n{verdict}")
-            solution = solution.model_copy(update={"objective": max(0.0, verdict.cost.total)})
+            solution = solution.model_copy(update={"objective": verdict.cost.total})
         return cls(instance, solution, verdict, Statistics(), (), None)
 
     @property
@@ -116,14 +121,16 @@ class Result:
     def _summary(self) -> list[tuple[str, str]]:
         solution, verdict, statistics = self.solution, self.verdict, self.statistics
         lines = [("status", f"{self.status} after {self.seconds:.1f} s ({solution.instance}, {solution.method})")]
-        lines.append(("cost", "no plan" if self.objective is None else _sourced(self.objective, solution.plan_source)))
+        form = money_format(self.objective or self.bound)
+        cost = "no plan" if self.objective is None else _sourced(f"{self.objective:{form}}", solution.plan_source)
+        lines.append(("cost", cost))
         if self.bound is not None:
-            lines.append(("bound", _sourced(self.bound, solution.bound_source)))
+            lines.append(("bound", _sourced(f"{self.bound:{form}}", solution.bound_source)))
         if self.gap is not None:
             lines.append(("gap", f"{self.gap:.3%}"))
         if verdict is not None:
             left = {"waiting": verdict.waiting, "owed": verdict.owed, "in stock": verdict.stock}
-            lines.append(("cost by kind", _listed(asdict(verdict.cost), ",.2f")))
+            lines.append(("cost by kind", _listed(asdict(verdict.cost), form)))
             lines.append(("tonnes moved", _listed(asdict(verdict.moved), ",.0f")))
             lines.append(("tonnes left", _listed({name: ore[-1].sum() for name, ore in left.items()}, ",.0f")))
         if statistics.nodes:
@@ -150,8 +157,8 @@ class Result:
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
-def _sourced(value: float, source: str | None) -> str:
-    return f"{value:,.2f}" + (f" from {source}" if source else "")
+def _sourced(figure: str, source: str | None) -> str:
+    return figure + (f" from {source}" if source else "")
 
 
 def _listed(figures: dict[str, float], form: str) -> str:

@@ -10,7 +10,7 @@ from decomp.options import Options
 from decomp.progress import Callback, Event, Progress
 from decomp.statistics import Root, Statistics
 from formulations.budget import Budget
-from instances import Instance
+from instances import Instance, Terminal
 from instances.solution import Status
 
 
@@ -26,17 +26,25 @@ class Run:
         futures: Sequence[tuple[float, Instance]] = (),
     ) -> None:
         self.instance, self.options, self.budget = instance, options, budget
-        self.scenarios = [Scenario(share, future, future.terminal) for share, future in futures or [(1.0, instance)]]
-        self.terminal = self.scenarios[0].terminal
-        self.ledger = Ledger(self.scenarios, options.method, options.gap, self.report)
+        self.ledger = Ledger(futures or [(1.0, instance)], options.method, options.gap, self.report)
         self.statistics = Statistics()
         self.trace: list[Progress] = []
         self.root: Root | None = None
         self.node_limit_reached = False
         self._callbacks = callbacks
 
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return self.ledger.scenarios
+
+    @property
+    def terminal(self) -> Terminal:
+        """The working terminal. Inside a run, every cost is in its money."""
+        return self.scenarios[0].terminal
+
     def over(self) -> bool:
-        return self.ledger.solved or self.budget.expired()
+        """The method should return. If that is for a better scale, it will be called again."""
+        return self.ledger.solved or self.budget.expired() or self.ledger.better_scale() is not None
 
     @property
     def status(self) -> Status:
@@ -53,7 +61,9 @@ class Run:
         ledger = self.ledger
         objective = None if ledger.plan is None else ledger.cost
         counts = self.statistics.nodes, self.statistics.columns
-        moment = Progress(event, self.budget.elapsed, *counts, master, lagrangian, ledger.bound, objective)
+        costs = master, lagrangian, ledger.bound, objective
+        master, lagrangian, bound, objective = (None if cost is None else cost * ledger.unit for cost in costs)
+        moment = Progress(event, self.budget.elapsed, *counts, master, lagrangian, bound, objective)
         if event != "node":
             self.trace.append(moment)
         if event == "plan":

@@ -39,7 +39,7 @@ class FixedYard:
     def __init__(self, terminal: Terminal, ending: tuple[Ints, State] | None = None) -> None:
         self.terminal, self.last_is_fixed = terminal, ending is not None
         self.planning = plan = Planning(terminal, share_time=True)
-        self._full = full = plan.model.matrix().tamed()
+        self._full = full = plan.model.matrix()
         merged, count = np.full(len(full.row_upper), ABSENT), 0
         self._room: list[Ints] = []
         self._pile_rows: list[int] = []

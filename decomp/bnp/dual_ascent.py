@@ -32,7 +32,7 @@ class DualAscent:
         self._planning = plan = Planning(run.terminal, share_time=True)
         _share_subareas(plan)
         self._dual_rows = DualRows(run.terminal)
-        self._matrix = matrix = plan.model.matrix().tamed()
+        self._matrix = matrix = plan.model.matrix()
         self._planning_rows = len(matrix.row_upper)
         reach = plan.reach
         limits = reach.stock, reach.arrived, reach.ordered, reach.ordered[..., None]

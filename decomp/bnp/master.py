@@ -60,7 +60,7 @@ class Master:
         every_part = np.ones((terminal.periods, len(self.parts)), dtype=bool)
         self.convexity_rows = model.rows("one_plan", "period part", every_part, upper=1)
 
-        self.matrix = matrix = model.matrix().tamed()
+        self.matrix = matrix = model.matrix()
         self.piles = Piles(planning)
         self.present = self.piles.mask(piles)
         self.columns: list[Column] = []

@@ -54,7 +54,7 @@ class Partner:
         run, yards = self.run, []
         for kind, content in self._channel.received():
             if kind == "bound":
-                run.ledger.raise_bound(*content)
+                run.ledger.raise_bound(content[0] / run.ledger.unit, content[1])
             elif kind == "plan":
                 run.ledger.offer(*content)
             elif kind == "yard":

@@ -48,7 +48,7 @@ class Relaxation:
 
     def __init__(self, terminal: Terminal, piles: Bools | bool, *, cuts: bool = True, ageing: bool = True) -> None:
         self.planning = Planning(terminal, share_time=True)
-        self.matrix = full = self.planning.model.matrix().tamed()
+        self.matrix = full = self.planning.model.matrix()
         # A dual on an allocation's own limit of 1 would hide from pricing what the subarea is worth.
         crowded = self.planning.reach.held & (self.planning.reach.held.sum(axis=2, keepdims=True) > 1)
         full.upper[self.planning.held[crowded]] = np.inf

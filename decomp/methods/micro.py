@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.ledger import ABSOLUTE_GAP
 from decomp.methods.mip import Search, grace, heuristic_start
 from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
@@ -38,7 +37,7 @@ def solve(run: Run) -> None:
             run.ledger.offer(plan, _SOURCE)
 
     def on_bound(bound: float) -> None:
-        as_cheap = run.ledger.cost * (1 + _SAME_COST) + ABSOLUTE_GAP
+        as_cheap = run.ledger.cost * (1 + _SAME_COST) + run.ledger.tolerance
         # Beside a start that the formulation cannot match, a closed gap would call optimal what may well not be.
         if run.ledger.plan_source == _SOURCE or own_cost <= as_cheap or bound < run.ledger.good_enough:
             run.ledger.raise_bound(bound, _SOURCE)

@@ -59,7 +59,7 @@ class Search:
             if node_ended:
                 run.statistics.nodes = self._earlier_nodes + model.getNTotalNodes()
                 run.report("node")
-            if run.ledger.solved or (node_ended and self.stop_after_node):
+            if run.over() or (node_ended and self.stop_after_node):
                 self.scip.interrupt()
 
         self.scip.on(SCIP_EVENTTYPE.BESTSOLFOUND, found)

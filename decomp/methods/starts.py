@@ -27,7 +27,7 @@ _MOST_LISTED = 20
 def warm_start(run: Run) -> None:
     """Offer the run the start that its options name. "auto" is left to each method."""
     start = run.options.warm_start
-    if start in ("auto", "none"):
+    if start in ("auto", "none") or (start in _METHODS and run.ledger.plan is not None):  # as after a change of scale
         return
     with run.statistics.timing("warm start"):
         if start in _METHODS:

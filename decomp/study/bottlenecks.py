@@ -17,6 +17,7 @@ import numpy as np
 from decomp.result import Result
 from decomp.study.usage import plan_of
 from formulations.budget import Budget
+from formulations.conditioning import working_terminal
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import read
@@ -55,7 +56,7 @@ def find_bottlenecks(result: Result, *, time_limit: float | None = None) -> Bott
     The most promising hours are tried first, and none is begun `time_limit` seconds after the first.
     """
     plan, terminal = plan_of(result), result.instance.terminal
-    relaxation = _Relaxation(terminal, plan.yard(terminal))
+    relaxation = _Relaxation(*working_terminal(terminal, result.solution), plan.yard(terminal))
     budget, values, untried = Budget(time_limit), [], 0.0
     _, crew_of = np.unique(terminal.uses.T, axis=0, return_inverse=True)
     crews = [np.flatnonzero(crew_of.ravel() == number) for number in np.unique(crew_of)]
@@ -66,7 +67,7 @@ def find_bottlenecks(result: Result, *, time_limit: float | None = None) -> Bott
             break
         for pieces, saving in _savings(relaxation, t, crew).items():
             values.append(HourValue(tuple(terminal.equipment[m] for m in pieces), t + 1, saving))
-    values.sort(key=lambda value: (-round(value.saving, 2), value.period, value.equipment))
+    values.sort(key=lambda value: (-round(value.saving / relaxation.unit, 2), value.period, value.equipment))
     everything = np.arange(len(terminal.equipment))
     together = (None if budget.expired() else relaxation.saving(t, everything) for t in range(terminal.periods))
     return Bottlenecks(relaxation.cost, tuple(values), tuple(together), untried)
@@ -83,7 +84,8 @@ def _savings(relaxation: _Relaxation, period: int, crew: Ints) -> dict[tuple[int
 
 
 class _Relaxation:
-    def __init__(self, terminal: Terminal, yard: Bools) -> None:
+    def __init__(self, terminal: Terminal, unit: float, yard: Bools) -> None:
+        self.unit = unit
         # The planning rows leave out what the hours rule out, so they are built with the extra hour given to all.
         # The true limits come on top, in hours, as rows that can be moved.
         roomy = replace(terminal, period_hours=terminal.period_hours + 1, available_hours=terminal.available_hours + 1)
@@ -101,8 +103,8 @@ class _Relaxation:
         self._lp = Highs(matrix)
         self._lp.set_bounds(planning.held[yard], 1.0, 1.0)
         self.cost = self._optimum()
-        self.noise = cost_tolerance(self.cost)
-        self._duals: Floats = np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]
+        self.noise = cost_tolerance(self.cost / unit) * unit
+        self._duals: Floats = unit * np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]
 
     def at_most(self, period: int, pieces: Ints) -> float:
         """The optimum is convex in the limits, so the duals bound a saving from above, which spares most solves."""
@@ -121,10 +123,9 @@ class _Relaxation:
         return saving if saving > self.noise else 0.0
 
     def _extend(self, rows: Ints, hours: float) -> None:
-        for row in rows.tolist():
-            self._lp.solver.changeRowBounds(row, -np.inf, self._limits[row] + hours)
+        self._lp.set_row_limits(rows, self._limits[rows] + hours)
 
     def _optimum(self) -> float:
         if not self._lp.solve(Budget()):
             raise InputError("the LP with this yard could not be solved: the plan may hold only within the tolerances")
-        return self._lp.objective
+        return self._lp.objective * self.unit

@@ -17,9 +17,6 @@ from instances.terminal import Bools, Floats, Ints
 
 ABSENT = -1
 
-_RANGE = 1e6  # how far above the median a cost may lie,
-_DEAREST = 1e9, 1e13  # with that limit kept between these
-
 
 class Role(Enum):
     """What a block promises to the code that leaves parts of a model out. Such code never goes by a block's name."""
@@ -67,16 +64,6 @@ class Matrix:
 
     def relaxed(self) -> Matrix:
         return replace(self, integer=np.zeros_like(self.integer))
-
-    def tamed(self) -> Matrix:
-        """The same with its dearest costs cut down to what an LP solver can weigh against the others.
-
-        A cost such as 1e9 for "never" otherwise ends in solver errors and false bounds. No variable is negative,
-        so a bound at lower costs is still a bound, and it is as good if the best plans never pay those costs.
-        """
-        paid = self.cost[self.cost > 0]
-        dearest = np.clip(_RANGE * np.median(paid), *_DEAREST) if len(paid) else 0.0
-        return replace(self, cost=np.minimum(self.cost, dearest))
 
     def with_rows(self, rows: sparse.csr_array, upper: Floats) -> Matrix:
         """The same with rows @ x <= upper added."""
