@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from decomp.display import display
+from decomp.memory import refuse_if_too_large
 from decomp.methods import run_method
 from decomp.options import Options
 from decomp.pricing import PricerError
@@ -61,6 +62,7 @@ def prepare(
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
+    refuse_if_too_large(instance, method)
     return Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
 
 

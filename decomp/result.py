@@ -50,6 +50,7 @@ class Result:
             "options": run.options.recorded(),
             "bound_source": run.ledger.bound_source,
             "plan_source": run.ledger.plan_source,
+            "rules": run.terminal.rules.names if run.terminal.rules else (),
             "notes": tuple(run.ledger.notes),
         }
         solution = (run.ledger.solution or Solution()).model_copy(update=facts)
@@ -128,6 +129,10 @@ class Result:
             lines.append(("bound", _sourced(f"{self.bound:{form}}", solution.bound_source)))
         if self.gap is not None:
             lines.append(("gap", f"{self.gap:.3%}"))
+        if solution.rules:
+            lines.append(("side rules", f"{', '.join(solution.rules)}; status and bound hold under these only"))
+        if solution.from_period is not None:
+            lines.append(("replanned", f"from period {solution.from_period}; status and bound hold for that past only"))
         if verdict is not None:
             left = {"waiting": verdict.waiting, "owed": verdict.owed, "in stock": verdict.stock}
             lines.append(("cost by kind", _listed(asdict(verdict.cost), form)))

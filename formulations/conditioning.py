@@ -23,6 +23,7 @@ from instances.tolerances import HOURS
 
 # A price here is that of a changeover or of a lot of ore.
 _STEP = 1e4  # a price this many times the next cheaper one is prohibitive
+_DETERRENT = 1e3  # it is capped at this many times that one
 _BAND = 1e8  # the most that the cap lies above the band's base
 _LEAST, _MOST = 1e-2, 1e9  # working prices that a solver weighs well
 _LOW_BASE, _HIGH_BASE = 10.0, 1e5  # where the lowest band begins in working money, and where a higher one does
@@ -40,7 +41,7 @@ class Scale(NamedTuple):
     """The dearest price of a lot or a changeover, in the user's money. It is infinite if no price is capped."""
 
 
-def lot_size(terminal: Terminal) -> float:
+def lot(terminal: Terminal) -> float:
     """The tonnes that a model counts as one: a power of ten near an hour's work, or with no routes near the ore."""
     typical = float(np.median(terminal.route_rate)) if terminal.routes else _largest_amount(terminal)
     return 10.0 ** math.floor(math.log10(typical)) if typical > 0 else 1.0
@@ -58,8 +59,8 @@ class Scaling:
     """The scale of a run. It starts low, as a cap can only weaken a bound, and rises once a capped price is paid."""
 
     def __init__(self, terminal: Terminal) -> None:
-        self._terminal, self._lot = terminal, lot_size(terminal)
-        _refuse_unsolvable(terminal, self._lot)
+        self._terminal, self._lot = terminal, lot(terminal)
+        _refuse_unsolvable(terminal)
         tables = [self._lot * getattr(terminal, name) for name in _PER_TONNE] + [terminal.changeover_cost]
         prices = np.unique(np.concatenate([np.unique(table) for table in tables]))
         self._prices: Floats = prices[(prices > 0) & np.isfinite(prices)]
@@ -128,7 +129,7 @@ class Scaling:
         while (dearest := float(self._prices[self._prices <= cap].max(initial=top))) > top:
             top, cap = dearest, min(dearest * _STEP, base * _BAND)
         if (self._prices > cap).any():
-            top = cap
+            top = cap = min(cap, top * _DETERRENT)
         else:
             cap = math.inf
         if _LEAST <= base <= _HIGH_BASE and top <= _MOST:
@@ -166,7 +167,7 @@ def _largest_amount(terminal: Terminal) -> float:
     return max(float(ore.max(initial=0.0)) for ore in (terminal.supply, terminal.demand, terminal.initial_stock))
 
 
-def _refuse_unsolvable(terminal: Terminal, lot: float) -> None:
+def _refuse_unsolvable(terminal: Terminal) -> None:
     """Tonnes and hours are no matter of scale: a plan must hold to fixed tolerances in them."""
     faithful = "cannot be solved faithfully"
     if (hours := terminal.period_hours.max()) > _LONGEST_PERIOD:
@@ -180,8 +181,8 @@ def _refuse_unsolvable(terminal: Terminal, lot: float) -> None:
         )
     amounts = {"supply": terminal.supply, "demand": terminal.demand, "initial_stock": terminal.initial_stock}
     for name, ore in amounts.items():
-        if ore.max(initial=0.0) > _MOST_LOTS * lot:
+        if ore.max(initial=0.0) > _MOST_LOTS * lot(terminal):
             raise InputError(
-                f"{name}: {ore.max():g} t {faithful} beside routes of about {lot:g} t/h; "
+                f"{name}: {ore.max():g} t {faithful} beside routes of about {lot(terminal):g} t/h; "
                 "for no limit, give what the routes could move in the whole horizon"
             )

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from formulations.compact import Compact
+from formulations.conditioning import lot
 from formulations.names import Names, legal_labels
-from formulations.rules.planning import lot
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import Matrix
 from instances import InputError, check_writable, write_atomically

@@ -18,6 +18,7 @@ from instances.terminal import Floats
 
 _GRACE_SECONDS = 2.0
 _START_SHARE = 0.5  # of the time limit, at most, for the heuristic start
+_TIGHT = 1e-8  # a variable may lie this far below 0, which at a capped price earns money and weakens the bound
 _WORTH_TELLING = 1e-5  # a bound rises at nearly every node, and the trace keeps each rise that it is told of
 
 
@@ -33,6 +34,8 @@ class Search:
         self.model = model = self.scip.model
         self.stop_after_node = False
         self._earlier_nodes, self._told = statistics.nodes, -math.inf
+        if run.ledger.scale.cap < math.inf:
+            model.setParam("numerics/feastol", _TIGHT)
         if run.options.root_only:
             model.setParam("limits/nodes", 1)
         if run.options.node_limit is not None:

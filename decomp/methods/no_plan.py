@@ -1,7 +1,7 @@
 """Why a terminal has no plan, in its own words.
 
-Backlog absorbs every train and order, and stacking never helps to empty a subarea. So there is one possible cause:
-an initial pile outgrows a capacity that falls, and cannot be loaded onto ships in time.
+Backlog absorbs every train and order, and stacking never helps to empty a subarea. So, side rules apart, there is one
+possible cause: an initial pile outgrows a capacity that falls, and cannot be loaded onto ships in time.
 """
 
 from __future__ import annotations
@@ -28,14 +28,17 @@ def explain(terminal: Terminal) -> str:
     # Only a new low asks for more than the periods before it did.
     lowest_before = np.minimum.accumulate(np.vstack([terminal.initial_stock, room[:-1]]))
     falls = room < lowest_before
-    if not falls.any():
-        return "No plan obeys every rule."
-    stuck, culprits = _least_left(terminal, room, falls)
+    stuck, culprits = _least_left(replace(terminal, rules=None), room, falls) if falls.any() else (0.0, falls)
     if stuck < TONNES:
-        return f"{_piles(terminal, room, falls)} No schedule of the routes reclaims enough in time."
+        rules = terminal.rules and f"the side rules ({', '.join(terminal.rules.names)})"
+        if not falls.any():
+            return f"No plan obeys {rules or 'every rule'}."
+        outages = " around the outages" if any(terminal.outages) else ""
+        obeys = f" and obeys {rules}" if rules else ""
+        return f"{_piles(terminal, room, falls)} No schedule of the routes{outages} reclaims enough in time{obeys}."
     who = "" if culprits.sum() == 1 else " between them"
-    limits = "the orders and the equipment's hours"
-    return f"{_piles(terminal, room, culprits)} Given {limits}, at least {_tonnes(stuck)}{who} cannot be cleared."
+    given = f"Given the orders{', the outages' if any(terminal.outages) else ''} and the equipment's hours"
+    return f"{_piles(terminal, room, culprits)} {given}, at least {_tonnes(stuck)}{who} cannot be cleared."
 
 
 def _least_left(terminal: Terminal, room: Floats, falls: Bools) -> tuple[float, Bools]:

@@ -1,8 +1,8 @@
 """Which equipment holds a plan back: the value of one more hour, with the yard fixed.
 
-The values are those of a relaxation. It keeps the plan's allocation and rules 1 to 6, and of rules 7 and 8 only this:
-the hours that a piece of equipment runs fit in the period. One more hour raises that limit and the piece's hours of
-service by one.
+The values are those of a relaxation. It keeps the plan's allocation, rules 1 to 6 and the side rules, and of rules
+7 to 9 only this: the hours that a piece of equipment runs fit in the period, less its outages. One more hour raises
+that limit and the piece's hours of service by one.
 
 Each value is the difference between two solves. A dual would not do: it may hold for less than an hour, and where
 two busy pieces work in series it credits one of them with a saving that needs both.
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from decomp.result import Result
-from decomp.study.usage import plan_of
+from decomp.study.usage import hours_out, plan_of
 from formulations.budget import Budget
 from formulations.conditioning import working_terminal
 from formulations.rules.planning import Planning
@@ -88,11 +88,15 @@ class _Relaxation:
         self.unit = unit
         # The planning rows leave out what the hours rule out, so they are built with the extra hour given to all.
         # The true limits come on top, in hours, as rows that can be moved.
-        roomy = replace(terminal, period_hours=terminal.period_hours + 1, available_hours=terminal.available_hours + 1)
+        roomy = replace(
+            terminal, period_hours=terminal.period_hours + 1, available_hours=terminal.available_hours + 1, outages=()
+        )
         planning = Planning(roomy, yard=yard)
         model, every = planning.model, np.ones(terminal.available_hours.shape, dtype=bool)
         service = model.rows("service", "period equipment", every, upper=terminal.available_hours)
-        running = model.rows("running", "period equipment", every, upper=terminal.period_hours[:, None])
+        running = model.rows(
+            "running", "period equipment", every, upper=terminal.period_hours[:, None] - hours_out(terminal)
+        )
         route, piece = np.nonzero(terminal.uses)
         pace = terminal.route_rate[route] / terminal.equipment_rate[piece]
         model.add(service[:, piece, None], planning.hours[:, route], pace[:, None])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from formulations.conditioning import lot
 from formulations.rules.reach import Reach
 from formulations.rules.side_rules import obey_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, LinearModel, Role, read
@@ -129,11 +130,6 @@ class Planning:
         """The same for any solution: the product with the largest share, if any has one."""
         held = read(values, self.held)
         return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
-
-
-def lot(terminal: Terminal) -> float:
-    """The tonnes in the models' unit of ore: a power of ten, and about an hour's work."""
-    return float(10.0 ** np.floor(np.log10(np.median(terminal.route_rate)))) if terminal.routes else 1.0
 
 
 def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:

@@ -1,6 +1,11 @@
 """The reason given for a terminal with no plan, against tonnes worked out on paper."""
 
+import pytest
+
+from decomp import solve
 from decomp.methods.no_plan import explain
+from instances.side_rules import SideRules, load_rules
+from tests.drawn import draw_terminal
 from tests.worked import port, reclaim, ring_of_piles, stack
 
 FALLS = [{"period": 3, "value": 400}]
@@ -49,3 +54,14 @@ def test_no_tonnes_are_claimed_where_only_the_sequence_fails():
     text = explain(ring_of_piles(400).terminal)
     assert "No schedule of the routes reclaims enough in time" in text
     assert "at least" not in text
+
+
+@pytest.mark.parametrize("method", ["original", "micro"])
+def test_side_rules_that_no_plan_obeys_are_named(method):
+    def endless(model):
+        yield model.hours.sum() >= 1000
+
+    instance = draw_terminal(0)
+    result = solve(instance.with_rules(SideRules.of(instance.terminal, load_rules([endless]))), method)
+    assert result.status == "infeasible"
+    assert "No plan obeys the side rules (endless)." in result.solution.notes
