@@ -2,15 +2,16 @@
 
 Give the routes any weights. If no set that can run together weighs more than 1, then at every moment the running
 routes weigh 1 at most, so a period's weighted hours are at most its length. Together these rows allow exactly the
-hours that a mix of period plans can give.
+hours that a mix of period plans can give. During an outage fewer sets can run, so those hours count for less.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
-from decomp.bnp.master import parts_of
 from decomp.pricing.stable_set import heaviest_stable_set
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
@@ -19,6 +20,7 @@ from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
 from instances.terminal import Bools, Floats, Ints, Terminal
 
 _RUNS = 1e-7  # hours
+_NEGLIGIBLE = 1e-7  # a weight
 _OVERRUN = 1e-6  # as a share of the period
 
 
@@ -28,38 +30,97 @@ class DualRows:
     def __init__(self, terminal: Terminal) -> None:
         self.terminal = terminal
         self.weights = np.zeros((0, len(terminal.routes)))
-        self._parts = parts_of(terminal)
+        self.searches = 0
+        """Exact searches for a stable set, as a measure of effort."""
         self._fitting: set[bytes] = set()
+        self._heaviest: dict[bytes, list[float]] = {}  # by the routes that are out, for each row of weights
 
     def separate(self, plan: Planning, values: Floats, budget: Budget, *, search: bool = True) -> Cuts:
         """Rows that these hours break. Without `search`, only known weights are tried."""
         hours, length = read(values, plan.hours).sum(axis=2), plan.terminal.period_hours
-        broken = hours @ self.weights.T > length[:, None] * (1 + _OVERRUN)
+        limit = self._limits(plan.terminal, budget)
+        broken = hours @ self.weights.T > limit + length[:, None] * _OVERRUN
         if search and not broken.all(axis=0).any():
             for t in np.flatnonzero(~broken.any(axis=1)):
-                for routes in self._parts:
-                    self._search(routes, hours[t, routes] / length[t], budget)
-            broken = hours @ self.weights.T > length[:, None] * (1 + _OVERRUN)
+                if not (self.weights[limit.shape[1] :] @ hours[t] > length[t] * (1 + _OVERRUN)).any():
+                    for routes in self._parts:
+                        self._search(routes, hours[t, routes] / length[t], budget)
+            limit = self._limits(plan.terminal, budget)
+            broken = hours @ self.weights.T > limit + length[:, None] * _OVERRUN
         period, which = np.nonzero(broken)
         row, route, product = np.nonzero((self.weights[which, :, None] > 0) & (plan.hours[period] != ABSENT))
         entries = self.weights[which[row], route], (row, plan.hours[period[row], route, product])
-        return Cuts(sparse.csr_array(entries, shape=(len(period), len(values))), length[period])
+        return Cuts(sparse.csr_array(entries, shape=(len(period), len(values))), limit[period, which])
+
+    def add(self, weights: Floats, budget: Budget, *, lift: bool = True) -> None:
+        """Keep a row for each connected part, from any weights on the routes."""
+        for routes in self._parts:
+            own, conflicts = weights[routes], self.terminal.conflicts[np.ix_(routes, routes)]
+            if own.any():
+                own = own / self._heaviest_set(own, conflicts, budget)
+                own = np.where(own > _NEGLIGIBLE, own, 0.0)
+                own = self._lifted(own, conflicts, budget) if lift else own
+                row = np.zeros(len(weights))
+                # Only this division makes the row valid, so nothing above needs to be exact.
+                row[routes] = own / self._heaviest_set(own, conflicts, budget)
+                if not (np.abs(self.weights - row).max(axis=1) < _NEGLIGIBLE).any():
+                    self.weights = np.vstack([self.weights, row])
+
+    @cached_property
+    def _parts(self) -> list[Ints]:
+        """The routes of each connected part of the conflict graph."""
+        from scipy.sparse.csgraph import connected_components  # Importing it takes as long as a first plan.
+
+        count, part = connected_components(sparse.csr_array(self.terminal.conflicts), directed=False)
+        return [np.flatnonzero(part == k) for k in range(count)]
+
+    def _limits(self, terminal: Terminal, budget: Budget) -> Floats:
+        """[period, row]: each stretch's length times the heaviest set among the routes then in service, summed."""
+        limit = np.outer(terminal.period_hours, np.ones(len(self.weights)))
+        for t in [t for t, outages in enumerate(terminal.outages) if outages]:
+            parts = [(end - start) * self._heaviest_without(out, budget) for start, end, out in terminal.stretches(t)]
+            limit[t] = np.sum(parts, axis=0)
+        return limit
+
+    def _heaviest_without(self, out: Bools, budget: Budget) -> Floats:
+        known = self._heaviest.setdefault(out.tobytes(), [])
+        for row in self.weights[len(known) :]:
+            left = row * ~out
+            is_whole = left.max(initial=0.0) == 1 or not row[out].any()
+            known.append(1.0 if is_whole else min(1.0, self._heaviest_set(left, self.terminal.conflicts, budget)))
+        return np.array(known)
 
     def _search(self, routes: Ints, share: Floats, budget: Budget) -> None:
-        running = share > _RUNS
-        key = routes[running].tobytes() + share[running].round(9).tobytes()
+        running = routes[share > _RUNS]
+        share = share[share > _RUNS]
+        key = running.tobytes() + share.round(9).tobytes()
         if key in self._fitting or budget.expired():
             return
-        conflicts = self.terminal.conflicts[np.ix_(routes, routes)]
-        found = _overloading_weights(share[running], conflicts[np.ix_(running, running)], budget)
+        self.searches += 5
+        found = _overloading_weights(share, self.terminal.conflicts[np.ix_(running, running)], budget)
         if found is None:
             self._fitting.add(key)
             return
-        weights = np.zeros(len(routes))
+        weights = np.zeros(len(self.terminal.routes))
         weights[running] = found
-        row = np.zeros(len(self.terminal.routes))
-        row[routes] = _lifted(weights, conflicts, budget)
-        self.weights = np.vstack([self.weights, row])
+        self.add(weights, budget)
+
+    def _lifted(self, weights: Floats, conflicts: Bools, budget: Budget) -> Floats:
+        """Raise each weight of 0 as far as it can go, or the LP would just move the work to the route next door."""
+        weights = weights.copy()
+        settled = weights > 0
+        for route in np.argsort(-(conflicts @ weights), kind="stable"):
+            if not settled[route] and not budget.expired():
+                self.searches += 1
+                members, heaviest = heaviest_stable_set(weights * ~conflicts[route], conflicts, stop=budget.expired)
+                weights[route] = 1 - heaviest if heaviest < 1 - 1e-4 else 0.0
+                # That set is now full, with or without the route, so no route that could join it has any room.
+                settled |= ~conflicts[[*members, route] if weights[route] else members].any(axis=0)
+        return weights
+
+    def _heaviest_set(self, weights: Floats, conflicts: Bools, budget: Budget) -> float:
+        self.searches += 1
+        return heaviest_stable_set(weights, conflicts, stop=budget.expired)[1]
 
 
 def _overloading_weights(share: Floats, conflicts: Bools, budget: Budget) -> Floats | None:
@@ -103,15 +164,3 @@ def _filled(members: list[int], priority: Floats, conflicts: Bools) -> Bools:
         chosen[route] = True
         free &= ~conflicts[route]
     return chosen
-
-
-def _lifted(weights: Floats, conflicts: Bools, budget: Budget) -> Floats:
-    """Raise each weight of 0 as far as it can go, or the LP would just move the work to the route next door."""
-    weights = np.where(weights > 1e-9, weights, 0.0)
-    for route in np.argsort(-(conflicts @ weights), kind="stable"):
-        if weights[route] == 0 and not budget.expired():
-            room = 1 - heaviest_stable_set(weights * ~conflicts[route], conflicts, stop=budget.expired)[1]
-            weights[route] = room if room > 1e-4 else 0.0
-    # Only this division makes the row valid, so nothing above needs to be exact.
-    heaviest = heaviest_stable_set(weights, conflicts, stop=budget.expired)[1]
-    return weights / heaviest

@@ -1,0 +1,68 @@
+"""Rows that bring a yard's LP up to what the yard would cost if its tasks could be interrupted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from decomp.bnp.primal.dual_rows import DualRows
+from formulations.budget import Budget
+from formulations.fixed_yard import FixedYard
+from heuristics.timing.from_columns import OutOfTime, SlotSearch
+from heuristics.timing.slot_pricing import best_tasks
+from instances.terminal import Ints, Terminal
+
+NOTABLE = 2e-3
+"""The share of a cost that is worth generating columns for."""
+
+_ROUNDS = 12  # of rows found one by one, for one yard
+_TRUST = 3  # yards in a row for which columns must add nothing, before rows are found one by one again
+
+
+class Tightening:
+    """Rows are found one by one, which is quick where a few cliques are all that is missing.
+
+    Where that goes on and on, as on meshed belts, column generation finds the yard's cost instead. Its duals give
+    a row for each period that together lift the LP to that cost at once, and that hold for every other yard.
+    """
+
+    def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget], SlotSearch]) -> None:
+        self.rows, self._search = DualRows(terminal), search
+        self._doubt = 0
+        self._yard: tuple[FixedYard, bytes] | None = None
+        self._rounds, self._priced = 0, False
+
+    @property
+    def congested(self) -> bool:
+        """Whether columns have lately shown a yard to cost notably more than its LP said."""
+        return self._doubt > 0
+
+    def tighten(self, lp: FixedYard, budget: Budget) -> bool:
+        values = lp.values()
+        allocation = lp.planning.allocation(values)
+        if self._yard != (lp, allocation.tobytes()):
+            self._yard, self._rounds, self._priced = (lp, allocation.tobytes()), 0, False
+        one_by_one = not (self.congested or self._priced) and self._rounds < _ROUNDS
+        cuts = self.rows.separate(lp.planning, values, budget, search=one_by_one)
+        if not (len(cuts) or one_by_one or self._priced):
+            self._priced = True
+            with suppress(OutOfTime):
+                self.relax(self._search(lp.terminal, allocation, budget), lp.cost(allocation, budget), budget)
+                cuts = self.rows.separate(lp.planning, values, budget, search=False)
+        if len(cuts):
+            self._rounds += 1
+            lp.add_cuts(cuts)
+        return bool(len(cuts))
+
+    def relax(self, search: SlotSearch, expected: float, budget: Budget) -> None:
+        """Generate columns, and keep rows from their duals if the cost is notably more than expected."""
+        search.relax()
+        if search.cost <= expected * (1 + NOTABLE):
+            self._doubt = max(0, self._doubt - 1)
+            return
+        self._doubt, terminal = _TRUST, search.lp.terminal
+        for t, stretches in enumerate(search.lp.stretches_of):
+            if search.solved.threshold[stretches].any():
+                # Lifting keeps the heaviest set's weight, but not that of the heaviest during an outage.
+                lift = not (terminal.outages and terminal.outages[t])
+                self.rows.add(best_tasks(search.lp, search.solved, t)[1], budget, lift=lift)

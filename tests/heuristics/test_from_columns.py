@@ -1,0 +1,167 @@
+"""Schedules from columns, held against the checker, enumeration and worked optima."""
+
+from itertools import combinations, islice
+from random import Random
+
+import numpy as np
+import pytest
+
+from decomp.bnp.primal.dual_rows import DualRows
+from decomp.bnp.primal.fitter import Fitter, Mixed
+from formulations.budget import Budget
+from formulations.fixed_yard import FixedYard
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import ABSENT
+from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trimmed, unbroken
+from heuristics.timing.stable_sets import greedy_stable_sets
+from heuristics.yard.moves import first_yard
+from instances import Instance, check, generate
+from tests.drawn import draw_terminal
+from tests.heuristics.test_outages import meets_an_outage, with_outages
+
+
+def ring(routes, hours):
+    """Each route loads its own berth, and shares a belt with the next. An hour not run costs 1000."""
+    names = range(routes)
+    return Instance.model_validate(
+        {
+            "format": "ppsfp-instance/1",
+            "period_hours": [10],
+            "products": ["ore"],
+            "berths": [f"B{k}" for k in names],
+            "equipment": [{"id": f"TB{k}", "rate": 1000} for k in names],
+            "routes": [
+                {"id": f"Y{k}", "berth": f"B{k}", "equipment": [f"TB{k}", f"TB{(k + 1) % routes}"]} for k in names
+            ],
+            "supply": [{"period": 1, "product": "ore", "value": 1e6}],
+            "demand": [{"period": 1, "berth": f"B{k}", "product": "ore", "value": 1000 * hours} for k in names],
+            "demand_backlog_cost": [{"value": 1}],
+        }
+    )
+
+
+def checked_cost(instance, plan):
+    verdict = check(instance, plan.to_solution(instance.terminal))
+    assert verdict.ok, verdict
+    return verdict.cost.total
+
+
+def stable_sets(conflicts):
+    vertices = range(len(conflicts))
+    subsets = (list(own) for size in range(len(conflicts) + 1) for own in combinations(vertices, size))
+    return [own for own in subsets if conflicts[np.ix_(own, own)].sum() == len(own)]
+
+
+def test_tightening_reaches_the_cost_with_interruptions():
+    # Two of five routes can run at once, so 20 of the 25 hours are run, though each belt has time for both its routes.
+    terminal, budget = ring(5, 5).terminal, Budget()
+    lp, fitter, yard = FixedYard(terminal), Fitter(terminal, 0), first_yard(terminal)
+    assert lp.cost(yard, budget) == pytest.approx(0)
+    while fitter.tighten(lp, budget):
+        cost = lp.cost(yard, budget)
+    assert cost == pytest.approx(5000)
+
+
+def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
+    # In an odd ring, three neighbours always run one after another, so 10 hours hold only 10 of their 12.
+    instance = ring(5, 4)
+    terminal, fitter = instance.terminal, Fitter(instance.terminal, 0)
+    mix = [Mixed(0, 0.0, 10.0, np.array([k, (k + 2) % 5]), 2.0) for k in range(5)]
+    [timed] = fitter.from_mix(first_yard(terminal), mix, Budget())
+    assert checked_cost(instance, timed.plan) == pytest.approx(2000)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(seed):
+    instance, budget = draw_terminal(seed), Budget()
+    terminal = with_outages(instance.terminal, np.random.default_rng(seed))
+    search = Fitter(terminal, seed)._search(terminal, first_yard(terminal), budget)
+    search.relax()
+    for step in [search.dive] + 6 * [search.kick]:
+        step()
+        assert checked_cost(instance, search.plan()) == pytest.approx(search.cost, rel=1e-6)
+        assert not meets_an_outage(terminal, search.plan())
+
+
+def improved(instance, seed, steps):
+    terminal, budget = instance.terminal, Budget()
+    fitter = Fitter(terminal, seed)
+    found = list(islice(fitter.fit(FixedYard(terminal), first_yard(terminal), budget, 0), 1))
+    for _ in range(steps):
+        found += fitter.improve(found[-1].plan, budget)
+    return [checked_cost(instance, timed.plan) for timed in found], fitter.iterations
+
+
+def test_local_search_repairs_a_first_plan_on_a_mesh_and_a_seed_repeats_it():
+    instance = generate(layout="mesh", periods=2, seed=2)
+    costs, iterations = improved(instance, 0, 6)
+    assert costs == sorted(costs, reverse=True)
+    assert costs[-1] < 0.9 * costs[0]
+    assert improved(instance, 0, 6) == (costs, iterations)
+
+
+def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
+    instance = generate(layout="mesh", periods=2, seed=1)
+    terminal, budget = instance.terminal, Budget()
+    lp, yard = FixedYard(terminal), first_yard(terminal)
+    loose = lp.cost(yard, budget)
+    costs = [checked_cost(instance, timed.plan) for timed in Fitter(terminal, 0).fit(lp, yard, budget, 1)]
+    assert loose * (1 - 1e-6) <= costs[-1] <= 0.5 * costs[0], (loose, costs)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_from_any_weights_hold_for_every_mix_around_outages(seed):
+    random = np.random.default_rng(seed)
+    terminal = with_outages(ring(7, 5).terminal, random)
+    rows, planning, sets = DualRows(terminal), Planning(terminal), stable_sets(terminal.conflicts)
+    for lift in (True, False, True):
+        rows.add(random.random(7) * (random.random(7) < 0.7), Budget(), lift=lift)
+    cuts = rows.separate(planning, np.full(planning.model.variable_count, 100.0), Budget(), search=False)
+    hours = planning.hours[0, :, 0]
+    assert len(cuts) == 3
+    for weights, limit in zip(cuts.rows.toarray()[:, hours] * (hours != ABSENT), cuts.upper, strict=True):
+        most = sum(
+            (end - start) * max((weights * ~out)[own].sum() for own in sets)
+            for start, end, out in terminal.stretches(0)
+        )
+        assert limit == pytest.approx(most)
+
+
+def drawn_row(random):
+    sets = {frozenset(random.sample(range(8), random.randint(0, 4))) for _ in range(8)}
+    slots = sorted((Slot(random.randrange(2), tasks) for tasks in sets), key=lambda slot: slot.stretch)
+    return [(slot, random.choice([0.0, random.random()])) for slot in slots]
+
+
+def reserved(row):
+    return np.array([sum(length for slot, length in row if task in slot.tasks) for task in range(8)])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_trimming_and_reordering_keep_the_hours_and_interrupt_no_more(seed):
+    random = Random(seed)
+    row = drawn_row(random)
+    hours = reserved(row) * np.array([random.choice([0, 0.5, 1]) for _ in range(8)])
+    for other in (trimmed(row, hours, random), reordered(row, np.random.default_rng(seed))):
+        assert (reserved(other) >= hours - 1e-6).all()
+        assert interruptions(other) <= interruptions(row)
+        assert [slot.stretch for slot, _ in other] == sorted(slot.stretch for slot, _ in other)
+    whole = unbroken(row, random, 1.0)
+    assert interruptions(whole) == 0
+    assert pieces(whole).keys() == pieces(row).keys()
+
+
+def test_a_shuffled_schedule_is_put_back_in_order():
+    row = [(Slot(0, frozenset({k, k + 1, k + 2})), 1.0) for k in (3, 0, 5, 1, 4, 6, 2)]
+    assert interruptions(row) > 0
+    assert interruptions(reordered(row, np.random.default_rng(0))) == 0
+
+
+def test_greedy_sets_are_stable_and_near_the_heaviest():
+    random = np.random.default_rng(0)
+    conflicts = np.triu(random.random((10, 10)) < 0.4)
+    conflicts |= conflicts.T | np.eye(10, dtype=bool)
+    weights, every = random.random((20, 10)) * (random.random((20, 10)) < 0.8), stable_sets(conflicts)
+    for own, found in zip(weights, greedy_stable_sets(weights, conflicts, 8, random), strict=True):
+        assert np.flatnonzero(found).tolist() in every
+        assert own[found].sum() >= 0.85 * max(own[members].sum() for members in every)
