@@ -57,7 +57,7 @@ class Original:
         self.start = model.variables("start", "task", self.timed, upper=self.length)
         self.precedes = model.variables("precedes", "pair", np.ones(pairs.shape[1], dtype=bool), upper=1, integer=True)
         met = self.timed[:, None] & (self.out_from < self.out_until)
-        self.earlier = model.variables("earlier", "task outage", met, upper=1, integer=True)
+        self.precedes_outage = model.variables("precedes_outage", "task outage", met, upper=1, integer=True)
         mark_use(self)
         keep_apart(self)
         keep_inside(self)
@@ -114,8 +114,8 @@ class Original:
         known[used] = np.maximum(self.matrix.lower[used], hours[self.timed] > 0)
         known[self.start[self.timed]] = start[self.timed]
         known[self.precedes] = first <= second
-        met = self.earlier != ABSENT
-        known[self.earlier[met]] = (middle[:, None] <= (self.out_from + self.out_until) / 2)[met]
+        met = self.precedes_outage != ABSENT
+        known[self.precedes_outage[met]] = (middle[:, None] <= (self.out_from + self.out_until) / 2)[met]
         return known
 
 
@@ -150,16 +150,16 @@ def keep_inside(original: Original) -> None:
 
 
 def avoid_outages(original: Original) -> None:
-    """A task ends before an outage of its route begins, if it is the earlier, or else starts after it (rule 9)."""
-    model, met = original.planning.model, original.earlier != ABSENT
+    """A task ends before an outage of its route begins, or else starts after it (rule 9)."""
+    model, met = original.planning.model, original.precedes_outage != ABSENT
     length, start = original.length[:, None], original.start[:, None]
     rows = model.rows("before_outage", "task outage", met, upper=length)
     model.add(rows, start)
     model.add(rows, original.tasks.hours[:, None])
-    model.add(rows, original.earlier, length - original.out_from)
+    model.add(rows, original.precedes_outage, length - original.out_from)
     rows = model.rows("after_outage", "task outage", met, lower=original.out_until)
     model.add(rows, start)
-    model.add(rows, original.earlier, original.out_until)
+    model.add(rows, original.precedes_outage, original.out_until)
 
 
 def count_size(terminal: Terminal) -> tuple[int, int]:

@@ -11,8 +11,9 @@ from formulations.export import write_model
 from formulations.names import legal_labels
 from formulations.original import Original
 from instances import Instance, write_instance
+from instances.side_rules import SideRules
 from tests.drawn import draw_terminal
-from tests.formulations.worked import ring
+from tests.formulations.worked import failing, ring, ruled
 
 AWKWARD = {
     "fines": "minério fino",
@@ -73,7 +74,7 @@ def test_scip_reads_the_file_too(tmp_path, suffix):
 
 @pytest.mark.parametrize("options", [["--fix-use"], ["--method", "micro", "--pairwise"]])
 def test_names_are_legal_and_the_blocks_share_no_variable(tmp_path, options):
-    instance = renamed(draw_terminal(5))
+    instance = renamed(failing(draw_terminal(5), 5))
     assert export(tmp_path, instance, "--out", tmp_path / "m.mps", "--dec", tmp_path / "m.dec", *options) == 0
     lp = read_with_highs(tmp_path / "m.mps").getLp()
     columns, rows = lp.col_names_, lp.row_names_
@@ -111,3 +112,46 @@ def test_a_bad_request_writes_nothing(tmp_path, monkeypatch, capsys, options, me
     assert export(tmp_path, ring(), *options) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["port.json"]
+
+
+RULES = """
+def few_hours(model):
+    yield model.hours.sum(axis=(1, 2)) <= 6
+    yield model.changeovers.sum() == 1
+
+def absent_ore(model):
+    yield model.stock.sum() >= 1
+"""
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("method", ["original", "micro"])
+def test_the_file_holds_the_outages_and_the_side_rules(tmp_path, method, suffix):
+    (tmp_path / "mine.py").write_text(RULES)
+    instance, path, rule = failing(draw_terminal(4), 4), tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:few_hours"
+    assert export(tmp_path, instance, "--method", method, "--out", path, "--rule", rule) == 0
+    highs = read_with_highs(path)
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(solve(ruled(instance, rule), method, gap=1e-7).objective)
+    assert "rule(few_hours,1)" in highs.getLp().row_names_
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_a_rule_with_no_variable_that_cannot_hold_is_written(tmp_path, suffix):
+    (tmp_path / "mine.py").write_text(RULES)
+    path, rule = tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:absent_ore"
+    assert export(tmp_path, ring(), "--out", path, "--dec", tmp_path / "m.dec", "--rule", rule) == 0
+    highs = read_with_highs(path)
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    assert "rule(absent_ore,1)" in (tmp_path / "m.dec").read_text().partition("MASTERCONSS")[2]
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_a_rules_name_stays_text(tmp_path, suffix):
+    instance, name = ring(), "x\nEnd\nENDATA: y >= 1 \\ é"
+    rules = SideRules.of(instance.terminal, {name: lambda model: model.hours.sum() <= 6})
+    write_model(Original(instance.with_rules(rules).terminal), tmp_path / f"m.{suffix}")
+    highs = read_with_highs(tmp_path / f"m.{suffix}")
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(4)

@@ -1,11 +1,16 @@
 import signal
 
+import numpy as np
 import pytest
 
 from decomp import solve
+from formulations.budget import Budget
+from formulations.micro import Micro
+from formulations.original import Original
+from heuristics.hierarchical import hierarchical
 from instances import InputError, Instance, check, paper_instance
 from tests.drawn import draw_terminal
-from tests.formulations.worked import jobs, pile_to_clear, ring
+from tests.formulations.worked import failing, jobs, pile_to_clear, ring, ruled
 
 FORMS = pytest.mark.parametrize(
     "form",
@@ -126,3 +131,44 @@ def test_a_wide_gap_ends_the_search_at_once(form):
     result = solve(crowded(), **form, gap=1.0)
     assert result.status == "optimal"
     assert result.statistics.nodes <= 1
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("warm_start", ["auto", "none"])
+def test_the_original_fits_each_task_between_outages(lazy, warm_start):
+    """The piece is free for 3, 2 and 3 hours, so each job of 4 hours does 3. The third job must start late."""
+    outages = [("a", 3, 4), ("a", 6, 7), ("b", 1, 5)]
+    rows = [{"period": 1, "equipment": piece, "start": start, "end": end} for piece, start, end in outages]
+    instance = jobs(10, (4, "a"), (4, "a"), (4, "b")).with_outages(rows)
+    result = solve(instance, "original", lazy=lazy, warm_start=warm_start)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_plan_with_outages_becomes_a_solution_of_each_model(seed):
+    terminal = failing(draw_terminal(seed), seed).terminal
+    plan = hierarchical(terminal, Budget())
+    for model in (Original(terminal, fix_use=True), Micro(terminal, 3)):
+        values, matrix = model.values(plan, Budget()), model.matrix
+        sums = matrix.rows @ values
+        assert np.clip(sums, matrix.row_lower, matrix.row_upper) == pytest.approx(sums, abs=1e-7)
+
+
+@FORMS
+def test_a_side_rule_is_obeyed_at_least_cost(form):
+    result = solve(ruled(jobs(4, (3, "a"), (3, "b")), lambda model: model.hours.sum() <= 4.5), **form)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.5))
+
+
+@FORMS
+@pytest.mark.parametrize("rule", [lambda model: model.hours.sum() >= 11, lambda model: model.stock.sum() >= 1])
+def test_a_side_rule_that_leaves_no_plan_is_proved_to(form, rule):
+    assert solve(ruled(ring(), rule), **form).status == "infeasible"
+
+
+def test_slots_too_coarse_for_a_side_rule_prove_nothing():
+    instance = ruled(jobs(4, (2, "a"), (2, "a")), lambda model: model.hours >= 1)
+    assert solve(instance, "original").status == "optimal"
+    result = solve(instance, "micro", micro_periods=1)
+    assert result.status != "infeasible"
+    assert "No plan fits these slots" in str(result)
