@@ -128,7 +128,7 @@ def absent_ore(model):
 @pytest.mark.parametrize("method", ["original", "micro"])
 def test_the_file_holds_the_outages_and_the_side_rules(tmp_path, method, suffix):
     (tmp_path / "mine.py").write_text(RULES)
-    instance, path, rule = failing(draw_terminal(4), 4), tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:few_hours"
+    instance, path, rule = failing(draw_terminal(5), 5), tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:few_hours"
     assert export(tmp_path, instance, "--method", method, "--out", path, "--rule", rule) == 0
     highs = read_with_highs(path)
     highs.run()
