@@ -65,7 +65,9 @@ def obey_side_rules(planning: Planning, rules: SideRules) -> Ints:
             f"{_WIDEST:g} times apart, which no solver can weigh"
         )
     scale = 10.0 ** -np.round((np.log10(least) + np.log10(greatest)) / 2)
-    index = planning.model.rows("rule", "rule", needed, lower=lower * scale, upper=upper * scale, role=Role.GENERAL)
+    # A side far out of reach stays out of reach, but comes near enough for a solver not to take it for infinity.
+    lower, upper = np.minimum(lower * scale, 2 * highest * scale + 1), np.maximum(upper * scale, 2 * lowest * scale - 1)
+    index = planning.model.rows("rule", "rule", needed, lower=lower, upper=upper, role=Role.GENERAL)
     planning.model.add(index[row], variable, value * scale[row])
     return index
 

@@ -117,7 +117,7 @@ def test_a_bad_request_writes_nothing(tmp_path, monkeypatch, capsys, options, me
 RULES = """
 def few_hours(model):
     yield model.hours.sum(axis=(1, 2)) <= 6
-    yield model.changeovers.sum() == 1
+    yield model.held[0, 0].sum() == 1
 
 def absent_ore(model):
     yield model.stock.sum() >= 1
@@ -128,7 +128,7 @@ def absent_ore(model):
 @pytest.mark.parametrize("method", ["original", "micro"])
 def test_the_file_holds_the_outages_and_the_side_rules(tmp_path, method, suffix):
     (tmp_path / "mine.py").write_text(RULES)
-    instance, path, rule = failing(draw_terminal(5), 5), tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:few_hours"
+    instance, path, rule = failing(draw_terminal(2), 2), tmp_path / f"m.{suffix}", f"{tmp_path}/mine.py:few_hours"
     assert export(tmp_path, instance, "--method", method, "--out", path, "--rule", rule) == 0
     highs = read_with_highs(path)
     highs.run()

@@ -104,3 +104,11 @@ def test_coefficients_that_no_solver_can_weigh_are_refused():
 
     with pytest.raises(InputError, match=r"side rule lopsided.*apart"):
         Planning(ruled(port(stack(), arrive=[(1, "A", 100)]), lopsided).terminal)
+
+
+@pytest.mark.parametrize("amount", [1e30, -1e30])
+def test_a_side_far_out_of_reach_leaves_no_plan(amount):
+    instance = ruled(port(stack(), arrive=[(1, "A", 100)]), lambda model: model.hours.sum() == amount)
+    matrix = Planning(instance.terminal).model.matrix()
+    assert max(matrix.row_lower.max(), -matrix.row_upper.min()) < 1e3
+    assert least(Planning(instance.terminal)) == math.inf
