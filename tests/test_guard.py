@@ -81,8 +81,8 @@ def test_bounds_gives_the_rows_that_it_has():
     _, code = stuck_command("bounds", "port.json", "--out", "bounds.json", wait_for="stuck", send=signal.SIGTERM)
     rows = json.loads(Path("bounds.json").read_text())["rows"]
     assert code == 128 + signal.SIGTERM
-    assert [row["valid"] for row in rows] == [True] * 3 + [False] * 3
-    assert [row["note"] for row in rows[3:]] == ["not finished", "not begun", "not begun"]
+    assert [row["valid"] for row in rows] == [True] * 5 + [False] * 3
+    assert [row["note"] for row in rows[5:]] == ["not finished", "not begun", "not begun"]
 
 
 def test_a_log_and_an_output_that_nobody_reads_lose_no_plan():

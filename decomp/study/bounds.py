@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -12,6 +13,7 @@ from decomp.memory import refuse_if_too_large
 from decomp.options import TECHNIQUES, Options
 from decomp.result import Result
 from decomp.study.bench.table import Table
+from decomp.study.cliques import CliqueModel
 from formulations.budget import Budget
 from formulations.micro import Micro, slots_by_period
 from formulations.original import count_size
@@ -80,8 +82,9 @@ def bounds(
 ) -> Bounds:
     """Solve each relaxation, then the problem, within `time_limit` seconds in all.
 
-    The rows are "planning LP", "original LP", "micro-period LP", "root without cuts", "root with cuts" and
-    "best plan". Only the last uses `threads`. `callback` gets each row as it ends. Ctrl-C leaves the rest empty.
+    The rows are "planning LP", "original LP", "micro-period LP", "equipment-row LP", "clique LP",
+    "root without cuts", "root with cuts" and "best plan". Only the last uses `threads`. `callback` gets each row as it
+    ends. Ctrl-C leaves the rest empty.
     """
     chosen = Options.of(time_limit=time_limit, micro_periods=micro_periods, seed=seed, threads=threads)
     budget = Budget(chosen.time_limit)
@@ -104,6 +107,8 @@ class Comparison:
             "planning LP": partial(_planning_lp, instance),
             "original LP": partial(_original_lp, instance),
             "micro-period LP": partial(_micro_lp, instance, slots, pairwise),
+            "equipment-row LP": partial(_equipment_lp, instance),
+            "clique LP": partial(_clique_lp, instance),
             "root without cuts": partial(self._solve, _root, _root_options(cuts=False)),
             "root with cuts": partial(self._solve, _root, _root_options(cuts=True)),
             "best plan": partial(self._solve, _best_plan, {"threads": options.threads}),
@@ -162,6 +167,22 @@ def _micro_lp(instance: Instance, slots: list[int], pairwise: bool, budget: Budg
     except InputError as refusal:
         return Row(note=f"refused: {refusal}".partition(";")[0])
     return _relaxation(micro.matrix, budget, "with whole slots it would be no bound")
+
+
+def _equipment_lp(instance: Instance, budget: Budget) -> Row:
+    """Valid: the routes of one piece of equipment run in turn, so their hours fit in the period."""
+    return _relaxation(Planning(instance.terminal, share_time=True).model.matrix(), budget)
+
+
+def _clique_lp(instance: Instance, budget: Budget) -> Row:
+    """Valid: so do any routes that all conflict with one another. With only some of those rows it is still valid."""
+    model = CliqueModel(instance.terminal)
+    value, ended = model.solve_lp(budget)
+    size = Row(variables=model.matrix.rows.shape[1], rows=model.matrix.rows.shape[0])
+    if value is None or value == math.inf:
+        return replace(size, note="infeasible: there is no plan" if ended else "not finished")
+    note = f"{model.cliques:,} clique rows" if ended else "the bound proved before the last clique row was found"
+    return replace(size, value=value, valid=True, note=note)
 
 
 def _relaxation(matrix: Matrix, budget: Budget, note: str = "") -> Row:

@@ -6,7 +6,10 @@ import pytest
 
 from decomp.cli import main
 from decomp.study.bounds import bounds
-from instances import Instance, write_instance
+from decomp.study.cliques import CliqueModel
+from formulations.budget import Budget
+from formulations.solvers.highs import Highs
+from instances import Instance, generate, write_instance
 from tests.formulations.worked import jobs, pile_to_clear, ring
 
 
@@ -20,9 +23,26 @@ def run_command(folder, instance, *options):
 def test_each_row_has_the_value_worked_out_on_paper():
     """Five jobs of 6 h in a ring, in 6 h. Of 30 h the rows let run: all, 5/6 of each, half of each, two at a time."""
     table = bounds(jobs(6, *((6, held) for held in ("ab", "bc", "cd", "de", "ea")), rate=9000), threads=1)
-    assert [row.value for row in table.rows] == pytest.approx([0, 5, 15, 18, 18, 18], abs=1e-3)
-    assert [row.valid for row in table.rows] == [True] * 5 + [False]
-    assert all(row.variables and row.rows for row in table.rows[:5])
+    assert [row.value for row in table.rows] == pytest.approx([0, 5, 15, 15, 15, 18, 18, 18], abs=1e-3)
+    assert [row.valid for row in table.rows] == [True] * 7 + [False]
+    assert all(row.variables and row.rows for row in table.rows[:7])
+
+
+def test_a_clique_row_sees_what_no_equipment_row_does():
+    """Three jobs of 6 h, each pair on one piece, in 6 h. Equipment rows let half of each run, the clique one in all."""
+    table = bounds(jobs(6, (6, "ab"), (6, "bc"), (6, "ca"), rate=9000), threads=1)
+    assert [table[name].value for name in ("equipment-row LP", "clique LP")] == pytest.approx([9, 12])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_separating_cliques_gives_the_lp_with_all_of_them(seed):
+    terminal = generate(layout="mesh", subareas=6, berths=4, routes=36, belts=12, load=0.9, seed=seed).terminal
+    separated, listed = CliqueModel(terminal), CliqueModel(terminal)
+    listed.add(listed.listed(10_000))
+    whole = Highs(listed.matrix.relaxed())
+    assert whole.solve(Budget())
+    assert separated.solve_lp(Budget()) == (pytest.approx(whole.objective), True)
+    assert 0 < separated.cliques < listed.cliques
 
 
 def test_the_pairwise_micro_lp_is_the_weaker():
@@ -38,7 +58,7 @@ def test_what_was_not_reached_is_no_bound():
 def test_ctrl_c_keeps_the_rows_so_far():
     table = bounds(ring(), callback=lambda row: signal.raise_signal(signal.SIGINT))
     assert table.interrupted
-    assert [row.valid for row in table.rows] == [True] + [False] * 5
+    assert [row.valid for row in table.rows] == [True] + [False] * 7
 
 
 def test_the_command_prints_the_table_and_writes_it_both_ways(tmp_path, capsys):
@@ -55,7 +75,7 @@ def test_the_command_prints_the_table_and_writes_it_both_ways(tmp_path, capsys):
 
 def test_a_terminal_with_no_plan_has_no_values(tmp_path, capsys):
     assert run_command(tmp_path, pile_to_clear((6, 5))) == 1
-    assert capsys.readouterr().out.count("infeasible") == 6
+    assert capsys.readouterr().out.count("infeasible") == 8
 
 
 @pytest.mark.parametrize("options", [["--out", "b.txt"], ["--out", "port.json"], ["--micro-periods", "2,2"]])

@@ -1,0 +1,109 @@
+"""The planning model with clique rows: the strongest plain rival of the columns.
+
+Routes that all conflict with one another run in turn, so their hours fit in the period. Every plan obeys these rows,
+so the model is a relaxation. Hours that obey them need not fit in any schedule, so its solutions are no plans.
+"""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from decomp.pricing.stable_set import heavy_stable_sets
+from formulations.budget import Budget
+from formulations.rules.planning import Planning
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import ABSENT, read
+from instances.terminal import Bools, Floats, Ints, Terminal
+from instances.tolerances import HOURS
+
+Cliques = tuple[Ints, Bools]
+"""For each row, its period and which routes it holds."""
+
+
+class CliqueModel:
+    """`matrix` starts with the equipment rows, and has every clique row added so far."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self.terminal, self.planning = terminal, Planning(terminal, share_time=True)
+        model, runs = self.planning.model, np.asarray(self.planning.reach.runs.any(axis=2))
+        # With a variable for a route's hours, a clique row has an entry for each route and not for each product too.
+        self._hours = model.variables("route_hours", "period route", runs)
+        rows = model.equations("all_products", "period route", runs)
+        model.add(rows[..., None], self.planning.hours)
+        model.add(rows, self._hours, -1)
+        self.matrix = model.matrix()
+        self._known: set[tuple[int, bytes]] = set()
+
+    @property
+    def cliques(self) -> int:
+        return len(self._known)
+
+    def add(self, cliques: Cliques) -> tuple[sparse.csr_array, Floats]:
+        """Add these rows to `matrix`, and return them with their sides."""
+        period, holds = cliques
+        self._known |= {(t, routes.tobytes()) for t, routes in zip(period.tolist(), holds, strict=True)}
+        row, route = np.nonzero(holds & (self._hours[period] != ABSENT))
+        entries = np.ones(len(row)), (row, self._hours[period[row], route])
+        rows, sides = (
+            sparse.csr_array(entries, shape=(len(period), len(self.matrix.cost))),
+            self.terminal.period_hours[period],
+        )
+        self.matrix = self.matrix.with_rows(rows, sides)
+        return rows, sides
+
+    def listed(self, most: int) -> Cliques | None:
+        """Every maximal clique in every period, unless the graph has more than `most`."""
+        import networkx
+
+        routes, periods = len(self.terminal.routes), self.terminal.periods
+        graph = networkx.from_numpy_array(self.terminal.conflicts & ~np.eye(routes, dtype=bool))
+        found = [np.isin(np.arange(routes), clique) for clique in islice(networkx.find_cliques(graph), most + 1)]
+        if len(found) > most:
+            return None
+        holds = np.array(found, dtype=bool).reshape(len(found), routes)
+        return np.repeat(np.arange(periods), len(found)), np.tile(holds, (periods, 1))
+
+    def broken(self, values: Floats, budget: Budget) -> Cliques:
+        """New rows that this solution breaks. If there are none and time is left, it breaks no clique's row at all.
+
+        A period's heaviest clique is the heaviest stable set of the routes that do not conflict, found exactly.
+        """
+        conflicts, found = self.terminal.conflicts, []
+        for t, hours in enumerate(read(values, self._hours)):
+            length = self.terminal.period_hours[t] + HOURS
+            for clique in heavy_stable_sets(hours, ~conflicts, floor=length, stop=budget.expired)[0]:
+                # A row that the model has is met to the solver's tolerance, and adding it again would never end.
+                if (
+                    hours[clique].sum() > length
+                    and (t, (holds := _grown(conflicts, clique)).tobytes()) not in self._known
+                ):
+                    found.append((t, holds))
+        holds = np.array([holds for _, holds in found], dtype=bool).reshape(len(found), len(conflicts))
+        return np.array([t for t, _ in found], dtype=np.int64), holds
+
+    def solve_lp(self, budget: Budget) -> tuple[float | None, bool]:
+        """Add rows until the LP breaks none. Returns its last value, which is always a bound, and whether it got there.
+
+        An LP with no solution has the value infinity.
+        """
+        lp, value = Highs(self.matrix.relaxed()), None
+        while lp.solve(budget):
+            value, broken = lp.objective, self.broken(lp.values, budget)
+            if budget.expired() or not len(broken[0]):
+                return value, not budget.expired()
+            lp.add_rows(*self.add(broken))
+        return (np.inf, True) if lp.infeasible else (value, False)
+
+
+def _grown(conflicts: Bools, clique: list[int]) -> Bools:
+    """A maximal clique. It takes in idle routes too, or the LP would only move the hours onto them."""
+    holds = np.isin(np.arange(len(conflicts)), clique)
+    joining = np.flatnonzero(conflicts[clique].all(axis=0) & ~holds)
+    while len(joining):
+        route = joining[conflicts[np.ix_(joining, joining)].sum(axis=1).argmax()]
+        holds[route] = True
+        joining = joining[conflicts[route, joining] & (joining != route)]
+    return holds
