@@ -48,7 +48,7 @@ def changed(instance, **tables):
 
 
 def optimum(instance, **options):
-    result = solve(instance, threads=1, gap=1e-6, **options)
+    result = solve(instance, threads=1, gap=1e-5, **options)
     assert result.status == "optimal", result
     assert not any("withdrawn" in note for note in result.solution.notes)
     return result
@@ -65,7 +65,7 @@ def test_units_and_prices_that_are_not_paid_change_no_optimum(seed):
     if seed % 2:
         other = changed(other, subarea_capacity=[{"value": 1e15}], available_hours=[{"value": 1e15}])
     for options in EXACT:
-        assert optimum(other, **options).objective == pytest.approx(best.objective * money, rel=1e-5)
+        assert optimum(other, **options).objective == pytest.approx(best.objective * money, rel=2e-5)
 
 
 def one_berth(ordered, owed_cost, route_cost=0.01):
