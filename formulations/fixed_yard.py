@@ -5,171 +5,190 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
-from formulations.solvers.highs import DEVEX, SOLVE_WORK, Highs
-from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
-from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+from formulations.solvers.highs import DEVEX, Highs
+from formulations.solvers.linear import ABSENT, Block, Cuts, Matrix, Role, read
+from instances.terminal import NONE, Bools, Floats, Ints, State, Terminal
 
-_ROOM_ROWS = ("room_stacked", "never_overflows")
-_PILE_ROWS = ("pile", "never_dry", *_ROOM_ROWS)  # a subarea's other rows only tie its allocations and its stock
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """Tonnes at the end of a period."""
-
-    stock: Floats  # [subarea]
-    waiting: Floats  # [product]
-    owed: Floats  # [berth, ordered]
+_ROUNDING = 1e-9  # An amount of ore below this many units, or a row missed by as much, is rounding.
 
 
 class FixedYard:
     """With one product to a subarea, its rows for all products can be summed into one, and most variables left out.
 
-    The yard then shows only in bounds, so the simplex method starts from the last yard's basis.
-    `ending` is an allocation for the last period, which every yard must then have, and the state to end in.
+    The yard then shows only in bounds, so the simplex method starts from the last yard's basis. Blocks are treated by
+    their role, and those that promise nothing are kept as they stand. With an `ending`, the last period must have
+    that state's products and end in it.
     """
 
-    def __init__(self, terminal: Terminal, ending: tuple[Ints, State] | None = None) -> None:
-        self.terminal, self.last_is_fixed = terminal, ending is not None
-        self.planning = plan = Planning(terminal, share_time=True)
-        self._full = full = plan.model.matrix()
-        merged, count = np.full(len(full.row_upper), ABSENT), 0
-        self._room: list[Ints] = []
-        self._pile_rows: list[int] = []
-        for block in (
-            block for block in plan.model.row_blocks if "subarea" not in block.axes or block.name in _PILE_ROWS
-        ):
-            exists = block.index != ABSENT
-            kept = exists.any(axis=2, keepdims=True) if "subarea" in block.axes else exists
-            number = np.where(kept, count + kept.cumsum().reshape(kept.shape) - 1, ABSENT)
-            merged[block.index[exists]] = np.broadcast_to(number, exists.shape)[exists]
-            count += int(kept.sum())
-            if block.name in _PILE_ROWS:
-                self._pile_rows += number[kept].tolist()
-            if block.name in _ROOM_ROWS:
-                self._room.append(number[..., 0])
-        rows = np.flatnonzero(merged != ABSENT)
-        adding = sparse.csr_array((np.ones(len(rows)), (merged[rows], rows)), shape=(count, len(merged)))
-        self._columns = (adding @ full.rows).T.tocsr()
-        self._row_lower, self._row_upper = np.zeros((2, count))
-        self._row_lower[merged[rows]], self._row_upper[merged[rows]] = full.row_lower[rows], full.row_upper[rows]
+    def __init__(self, terminal: Terminal, ending: State | None = None, *, planning: Planning | None = None) -> None:
+        self.terminal, self.ending = terminal, ending
+        self.planning = planning = planning or Planning(terminal, share_time=True)
+        self.matrix = full = ending_in(planning, ending)
+        self._changes = _changes(planning)
+        self._of_yard = of_yard = _members(planning.model.variable_blocks, len(full.cost), Role.ALLOCATION)
+        if (full.integer & ~of_yard).any():
+            raise ValueError("an LP for a given yard cannot hold an integer variable that the yard does not settle")
 
-        self._always = np.ones(len(full.cost), dtype=bool)
-        for block in plan.model.variable_blocks:
-            if block.name in ("held", "left", "change", "first_held", "stock"):
-                self._always[block.index[block.index != ABSENT]] = False
+        # Shared rows that name allocations alone need no LP. In the others, allocations are fixed variables.
+        shared = _members(planning.model.row_blocks, len(full.row_upper), Role.GENERAL, Role.FLOW)
+        has_flows = abs(full.rows) @ ~of_yard > 0
+        self._yard_rules = full.part(shared & ~has_flows, np.arange(len(full.cost)))
+        named = abs(full.rows).T @ (shared & has_flows) > 0
+        self._constants = np.flatnonzero(of_yard & named)
+        self.ties_flows_to_yard = bool(len(self._constants))
+
+        adding, self._room = _merging(planning, shared & has_flows)
+        self._is_pile_row = adding @ shared == 0
+        self._is_balance = adding @ _members(planning.model.row_blocks, len(shared), Role.FLOW) > 0
+        rows = adding @ full.rows
+        rows = rows - sparse.diags_array(self._is_pile_row * 1.0) @ rows @ sparse.diags_array(of_yard * 1.0)
+        self._columns, self._cuts = rows.T.tocsr(), Cuts.none(len(full.cost))
+        first = adding.indices[adding.indptr[:-1]]
+        row_lower, self._row_upper = full.row_lower[first], full.row_upper[first]
+        self._is_balance &= row_lower == self._row_upper
+
         self._yard_routes = np.flatnonzero(terminal.route_subarea != NONE)
-        hours = plan.hours[:, self._yard_routes]
-        self._always[hours[hours != ABSENT]] = False
+        always = np.append(~of_yard | named, False)
+        always[planning.hours[:, self._yard_routes]] = always[planning.stock] = False
         if ending is not None:
-            self._pin(*ending)
-        self._upper = np.where(self._always, full.upper, 0.0)
-        self._open = np.empty(0, dtype=np.int64)  # the yard's variables that are not held at 0
-        self._variables = np.flatnonzero(self._always)
+            always[_of_product(planning.stock[-1:], ending.product[None])] = True
+        self._variables = chosen = np.flatnonzero(always[:-1])
         self._place = np.full(len(full.cost), ABSENT)
-        self._place[self._variables] = np.arange(len(self._variables))
-        chosen = self._variables
-        sides = self._row_lower, self._row_upper
-        bounds = full.lower[chosen], full.upper[chosen]
-        matrix = Matrix(full.cost[chosen], *bounds, full.integer[chosen], self._columns[chosen].T.tocsr(), *sides)
-        self.lp = Highs(matrix, presolve="off", simplex_scale_strategy=0, **DEVEX)
-        self.work = 0
-        """Simplex iterations so far, with a charge for each solve: a clock that repeats from run to run."""
+        self._place[chosen] = np.arange(len(chosen))
+        self._upper = np.where(always[:-1], full.upper, 0.0)
+        self._open = np.empty(0, dtype=np.int64)  # These are the yard's variables that are not held at 0.
         self._allocation = np.full((terminal.periods, len(terminal.subareas)), NONE)
 
-    def _pin(self, allocation: Ints, state: State) -> None:
-        plan = self.planning
-        stock = _of_product(plan.stock[-1:], allocation[None])[0]
-        for index, tonnes in ((stock, state.stock), (plan.waiting[-1], state.waiting), (plan.owed[-1], state.owed)):
-            pinned = index[index != ABSENT]
-            self._full.lower[pinned] = self._full.upper[pinned] = tonnes[index != ABSENT] / plan.unit
-            self._always[pinned] = True
+        columns = (full.cost * ~of_yard)[chosen], full.lower[chosen], full.upper[chosen], np.zeros(len(chosen), bool)
+        matrix = Matrix(*columns, self._columns[chosen].T.tocsr(), row_lower, self._row_upper)
+        self.lp = Highs(matrix, presolve="off", simplex_scale_strategy=0, **DEVEX)
+        self.iterations = len(full.cost) // 100
+        """Simplex iterations so far, weighted by the LP's size: a clock that repeats from run to run."""
 
-    def states(self, values: Floats) -> list[State]:
-        """The state after each period of a solution."""
-        plan = self.planning
-        ore = (read(values, plan.stock).sum(axis=2), read(values, plan.waiting), read(values, plan.owed))
-        stock, waiting, owed = (np.where(units > 1e-9, units, 0.0) * plan.unit for units in ore)
-        return list(map(State, stock, waiting, owed))
+    def allows(self, allocation: Ints) -> bool:
+        """Whether a yard keeps the first piles, has the ending's products, and obeys the rules on allocations alone."""
+        terminal, rules = self.terminal, self._yard_rules
+        if ((allocation[0] != terminal.initial_product) & (terminal.initial_stock > 0)).any():
+            return False
+        if self.ending is not None and (allocation[-1] != self.ending.product).any():
+            return False
+        if not len(rules.row_upper):
+            return True
+        value = rules.rows @ self.yard_values(allocation)
+        return bool(((rules.row_lower - _ROUNDING <= value) & (value <= rules.row_upper + _ROUNDING)).all())
 
     def cost(self, allocation: Ints, budget: Budget, below: float = math.inf) -> float:
         """The least cost with this yard, if tasks always fit. Infinite if not `below`, or not found in time."""
+        self.iterations += 2
         changeovers = changeover_cost(self.terminal, allocation)
-        if changeovers >= below or not self._holds_first_piles(allocation):
+        if changeovers >= below or not self.allows(allocation):
             return math.inf
         self._allocate(allocation)
         self.lp.set(objective_bound=below - changeovers)
         total = self.lp.objective + changeovers if self.lp.solve(budget) else math.inf
-        self.work += self.lp.pivots + SOLVE_WORK
+        self.iterations += solving_effort(self.row_count + len(self._variables), self.lp.pivots)
         return total if total < below else math.inf
 
     def values(self) -> Floats:
         """The last solution, as values of the planning variables."""
-        values = np.zeros(len(self._full.cost) + 1)
+        values = self.yard_values(self._allocation)
         values[self._variables] = self.lp.values
-        values[_of_product(self.planning.held, self._allocation)] = 1.0
+        return values
+
+    def yard_values(self, allocation: Ints, flows: Floats | float = 0.0) -> Floats:
+        """The planning variables with this yard. Those that it does not settle are as in `flows`."""
+        planning, was = self.planning, np.vstack([self.terminal.initial_product, allocation[:-1]])
+        values = np.append(np.where(self._of_yard, 0.0, flows), 0.0)  # The last place takes what is written to ABSENT.
+        values[_of_product(planning.held, allocation)] = values[planning.held_before[0]] = 1.0
+        t, s = np.nonzero((was != allocation) & (was != NONE))
+        values[planning.left[t, s, was[t, s]]] = 1.0
+        for change in self._changes:
+            values[change[t, s, was[t, s], allocation[t, s]]] = 1.0
         return values[:-1]
+
+    def states(self, allocation: Ints, values: Floats) -> list[State]:
+        """The state after each period of a solution."""
+        planning = self.planning
+        ore = (read(values, planning.stock).sum(axis=2), read(values, planning.waiting), read(values, planning.owed))
+        return list(map(State, allocation, *(np.where(units > _ROUNDING, units, 0.0) * planning.unit for units in ore)))
 
     def reduced_costs(self) -> Floats:
         """Each variable's cost less its duals in the rows that are not a subarea's own."""
-        duals = self.lp.duals
-        duals[self._pile_rows] = 0.0
-        return np.asarray(self._full.cost - self._columns @ duals)
+        return self._priced(~self._is_pile_row)
+
+    def congested_costs(self) -> Floats:
+        """Each variable's cost less its duals in the rows on equipment, conflicts and side rules."""
+        return self._priced(~self._is_pile_row & ~self._is_balance)
 
     def prices(self) -> Floats:
         """The last solution's reduced costs in full, infinite for what its yard bars."""
-        return np.where(self._upper > 0, self._full.cost - self._columns @ self.lp.duals, np.inf)
+        return np.where(self._upper > 0, self.matrix.cost - self._columns @ self.lp.duals, np.inf)
+
+    @property
+    def row_count(self) -> int:
+        return int(self._columns.shape[1])
+
+    def tightened_matrix(self) -> Matrix:
+        """The planning model for any yard, with the cuts."""
+        return self.matrix.with_rows(self._cuts.rows, self._cuts.upper)
 
     def add_cuts(self, cuts: Cuts) -> None:
+        self._cuts += cuts
         self._columns = sparse.hstack([self._columns, cuts.rows.T], format="csr")
         self.lp.add_rows(cuts.rows[:, self._variables], cuts.upper)
 
     @contextmanager
     def trial(self) -> Iterator[None]:
         """Cuts added inside this block are taken out again at its end."""
-        rows = self._columns.shape[1]
+        rows, cuts = self.row_count, self._cuts
         try:
             yield
         finally:
-            self.lp.drop_rows(np.arange(rows, self._columns.shape[1]))
-            self._columns = self._columns[:, :rows]
+            self.lp.drop_rows(np.arange(rows, self.row_count))
+            self._columns, self._cuts = self._columns[:, :rows], cuts
 
-    def _holds_first_piles(self, allocation: Ints) -> bool:
-        return bool(((allocation[0] == self.terminal.initial_product) | (self.terminal.initial_stock == 0)).all())
+    def _priced(self, rows: Bools) -> Floats:
+        """The costs less the duals of these rows, and of all cuts."""
+        duals = self.lp.duals
+        duals[: len(rows)] *= rows
+        return np.asarray(self.matrix.cost - self._columns @ duals)
 
     def _allocate(self, allocation: Ints) -> None:
-        plan, routes = self.planning, self._yard_routes
+        planning, routes = self.planning, self._yard_routes
         stays = np.where(allocation == np.vstack([allocation[1:], allocation[-1:]]), allocation, NONE)
-        stays[-1] = NONE if self.last_is_fixed else stays[-1]
-        hours = _of_product(plan.hours[:, routes], allocation[:, self.terminal.route_subarea[routes]]).ravel()
-        stock = _of_product(plan.stock, stays).ravel()
-        room = _of_product(plan.reach.stock, stays).ravel() / plan.unit
+        stays[-1] = stays[-1] if self.ending is None else NONE
+        hours = _of_product(planning.hours[:, routes], allocation[:, self.terminal.route_subarea[routes]]).ravel()
+        stock = _of_product(planning.stock, stays).ravel()
+        room = _of_product(planning.reach.stock, stays).ravel() / planning.unit
         hours, room, stock = hours[hours != ABSENT], room[stock != ABSENT], stock[stock != ABSENT]
         upper = self._upper.copy()
         upper[self._open] = 0.0
-        upper[hours], upper[stock] = self._full.upper[hours], room
+        upper[hours], upper[stock] = self.matrix.upper[hours], room
         self._open = np.concatenate([hours, stock])
         changed, self._upper = np.flatnonzero(upper != self._upper), upper
         known, new = changed[self._place[changed] != ABSENT], changed[self._place[changed] == ABSENT]
         self.lp.set_bounds(self._place[known], 0.0, upper[known])
         if len(new):
             self._drop_closed(upper == 0)
-            self.lp.add_variables(self._full.cost[new], 0.0, upper[new], self._columns[new])
+            self.lp.add_variables(self.matrix.cost[new], 0.0, upper[new], self._columns[new])
             self._place[new] = len(self._variables) + np.arange(len(new))
             self._variables = np.concatenate([self._variables, new])
-        capacity = np.maximum(_of_product(self.terminal.capacity, allocation), 0.0) / plan.unit
-        for rows in self._room:
-            differs = (rows != ABSENT) & (self._row_upper[rows] != capacity)
-            if differs.any():
-                self._row_upper[rows[differs]] = capacity[differs]
-                self.lp.set_row_limits(rows[differs], capacity[differs])
+        if len(self._constants):
+            fixed = self.yard_values(allocation)[self._constants]
+            self.lp.set_bounds(self._place[self._constants], fixed, fixed)
+        capacity = np.maximum(_of_product(self.terminal.capacity, allocation), 0.0) / planning.unit
+        for block in self._room:
+            rows, limit = block[block != ABSENT], capacity[block != ABSENT]
+            if (differs := self._row_upper[rows] != limit).any():
+                self._row_upper[rows] = limit
+                self.lp.set_row_limits(rows[differs], limit[differs])
         self._allocation = allocation
 
     def _drop_closed(self, closed: Bools) -> None:
@@ -183,12 +202,68 @@ class FixedYard:
             self._place[self._variables] = np.arange(len(self._variables))
 
 
+def solving_effort(size: int, pivots: int) -> int:
+    """The time of a solve, in iterations of a middling LP. `size` counts the rows and the variables."""
+    return 10 + size // 150 + round(pivots * (0.5 + size / 30_000))
+
+
+def ending_in(planning: Planning, ending: State | None) -> Matrix:
+    """The model, with the ore at the end of its last period fixed as in `ending`."""
+    matrix = planning.model.matrix()
+    if ending is None:
+        return matrix
+    lower, upper = np.append(matrix.lower, 0.0), np.append(matrix.upper, 0.0)
+    stock = _of_product(planning.stock[-1:], ending.product[None])[0]
+    ore = (stock, ending.stock), (planning.waiting[-1], ending.waiting), (planning.owed[-1], ending.owed)
+    for variables, tonnes in ore:
+        lower[variables] = upper[variables] = tonnes / planning.unit
+    return replace(matrix, lower=lower[:-1], upper=upper[:-1])
+
+
 def changeover_cost(terminal: Terminal, allocation: Ints) -> float:
     was = np.vstack([terminal.initial_product, allocation[:-1]])
     t, s = np.nonzero((was != allocation) & (was != NONE))
     return float(terminal.changeover_cost[t, s, was[t, s], allocation[t, s]].sum())
 
 
+def _changes(planning: Planning) -> list[Ints]:
+    """The ALLOCATION variables besides `held` and `left`. They must be changeovers from one product to another."""
+    known = np.zeros(planning.model.variable_count + 1, dtype=bool)
+    known[planning.held] = known[planning.held_before] = known[planning.left] = known[ABSENT] = True
+    blocks = [b for b in planning.model.variable_blocks if b.role is Role.ALLOCATION and not known[b.index].all()]
+    for block in blocks:
+        if block.axes != ("period", "subarea", "product", "to"):
+            raise ValueError(f"an LP for a given yard does not know how the variables {block.name!r} follow from it")
+    return [block.index for block in blocks]
+
+
+def _members(blocks: list[Block], count: int, *roles: Role) -> Bools:
+    found = np.zeros(count + 1, dtype=bool)
+    for block in blocks:
+        found[block.index] = block.role in roles
+    return found[:-1]
+
+
+def _merging(planning: Planning, kept: Bools) -> tuple[sparse.csr_array, list[Ints]]:
+    """[LP's row, model's row]: the `kept` rows, and each subarea's pile rows summed over the products.
+
+    Also, for each block of ROOM rows, the LP's rows by [period, subarea]. ALLOCATION rows hold for any yard, and
+    STOCK_LIMIT rows become bounds.
+    """
+    merged, count, room = np.where(kept, kept.cumsum() - 1, ABSENT), int(kept.sum()), []
+    for block in planning.model.row_blocks:
+        if block.role in (Role.PILE, Role.ROOM):
+            exists = block.index != ABSENT
+            used = np.asarray(exists.any(axis=2))
+            number = np.where(used, count + used.cumsum().reshape(used.shape) - 1, ABSENT)
+            merged[block.index[exists]] = np.broadcast_to(number[..., None], exists.shape)[exists]
+            count += int(used.sum())
+            room += [number] if block.role is Role.ROOM else []
+    rows = np.flatnonzero(merged != ABSENT)
+    return sparse.csr_array((np.ones(len(rows)), (merged[rows], rows)), shape=(count, len(merged))), room
+
+
 def _of_product(table: np.ndarray, product: Ints) -> np.ndarray:
     """table[period, place, product[period, place]], and ABSENT where there is no product."""
-    return np.where(product == NONE, ABSENT, np.take_along_axis(table, product[..., None], axis=2)[..., 0])
+    periods, places = product.shape
+    return np.where(product == NONE, ABSENT, table[np.arange(periods)[:, None], np.arange(places), product])

@@ -47,7 +47,7 @@ def fitted_draft(
                 break
             for t in late:
                 lp.add_cuts(_chain_row(lp, values, plan, _longest_chain(lp, plan, t, random)))
-    lp.work += sequencer.work
+    lp.iterations += sequencer.work
     return plan
 
 

@@ -14,7 +14,7 @@ from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT
 from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trimmed, unbroken
 from heuristics.timing.stable_sets import greedy_stable_sets
-from heuristics.yard.moves import first_yard
+from heuristics.yard.yards import first_yard
 from instances import Instance, check, generate
 from tests.drawn import draw_terminal
 from tests.heuristics.test_outages import meets_an_outage, with_outages

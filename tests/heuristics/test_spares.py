@@ -8,7 +8,7 @@ from formulations.plan import draft
 from heuristics.timing.fitting import fit
 from heuristics.timing.retiming import retime
 from heuristics.timing.spares import with_spares
-from heuristics.yard.moves import first_yard
+from heuristics.yard.yards import first_yard
 from instances import check
 from tests.drawn import draw_terminal
 

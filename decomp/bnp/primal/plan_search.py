@@ -1,134 +1,215 @@
-"""The search for plans: anneal the yard, and fit the tasks of the best one. It proves nothing."""
+"""The search for plans: simulate a first one, search for a better yard, and fit its tasks. It proves nothing."""
 
 from __future__ import annotations
 
-import math
-from random import Random
+from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
 
 import numpy as np
 
-from decomp.bnp.primal.dual_rows import DualRows
+from decomp.bnp.primal.fitter import Fitter, Mixed
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
-from formulations.solvers.highs import SOLVE_WORK
-from heuristics.timing.retiming import retime
-from heuristics.timing.shortening import fitted_draft
-from heuristics.timing.spares import with_spares
-from heuristics.yard.annealing import Annealing
-from heuristics.yard.moves import first_yard
-from heuristics.yard.windows import WindowedAnnealing, is_long
+from formulations.solvers.highs import SolverError
+from heuristics.timing.retiming import Retimed
+from heuristics.yard.parameters import DEFAULTS, SearchParameters
+from heuristics.yard.search import YardSearch
+from heuristics.yard.simulation import simulate
+from heuristics.yard.sub_mips import find_any_yard
+from heuristics.yard.turns import Turns
+from heuristics.yard.yards import Yards, first_yard
 from instances.terminal import NONE, Floats, Ints
 
-# The sequencer's effort, and rounds of shortening, by how often the best yard has been tried. Below 120 the
-# sequencer stays in Python, so the first plans never wait for its compiled search to load.
-_TRIES = ((100, 4), (500, 4), (1000, 8), (2000, 12))
-_STEP_WORK = 5
-_CLOSE = 1e-7  # relatively, to the cost that a yard would have if its tasks fitted
+_SIMULATION = "first come, first served"
+_FIRST_YARD = "first yard"
+_MIX = "master's columns"
+_CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
+_LIKELY_GAP = 0.03  # This stands in for the gap between the best yard and a bound, while there is no bound.
+_STEP_ITERATIONS = 5  # Every step counts as this much at least, so that a caller's turn always ends.
+_STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
 
 
 class PlanSearch:
-    """Works in short steps, so that it can share a core."""
+    """Works in short steps, so that it can share a core. With no time limit, a seed repeats it."""
 
-    def __init__(self, run: Run, seed: int) -> None:
-        self.run, self._random, self._generator = run, Random(seed), np.random.default_rng(seed)
-        self._lp, self._dual_rows = FixedYard(run.terminal), DualRows(run.terminal)
-        kind = WindowedAnnealing if is_long(run.terminal) and run.options.uses("windows") else Annealing
-        self.annealing = kind(self._lp, seed, self._tighten)
-        self._source = "first yard"  # of the best yard
-        self._seen: Plan | None = None  # the last best plan that the annealing knows of
-        self._fitted: Ints | None = None
-        self._tries = 0
-        self._last_fit = (0, 0)  # the work done when it began and ended
+    annealing = SimpleNamespace(cycles=1)
 
-    @property
-    def work(self) -> int:
-        return self._lp.work
+    def __init__(self, run: Run, seed: int, parameters: SearchParameters = DEFAULTS) -> None:
+        self.run, self.parameters, self._seed = run, parameters, seed
+        uses = run.options.uses
+        self._fitter = Fitter(run.terminal, seed, shortening=uses("shortening"), spares=uses("spares"))
+        self._yards: Yards | None = None
+        self._other_iterations = 0
+        self._simulated: Ints | None = None
+        self._offers: dict[str, Ints] = {}  # For each source, this is its latest yard that has yet to be visited.
+        self._guide: Floats | None = None
+        self._mix: tuple[Ints, Sequence[Mixed]] | None = None
+        self._seen: Plan | None = None  # This is the ledger's last plan whose yard has been visited.
+        self._owed_to_fitting = 0.0
+        self._searching, self._fitting = self._search(), self._fit()
 
     @property
     def iterations(self) -> int:
-        """Simplex iterations so far, with a charge for other effort."""
-        return self._lp.work
+        """Simplex iterations so far, with a charge for other effort: roughly in proportion to time."""
+        return self._other_iterations + self._fitter.iterations + (self._yards.lp.iterations if self._yards else 0)
 
-    def guide(self, held: Floats) -> None:
-        """Round the master LP's allocations [period, subarea, product], and take up that yard if it is the best."""
-        self.consider(np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE), "rounding")
+    work = iterations
+
+    @property
+    def yards(self) -> Yards:
+        """The whole horizon's LP is built only when it is needed, which `begin` seldom makes it."""
+        if self._yards is None:
+            budget = self.run.budget
+            self._yards = Yards(FixedYard(self.run.terminal), lambda lp: self._fitter.tighten(lp, budget), budget)
+        return self._yards
 
     def begin(self) -> None:
-        """Make a first plan, from a yard with no changeover."""
-        allocation = first_yard(self.run.terminal)
-        self._fit(allocation, effort=_TRIES[0][0], rounds=1, patience=1)
-        self.annealing.visit(allocation, self.run.budget)
+        """Offer a first plan. Only where the simulation breaks a rule does that take LPs."""
+        self._simulate()
+        for _ in range(_STEPS_TO_BEGIN):
+            if self.run.ledger.plan is None and not self.run.over():
+                self.step()
 
     def consider(self, allocation: Ints, source: str) -> None:
-        """Take up a yard from elsewhere, if it is the best so far."""
-        before = self.annealing.best
-        self.annealing.visit(allocation, self.run.budget)
-        if self.annealing.best is not before:
-            self._source = source
-            self._fit_best()
+        """Take a yard from elsewhere. The next step prices it, and if it is the best, the one after fits its tasks."""
+        self._offers[source] = allocation
+
+    def guide(self, held: Floats) -> None:
+        """Take the master LP's allocations [period, subarea, product], to round them and to search around them."""
+        self._guide = held
+
+    def consider_mix(self, allocation: Ints, mix: Sequence[Mixed]) -> None:
+        """Take the master LP's period plans, and a yard for them, to make a schedule from when fitting is due."""
+        self._mix = allocation, mix
 
     def step(self) -> None:
-        """Try a move, or fit the best yard's tasks if that is due."""
-        run, before = self.run, self.annealing.best
-        self._lp.work += _STEP_WORK
-        if run.ledger.plan is not None and run.ledger.plan is not self._seen:
-            self._seen = run.ledger.plan
-            self.annealing.visit(run.ledger.plan.allocation, run.budget)
-            self._source = self._source if self.annealing.best is before else str(run.ledger.plan_source)
-        elif self._fit_is_due():
-            self._fit_best()
-        elif run.options.uses("annealing"):
-            self.annealing.step(run.budget)
-            self._source = self._source if self.annealing.best is before else "annealing"
+        """Do a short piece of the search."""
+        self._other_iterations += _STEP_ITERATIONS
+        try:
+            self._step()
+        except SolverError as error:
+            self.run.ledger.note(f"The search for plans started afresh after a solver's failure: {error}")
+            self._other_iterations += self.yards.lp.iterations
+            self._yards, self._seen, self._seed = None, None, self._seed + 1
+            self._searching, self._fitting = self._search(), self._fit()
 
-    def _fit_is_due(self) -> bool:
-        """Fitting gets a share of the work, which grows with its share of the gap."""
-        run, ideal = self.run, self.annealing.best_cost
-        if ideal >= run.ledger.cost * (1 - _CLOSE):
-            return False
-        lost = (
-            1.0
-            if run.ledger.plan is None
-            else (run.ledger.cost - ideal) / max(run.ledger.cost - (run.ledger.bound or 0.0), 1e-9)
-        )
-        share = min(max(lost, 0.2), 0.7)
-        began, ended = self._last_fit
-        return self.work - ended >= (ended - began) * (1 - share) / share
+    def _step(self) -> None:
+        ledger = self.run.ledger
+        if ledger.plan is None and self._simulated is None:
+            self._simulate()
+        elif ledger.plan is not None and ledger.plan is not self._seen:
+            self._seen = ledger.plan
+            source = _FIRST_YARD if ledger.plan_source == _SIMULATION else str(ledger.plan_source)
+            self._visit(ledger.plan.allocation, source)
+        elif self._offers:
+            source, allocation = self._offers.popitem()
+            self._visit(allocation, source)
+        else:
+            share, began = self._fitting_share(), self.iterations
+            fits = share > 0 and self._owed_to_fitting >= 0
+            if fits:
+                with self.run.statistics.timing("sequencing"):
+                    next(self._fitting)
+            else:
+                next(self._searching)
+            spent = self.iterations - began + _STEP_ITERATIONS
+            self._owed_to_fitting += (share - fits) * spent
+            if not share:  # Nothing is saved up while there is nothing to fit, but a debt is paid off.
+                self._owed_to_fitting = min(0.0, self._owed_to_fitting + self.parameters.fitting_share[0] * spent)
 
-    def _fit_best(self) -> None:
-        best = self.annealing.best
-        if best is not None and best.cost < self.run.ledger.cost:
-            self._tries = self._tries + 1 if best.allocation is self._fitted else 0
-            self._fitted = best.allocation
-            effort, rounds = _TRIES[min(self._tries, len(_TRIES) - 1)]
-            self._fit(best.allocation, effort, rounds, patience=min(2 + 2 * self._tries, 8))
+    def _simulate(self) -> None:
+        plan = simulate(self.run.terminal, self.run.budget)
+        self._simulated = plan.allocation
+        self._other_iterations += len(plan.hours)
+        self.run.ledger.offer(plan, _SIMULATION)
 
-    def _fit(self, allocation: Ints, effort: int, rounds: int, patience: int) -> None:
-        """Sequence, shorten and re-time; then re-time with spare tasks until `patience` times bring little."""
-        run, lp, began = self.run, self._lp, self.work
-        with run.statistics.timing("sequencing"):
-            rounds = rounds if run.options.uses("shortening") else 1
-            plan = fitted_draft(lp, allocation, run.budget, self._random, self._tighten, effort, rounds)
-            cost, ideal, prices = math.inf, math.inf, None
-            while plan is not None and patience and not run.over():
-                offered = plan if prices is None else with_spares(plan, lp.planning, prices, self._generator)
-                lp.work += SOLVE_WORK + 2 * len(offered.hours)
-                if (timed := retime(run.terminal, offered, run.budget)) is None:
-                    break
-                self._seen = timed.plan if run.ledger.offer(timed.plan, self._source) else self._seen
-                if prices is None:
-                    if not run.options.uses("spares") or (ideal := lp.cost(allocation, run.budget)) == math.inf:
-                        break
-                    prices = lp.prices()
-                if timed.cost <= ideal * (1 + _CLOSE):
-                    break
-                patience -= cost - timed.cost < 0.1 * (timed.cost - ideal)
-                plan, cost = timed.plan, timed.cost
-        self._last_fit = began, self.work
+    def _visit(self, allocation: Ints, source: str) -> None:
+        yards, best = self.yards, self.yards.best
+        if best is None or (allocation != best.allocation).any():
+            yards.visit(allocation, source, yards.cost)
+        if yards.best is not best:
+            self._owed_to_fitting = max(0.0, self._owed_to_fitting)
 
-    def _tighten(self, lp: FixedYard) -> bool:
-        cuts = self._dual_rows.separate(lp.planning, lp.values(), self.run.budget)
-        if len(cuts):
-            lp.add_cuts(cuts)
-        return bool(len(cuts))
+    def _search(self) -> Iterator[None]:
+        """Find a yard that has a plan, and then better ones."""
+        terminal, yards, uses = self.run.terminal, self.yards, self.run.options.uses
+        for allocation in (self._simulated, first_yard(terminal), Plan.idle(terminal).allocation):
+            if yards.best is None and allocation is not None:
+                yards.visit(allocation, _FIRST_YARD)
+                yield
+        nodes = self.parameters.nodes
+        while yards.best is None:
+            find_any_yard(yards, nodes)
+            nodes = min(2 * nodes, 2**30)
+            yield
+        search = YardSearch(yards, self._seed, self.parameters, anneals=uses("annealing"), cuts_up=uses("windows"))
+        rounded_at = 0
+        while terminal.subareas:
+            if self._guide is not None and self._guide is not yards.guide and self.iterations >= rounded_at:
+                held, began = self._guide, self.iterations
+                yards.guide = held
+                likeliest = np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
+                yards.visit(likeliest, "rounding", yards.cost)
+                rounded_at = began + 20 * (self.iterations - began)  # Rounding takes a twentieth of the effort at most.
+            else:
+                search.step()
+            yield
+        while True:
+            yield
+
+    def _fitting_share(self) -> float:
+        """Fitting gets its share of the gap, which is what the best plan costs above the best yard's LP."""
+        ledger, ideal = self.run.ledger, self.yards.cost
+        least, most = self.parameters.fitting_share
+        if ideal >= ledger.cost * (1 - _CLOSE):
+            return 0.0
+        if ledger.plan is None:
+            return most
+        bound = min(ledger.bound or ideal * (1 - _LIKELY_GAP), ideal)
+        return min(max((ledger.cost - ideal) / (ledger.cost - max(bound, ideal * (1 - _LIKELY_GAP))), least), most)
+
+    def _fit(self) -> Iterator[None]:
+        """Fitting the best yard anew takes turns with local search on the best plan, and with the master's mix."""
+        ledger, turns = self.run.ledger, Turns({"anew": 0.5, "improving": 0.4, "mix": 0.1})
+        anew = self._fit_anew()
+        while True:
+            name = turns.choose(["anew"] + ["improving"] * (ledger.plan is not None) + ["mix"] * bool(self._mix))
+            began, before = self.iterations, ledger.cost
+            if name == "anew":
+                next(anew)
+            elif name == "mix":
+                self._fit_mix()
+            elif ledger.plan is not None:
+                for timed in self._fitter.improve(ledger.plan, self.run.budget):
+                    self._offer(timed, str(ledger.plan_source))
+            turns.record(name, self.iterations - began, before, ledger.cost)
+            yield
+
+    def _fit_anew(self) -> Iterator[None]:
+        """The very first fit is the quickest, and each further one of the same yard tries harder."""
+        yards, effort = self.yards, 0
+        while True:
+            yard = yards.incumbent
+            for timed in self._fitter.fit(yards.lp, yard.allocation, self.run.budget, effort):
+                self._offer(timed, yard.source)
+                yield
+            yards.price_again()
+            effort = effort + 1 if (yards.incumbent.allocation == yard.allocation).all() else 1
+            yield
+
+    def _fit_mix(self) -> None:
+        assert self._mix is not None
+        (allocation, mix), self._mix = self._mix, None
+        if self.yards.visit(allocation, _MIX, self.run.ledger.cost) is None:
+            allocation = self.yards.incumbent.allocation
+        for timed in self._fitter.from_mix(allocation, mix, self.run.budget):
+            self._offer(timed, _MIX)
+
+    def _offer(self, timed: Retimed, source: str) -> None:
+        ledger = self.run.ledger
+        if timed.cost < ledger.cost:
+            self._other_iterations += 10 + len(timed.plan.hours) // 3
+            was_seen = ledger.plan is self._seen
+            if ledger.offer(timed.plan, source) and was_seen:
+                self._seen = ledger.plan

@@ -1,0 +1,115 @@
+"""Fix and optimise: HiGHS chooses a few allocations around the best yard, within a node limit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from formulations.fixed_yard import FixedYard
+from formulations.solvers.highs import Highs
+from formulations.solvers.linear import ABSENT, Matrix, Role
+from heuristics.yard.parameters import SearchParameters
+from heuristics.yard.yards import Yard, Yards
+from instances.terminal import Bools, Floats, Ints
+
+NAME = "sub-MIP"
+_PERIODS = 8  # A sub-MIP spans at most this many periods.
+_SHARE = 0.05  # The guide proposes the allocations that have this share or more.
+
+
+def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: SearchParameters) -> Iterator[None]:
+    """Solve one sub-MIP after another, with a pause after each."""
+    lp, size = yards.lp, float(parameters.free_allocations)
+    periods, period_of = lp.terminal.periods, _periods_of_variables(lp)
+    while True:
+        best = yards.incumbent
+        length = min(periods, int(random.integers(2, _PERIODS + 1)))
+        start = int(np.clip(random.integers(1 - length, periods), 0, periods - length))
+        span = slice(start, start + length)
+        offered = np.zeros(lp.planning.held.shape, dtype=bool)
+        guide = yards.guide if random.random() < 0.5 else None
+        offered[span] = _on_offer(best, span, round(size), guide, random)
+        offered[-1] &= lp.ending is None
+        if not offered.any():
+            yield
+            continue
+        values = best.values.copy()
+        free = _free_variables(best, offered, (period_of >= span.start) & (period_of < span.stop))
+        mip = _solved(lp, lp.tightened_matrix().restricted(free, values), yards, parameters.nodes, values[free])
+        if mip is not None and mip.objective < best.cost * (1 - 1e-7):
+            values[free] = mip.values
+            yards.visit(lp.planning.allocation(values), NAME, best.cost)
+        size = min(max(size * (1.1 if mip is not None and mip.optimal else 0.7), 4.0), offered.size)
+        yield
+
+
+def find_any_yard(yards: Yards, nodes: int) -> None:
+    """Visit the first yard that the whole MIP finds. This is for terminals on which no simple yard has a plan."""
+    lp = yards.lp
+    if lp.matrix.integer.any() and (mip := _solved(lp, lp.matrix, yards, nodes, None)) is not None:
+        yards.visit(lp.planning.allocation(mip.values), NAME)
+
+
+def _solved(lp: FixedYard, matrix: Matrix, yards: Yards, nodes: int, start: Floats | None) -> Highs | None:
+    mip = Highs(matrix, mip_max_nodes=nodes, mip_rel_gap=1e-6, mip_allow_restart=False, mip_pscost_minreliable=0)
+    if start is None:
+        mip.set(mip_max_improving_sols=1)
+    else:
+        mip.start_from(start)
+        mip.set(mip_heuristic_run_feasibility_jump=False, mip_heuristic_run_root_reduced_cost=False)
+    found = mip.solve(yards.budget)
+    lp.iterations += 100 + len(matrix.cost) // 5 + 4 * mip.pivots
+    return mip if found else None
+
+
+def _on_offer(best: Yard, span: slice, size: int, guide: Floats | None, random: np.random.Generator) -> Bools:
+    """[period of the span, subarea, product]: about `size` other allocations, drawn pile by pile.
+
+    They are those of the guide, or else those of a few subareas for one another's products and for promising ones.
+    """
+    allocation, odds = best.allocation[span], best.odds
+    other = (best.lp.planning.held[span] != ABSENT) & (allocation[..., None] != np.arange(odds.staying.shape[2]))
+    if guide is not None:
+        other &= guide[span] >= _SHARE
+        weight = (guide[span] * other).sum(axis=0)
+    else:
+        likelihood = np.diff(odds.subarea[span.start], prepend=0.0)
+        count = max(2, round(np.sqrt(size / len(allocation))))
+        chosen = np.argsort(random.exponential(size=len(likelihood)) / (likelihood + 1e-12))[:count]
+        worth = odds.staying[span, chosen].sum(axis=(0, 1))
+        weight = np.zeros(other.shape[1:])
+        weight[chosen] = (
+            0.02 + worth / max(worth.max(), 1e-9) + 2 * np.isin(np.arange(len(worth)), allocation[:, chosen])
+        )
+    other &= weight > 0
+    turn = np.argsort((random.exponential(size=weight.shape) / (weight + 1e-12)).ravel())
+    taken = np.zeros(weight.size, dtype=bool)
+    taken[turn] = other.sum(axis=0).ravel()[turn].cumsum() <= max(size, len(allocation))
+    return np.asarray(other & taken.reshape(weight.shape))
+
+
+def _free_variables(best: Yard, offered: Bools, inside: Bools) -> Bools:
+    """The flows inside the span on piles held or offered, the allocations in question, and the changeovers."""
+    lp, planning = best.lp, best.lp.planning
+    usable = offered | (best.allocation[..., None] == np.arange(offered.shape[2]))
+    by_route = np.pad(usable, ((0, 0), (0, 1), (0, 0)), constant_values=True)[:, lp.terminal.route_subarea]
+    free, open_cells = np.append(inside, False), offered.any(axis=2, keepdims=True)
+    free[planning.hours[~by_route]] = free[planning.stock[~usable]] = False
+    in_question = usable & open_cells
+    changing = (np.roll(open_cells, 1, axis=0) | open_cells) & np.concatenate([np.ones_like(usable[:1]), usable[:-1]])
+    for block in planning.model.variable_blocks:
+        if block.role is Role.ALLOCATION and block.axes[0] == "period":
+            free[block.index] = False
+            free[block.index[in_question if block.index is planning.held else changing]] = True
+    return free[:-1]
+
+
+def _periods_of_variables(lp: FixedYard) -> Ints:
+    """[variable]: its period, or -1 if it has none."""
+    period = np.full(len(lp.matrix.cost), -1)
+    for block in lp.planning.model.variable_blocks:
+        if "period" in block.axes:
+            exists = block.index != ABSENT
+            period[block.index[exists]] = np.nonzero(exists)[block.axes.index("period")]
+    return period
