@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from decomp.cli.generate import load_share
 from instances import InputError
 
 if TYPE_CHECKING:
@@ -17,13 +18,16 @@ if TYPE_CHECKING:
     from decomp.study.bench.jobs import Subject
 
 _METHODS = (
-    "bnp, original, micro, hierarchical, scip-original, highs-original, highs-micro, gcg-original, gcg-micro or cp-sat"
+    "bnp, original, micro, hierarchical, scip-original, highs-original, highs-micro, highs-cliques, gcg-original, "
+    "gcg-micro or cp-sat"
 )
 
 
 def command(
     instances: Annotated[list[str] | None, Argument(help="Instance files, workbooks or CSV folders.")] = None,
     paper: Annotated[str | None, Option(metavar="1-36", help="The project's own instances, by number.")] = None,
+    load: Annotated[str | None, Option(metavar="SHARE|light", help="The load of those. Default: 0.55.")] = None,
+    mesh: Annotated[str | None, Option(metavar="1-6", help="The project's own meshes, by number.")] = None,
     method: Annotated[
         list[str] | None, Option(help=f"{_METHODS}, with its options: 'bnp --without cuts'. May be repeated.")
     ] = None,
@@ -37,7 +41,9 @@ def command(
     redo: Annotated[Literal["none", "failed", "all"], Option(help="Recorded runs to run again.")] = "none",
     cp_sat_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has OR-Tools.")] = None,
     gcg_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has PyGCGOpt.")] = None,
-    table: Annotated[Literal["all", "instances", "summary"], Option(help="Which tables to print.")] = "all",
+    table: Annotated[
+        Literal["all", "instances", "summary", "root", "plugins"], Option(help="Which tables to print.")
+    ] = "all",
     form: Annotated[Literal["markdown", "csv", "latex"], Option("--format", help="How to print them.")] = "markdown",
     profile: Annotated[Path | None, Option(metavar="FILE", help="Draw performance profiles: .png, .svg, .pdf.")] = None,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
@@ -62,7 +68,7 @@ def command(
         out_first = profile.parent == out and not out.exists()  # the picture may go into a folder still to be made
         check_picture_path(Path(profile.name) if out_first else profile)
     methods = [Method.parse(text) for text in method or ["bnp"]]
-    if subjects := _subjects(instances or [], paper):
+    if subjects := _subjects(instances or [], paper, load, mesh):
         interpreters = {"cp-sat": cp_sat_python, "gcg": gcg_python}
         pythons = {name: interpreters.get(peer.solver) for name, peer in PEERS.items()}
         sharing = jobs if scheduler is None else None
@@ -87,27 +93,32 @@ def command(
     raise typer.Exit(0 if sound else 1)
 
 
-def _subjects(paths: list[str], paper: str | None) -> list[Subject]:
-    from decomp.study.bench.jobs import Subject, numbers
-    from instances import paper_instance, read_instance
-    from instances.generation.generator import PAPER_INSTANCES
+def _subjects(paths: list[str], paper: str | None, load: str | None, mesh: str | None) -> list[Subject]:
+    from decomp.study.bench.jobs import Subject
+    from decomp.study.bench.sets import mesh_set, paper_set
+    from instances import read_instance
 
-    chosen = [] if paper is None else numbers(paper, "--paper", range(1, PAPER_INSTANCES + 1))
-    own = [Subject.of(paper_instance(number), paper=number) for number in chosen]
+    if load is not None and paper is None:
+        raise InputError("--load is the load of the instances that --paper names")
+    own = [] if paper is None else paper_set(paper) if load is None else paper_set(paper, load_share(load))
+    own += [] if mesh is None else mesh_set(mesh)
     return own + [Subject.of(read_instance(path), unnamed=Path(path).stem) for path in paths]
 
 
 def _print(records: list[Record], which: str, form: str) -> bool:
     """Print the tables, and say whether every claim held."""
-    from decomp.study.bench import head_to_head, instance_table, paper_tables, summary_table
+    from decomp.study.bench import head_to_head, instance_table, paper_tables, plugin_table, root_table, summary_table
     from decomp.study.bench.grid import Grid
 
     grid = Grid(records)
     if which == "all":
         tables = [*paper_tables(records), summary_table(records)]
         tables += [head_to_head(records)] if "bnp" in grid.methods and len(grid.methods) > 1 else []
+        if rooted := [record for record in records if record.options.get("root_only")]:
+            tables += [table for table in (root_table(rooted), plugin_table(rooted)) if table.rows]
     else:
-        tables = [(summary_table if which == "summary" else instance_table)(records)]
+        makers = {"instances": instance_table, "summary": summary_table, "root": root_table, "plugins": plugin_table}
+        tables = [makers[which](records)]
     typer.echo("\n".join(getattr(table, form)() for table in tables), nl=False)
     false = [record for record in records if record.status == "invalid" or grid.refuted(record)]
     for record in false:

@@ -66,7 +66,7 @@ def command(
     given: dict[str, Any] = {
         key: value for key, value in context.params.items() if key not in _NOT_OF_THE_DRAW and value is not None
     }
-    loaded: dict[str, Any] = {} if load is None else {"load": _share(load)}
+    loaded: dict[str, Any] = {} if load is None else {"load": load_share(load)}
     fixed = [key for key, on in (("paper", paper), ("number", number is not None), ("template", template)) if on]
     if fixed and (others := [*fixed[1:], *given, *(loaded if template else ())]):
         raise instances.InputError(f"--{fixed[0]} cannot be combined with --{others[0].replace('_', '-')}")
@@ -94,7 +94,8 @@ def command(
         typer.echo(f"Wrote {out}: {instance}")
 
 
-def _share(load: str) -> float:
+def load_share(load: str) -> float:
+    """The value of a `--load` option."""
     import instances
 
     try:

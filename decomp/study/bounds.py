@@ -177,11 +177,11 @@ def _equipment_lp(instance: Instance, budget: Budget) -> Row:
 def _clique_lp(instance: Instance, budget: Budget) -> Row:
     """Valid: so do any routes that all conflict with one another. With only some of those rows it is still valid."""
     model = CliqueModel(instance.terminal)
-    value, ended = model.solve_lp(budget)
+    value, solution = model.solve_lp(budget)
     size = Row(variables=model.matrix.rows.shape[1], rows=model.matrix.rows.shape[0])
     if value is None or value == math.inf:
-        return replace(size, note="infeasible: there is no plan" if ended else "not finished")
-    note = f"{model.cliques:,} clique rows" if ended else "the bound proved before the last clique row was found"
+        return replace(size, note="infeasible: there is no plan" if value else "not finished")
+    note = "the bound proved with some of the rows" if solution is None else f"{model.cliques:,} clique rows"
     return replace(size, value=value, valid=True, note=note)
 
 

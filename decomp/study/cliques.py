@@ -7,6 +7,7 @@ so the model is a relaxation. Hours that obey them need not fit in any schedule,
 from __future__ import annotations
 
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,13 @@ from instances.tolerances import HOURS
 
 Cliques = tuple[Ints, Bools]
 """For each row, its period and which routes it holds."""
+
+
+class CliqueLp(NamedTuple):
+    value: float | None
+    """That of the last LP that was solved, or infinity if it has no solution. Rows added later could only raise it."""
+    values: Floats | None
+    """The solution, if it breaks no clique's row."""
 
 
 class CliqueModel:
@@ -84,18 +92,21 @@ class CliqueModel:
         holds = np.array([holds for _, holds in found], dtype=bool).reshape(len(found), len(conflicts))
         return np.array([t for t, _ in found], dtype=np.int64), holds
 
-    def solve_lp(self, budget: Budget) -> tuple[float | None, bool]:
-        """Add rows until the LP breaks none. Returns its last value, which is always a bound, and whether it got there.
-
-        An LP with no solution has the value infinity.
-        """
+    def solve_lp(self, budget: Budget, allocation: Ints | None = None) -> CliqueLp:
+        """Add rows until the LP breaks none. `allocation[period, subarea]` fixes the yard."""
         lp, value = Highs(self.matrix.relaxed()), None
+        if allocation is not None:
+            held = self.planning.held
+            chosen = (allocation[..., None] == np.arange(held.shape[2]))[held != ABSENT].astype(float)
+            lp.set_bounds(held[held != ABSENT], chosen, chosen)
         while lp.solve(budget):
             value, broken = lp.objective, self.broken(lp.values, budget)
-            if budget.expired() or not len(broken[0]):
-                return value, not budget.expired()
+            if budget.expired():
+                return CliqueLp(value, None)
+            if not len(broken[0]):
+                return CliqueLp(value, lp.values)
             lp.add_rows(*self.add(broken))
-        return (np.inf, True) if lp.infeasible else (value, False)
+        return CliqueLp(np.inf if lp.infeasible else value, None)
 
 
 def _grown(conflicts: Bools, clique: list[int]) -> Bools:

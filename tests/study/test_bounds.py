@@ -41,7 +41,7 @@ def test_separating_cliques_gives_the_lp_with_all_of_them(seed):
     listed.add(listed.listed(10_000))
     whole = Highs(listed.matrix.relaxed())
     assert whole.solve(Budget())
-    assert separated.solve_lp(Budget()) == (pytest.approx(whole.objective), True)
+    assert separated.solve_lp(Budget()).value == pytest.approx(whole.objective)
     assert 0 < separated.cliques < listed.cliques
 
 

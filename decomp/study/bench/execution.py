@@ -73,7 +73,9 @@ def judge(job: Job, answer: dict[str, Any], trace: list[Moment]) -> dict[str, An
 def _faults(job: Job, solution: Solution) -> list[str]:
     cost, bound = solution.objective, solution.bound
     faults: list[str] = []
-    if cost is not None:
+    if job.method.model == "cliques":  # it has no plan to check
+        faults += ["the bound lies above the cost"] if cost is not None and bound and above(bound, cost) else []
+    elif cost is not None:
         faults += map(str, check(job.subject.instance(), solution, preemptive=not job.method.plan_valid).broken)
     if solution.status == "optimal":
         gap = job.method.options.get("gap", 1e-4)

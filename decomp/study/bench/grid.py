@@ -11,6 +11,8 @@ from instances.tolerances import cost_tolerance
 
 OTHER_PROBLEM = "†"
 """Marks a method whose bound is no bound for the problem."""
+RELAXATION = "‡"
+"""Marks a method whose bound holds, and whose plans are no plans."""
 
 _SETTINGS = {"time_limit": "{:g} s", "threads": "threads {}", "memory_limit_mb": "{} MB"}
 
@@ -34,7 +36,7 @@ class Grid:
         for record in records:
             settings = ", ".join(_SETTINGS[name].format(getattr(record, name)) for name in differing)
             method = record.method + (f" ({settings})" if settings else "")
-            method += "" if record.bound_valid else f" {OTHER_PROBLEM}"
+            method += f" {OTHER_PROBLEM}" if not record.bound_valid else "" if record.plan_valid else f" {RELAXATION}"
             methods[method] = None
             row = self.runs[Case(record.instance, record.digest, record.seed, record.paper)]
             if method not in row or row[method].finished <= record.finished:
@@ -45,10 +47,13 @@ class Grid:
     def of(self, method: str) -> list[Record]:
         return [row[method] for row in self.runs.values() if method in row]
 
-    def name(self, case: Case) -> str:
+    def instance_name(self, case: Case) -> str:
         namesake = any(other.instance == case.instance and other.digest != case.digest for other in self.runs)
+        return case.instance + (f" #{case.digest[:6]}" if namesake else "")
+
+    def name(self, case: Case) -> str:
         seeds = len({other.seed for other in self.runs}) > 1
-        return case.instance + (f" #{case.digest[:6]}" if namesake else "") + (f", seed {case.seed}" if seeds else "")
+        return self.instance_name(case) + (f", seed {case.seed}" if seeds else "")
 
     def best_cost(self, digest: str) -> float | None:
         """Of any run's plan for the problem."""
@@ -77,6 +82,11 @@ class Grid:
         ]
         if any(method.endswith(OTHER_PROBLEM) for method in self.methods):
             notes.append(f"{OTHER_PROBLEM} Solves a different problem: its bound and gap hold for its own model only.")
+        if any(method.endswith(RELAXATION) for method in self.methods):
+            notes.append(
+                f"{RELAXATION} Solves a relaxation: its bound holds for the problem, but its solutions are no plans, "
+                "and its costs, gaps and times are those of its own model."
+            )
         return tuple(notes)
 
 

@@ -51,12 +51,12 @@ class Job:
     """Seconds past the limit, for starting up and finishing plans, after which the run counts as hung."""
 
     @property
-    def file_name(self) -> str:
+    def key(self) -> str:
         """Readable, and different whenever the instance's content, an option or a limit is."""
         method, limits = self.method, (float(self.time_limit), self.memory_limit_mb, self.threads)
-        key = _digest(json.dumps([self.subject.digest, method.label, method.sources, self.seed, limits]))
+        digest = _digest(json.dumps([self.subject.digest, method.label, method.sources, self.seed, limits]))
         instance, label = (re.sub("[^A-Za-z0-9]+", "-", x).strip("-")[:50] for x in (self.subject.name, method.label))
-        return f"{instance}_{label}_{self.seed}_{key[:10]}.run.json"
+        return f"{instance}_{label}_{self.seed}_{digest[:10]}"
 
     def record(self, **outcome: Any) -> Record:
         return Record(

@@ -30,13 +30,14 @@ class PeerOptions(BaseModel):
 @dataclass(frozen=True)
 class Peer:
     solver: Literal["scip", "highs", "gcg", "cp-sat"]
-    model: Literal["original", "micro", "intervals"]
+    model: Literal["original", "micro", "intervals", "cliques"]
 
 
 PEERS = {
     "scip-original": Peer("scip", "original"),
     "highs-original": Peer("highs", "original"),
     "highs-micro": Peer("highs", "micro"),
+    "highs-cliques": Peer("highs", "cliques"),
     "gcg-original": Peer("gcg", "original"),
     "gcg-micro": Peer("gcg", "micro"),
     "cp-sat": Peer("cp-sat", "intervals"),
@@ -89,7 +90,7 @@ class Method:
 
     @property
     def plan_valid(self) -> bool:
-        return self.model != "micro"
+        return self.model not in ("micro", "cliques")
 
     @property
     def bound_valid(self) -> bool:

@@ -18,7 +18,9 @@ import typer
 
 from decomp.study.bench.methods import Method
 from decomp.study.bench.profile import check_picture_path, save_profiles
-from decomp.study.bench.records import Record, load_records
+from decomp.study.bench.records import Record
+from decomp.study.bench.roots import plugin_table, root_table
+from decomp.study.bench.store import load_records
 from decomp.study.bench.table import Table
 from decomp.study.bench.tables import USUAL_FIGURES, head_to_head, instance_table, paper_tables, summary_table
 from instances import InputError, read_text, write_atomically
@@ -66,6 +68,8 @@ def _section(page: Path, marker: str, draw: bool) -> str:
         "paper": lambda: paper_tables(records, figures=figures),
         "instances": lambda: [instance_table(records, figures=figures)],
         "versus": lambda: [head_to_head(records)],
+        "root": lambda: [root_table(records)],
+        "plugins": lambda: [plugin_table(records)],
         "setup": lambda: [_setup_table(records)],
     }
     if kind not in kinds:

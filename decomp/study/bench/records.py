@@ -1,18 +1,14 @@
-"""The record of one benchmark run, and a folder of them."""
+"""The record of one benchmark run."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from decomp.progress import relative_gap
-from instances import InputError, read_json, write_atomically
-from instances.io.files import PathLike, json_text
-from instances.schema.fields import format_mistake
 from instances.solution import Status
 
 FORMAT = "ppsfp-bench/1"
@@ -60,7 +56,7 @@ class Record(BaseModel):
     objective: float | None = None
     bound: float | None = None
     plan_valid: bool = True
-    """False where the method may interrupt tasks, so that its plan is no plan for the problem."""
+    """False where the method may interrupt tasks or solves a relaxation, so that its plan is no plan."""
     bound_valid: bool = True
     """False where the bound, and "optimal", hold only for the method's own model."""
     seconds: float
@@ -81,7 +77,12 @@ class Record(BaseModel):
     @property
     def proved(self) -> bool:
         """The run settled the problem itself, not merely a model of it."""
-        return self.bound_valid and self.status in ("optimal", "infeasible")
+        return self.bound_valid and (self.status == "infeasible" or (self.status == "optimal" and self.plan_valid))
+
+    @property
+    def ended_at_root(self) -> bool:
+        """The run was to stop after the root node, and got that far."""
+        return bool(self.options.get("root_only")) and self.status in ("node_limit", "feasible")
 
     @property
     def gap(self) -> float | None:
@@ -105,26 +106,3 @@ def thinned(trace: Sequence[Moment]) -> tuple[Moment, ...]:
     for gap in _KEPT_GAPS:
         kept.update([k for k in planned if trace[k].within(gap)][:1])
     return tuple(trace[k]._replace(seconds=round(trace[k].seconds, 3)) for k in sorted(kept))
-
-
-def write_record(record: Record, path: PathLike) -> None:
-    write_atomically(path, json_text(record.model_dump(mode="json")))
-
-
-def read_record(path: PathLike) -> Record:
-    data = read_json(path)
-    if mistake := format_mistake(data.get("format") if isinstance(data, dict) else None, FORMAT):
-        raise InputError(f"{path}: format: {mistake}")
-    try:
-        return Record.model_validate(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {first['loc'][0]}: {first['msg']}") from None
-
-
-def load_records(folder: PathLike) -> list[Record]:
-    """The records that `ppsfp bench --out FOLDER` wrote, by instance, method and seed."""
-    if not Path(folder).is_dir():
-        raise InputError(f"{folder}: there is no such folder of benchmark records")
-    records = map(read_record, Path(folder).glob("*.run.json"))
-    return sorted(records, key=lambda run: (run.paper or math.inf, run.instance, run.method, run.seed, run.finished))

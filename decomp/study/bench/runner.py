@@ -13,7 +13,8 @@ from typing import Literal
 from decomp.study.bench.execution import execute
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import PEERS
-from decomp.study.bench.records import Record, read_record, write_record
+from decomp.study.bench.records import Record
+from decomp.study.bench.store import add_record, records_by_key
 from instances import InputError, check_writable
 
 Redo = Literal["none", "failed", "all"]
@@ -31,10 +32,10 @@ def run_jobs(
 ) -> list[Record]:
     """The record of each job, in order. Each new one is written as its run ends."""
     check_writable(f"{folder}{os.sep}")
-    wanted = {job.file_name: job for job in jobs}
-    records = {name: read_record(folder / name) for name in wanted if redo != "all" and (folder / name).exists()}
-    records = {name: record for name, record in records.items() if not (redo == "failed" and record.failed)}
-    missing = [job for name, job in wanted.items() if name not in records]
+    wanted = {job.key: job for job in jobs}
+    records = {key: record for key, record in records_by_key(folder).items() if key in wanted and redo != "all"}
+    records = {key: record for key, record in records.items() if not (redo == "failed" and record.failed)}
+    missing = [job for key, job in wanted.items() if key not in records]
     if scheduler is None:
         _require_peers(missing)
     tell(f"{len(wanted)} runs: {len(records)} recorded, {len(missing)} to do")
@@ -42,10 +43,10 @@ def run_jobs(
         folder.mkdir(parents=True, exist_ok=True)
         with closing(_here(missing, at_once) if scheduler is None else _on_cluster(missing, scheduler)) as finished:
             for job, record in finished:
-                write_record(record, folder / job.file_name)
-                records[job.file_name] = record
+                add_record(folder, job.key, record)
+                records[job.key] = record
                 tell(f"[{len(records)}/{len(wanted)}] {_line(record)}")
-    return [records[name] for name in wanted]
+    return [records[key] for key in wanted]
 
 
 def _require_peers(jobs: Sequence[Job]) -> None:

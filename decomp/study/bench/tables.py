@@ -52,6 +52,8 @@ def summary_table(records: Iterable[Record]) -> Table:
 
 def _summary(grid: Grid, runs: list[Record]) -> list[Cell]:
     def mean_time(times: list[float | None]) -> float | None:
+        if any(time is None and run.ended_at_root for run, time in zip(runs, times, strict=True)):
+            return None  # such a run was not given its time limit, so it cannot be charged with it
         charged = (run.time_limit if time is None else time for run, time in zip(runs, times, strict=True))
         return None if all(time is None for time in times) else shifted_geometric_mean(charged)
 
@@ -62,7 +64,7 @@ def _summary(grid: Grid, runs: list[Record]) -> list[Cell]:
     return [
         len(runs),
         sum(run.failed for run in runs),
-        sum(run.objective is not None for run in runs),
+        sum(run.objective is not None and (run.plan_valid or not run.bound_valid) for run in runs),
         sum(run.proved and not grid.refuted(run) for run in runs),
         sum(time is not None for time in near),
         fmean(gaps) if gaps else None,
@@ -76,8 +78,9 @@ def _summary(grid: Grid, runs: list[Record]) -> list[Cell]:
 
 
 def _ended(run: Record) -> bool:
-    """It closed its gap, or it is a heuristic, which has none to close."""
-    return run.status in ("optimal", "infeasible") or (run.status == "feasible" and run.bound is None)
+    """It closed its gap, or ended the root as it was asked to, or it is a heuristic, which has no gap to close."""
+    heuristic = run.status == "feasible" and run.bound is None
+    return run.status in ("optimal", "infeasible") or run.ended_at_root or heuristic
 
 
 def instance_table(records: Iterable[Record], *, figures: Sequence[str] = USUAL_FIGURES) -> Table:
@@ -134,7 +137,7 @@ def _losses(grid: Grid, own: Record, rivals: dict[str, Record]) -> str | None:
         "cost": lambda run: run.objective if run.plan_valid else None,
         "bound": lambda run: -run.bound if run.bound and run.bound_valid and not grid.refuted(run) else None,
         "first plan": lambda run: run.first_plan_seconds if run.plan_valid else None,
-        "1% gap": lambda run: run.seconds_to_gap() if run.bound_valid else None,
+        "1% gap": lambda run: run.seconds_to_gap() if run.bound_valid and run.plan_valid else None,
         "proof": lambda run: run.seconds if run.proved and not grid.refuted(run) else None,
     }
     losses = []

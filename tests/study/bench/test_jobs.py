@@ -57,14 +57,14 @@ def test_a_selection_is_read_or_refused():
             numbers(text, "--paper", range(1, 37))
 
 
-def test_whatever_changes_a_run_changes_its_file():
+def test_whatever_changes_a_run_changes_its_key():
     usual = job()
     edited = json.loads(usual.subject.content)
     edited["supply"][0]["value"] += 1
     others = [replace(usual, **{name: 1}) for name in ("time_limit", "seed", "memory_limit_mb", "threads")]
     others += [job("bnp --without cuts"), replace(usual, subject=replace(usual.subject, content=json.dumps(edited)))]
-    assert len({other.file_name for other in (usual, *others)}) == 7
-    assert replace(job(), jobs=4, time_limit=5.0).file_name == usual.file_name
+    assert len({other.key for other in (usual, *others)}) == 7
+    assert replace(job(), jobs=4, time_limit=5.0).key == usual.key
 
 
 def test_a_pricer_file_counts_by_its_content_and_not_its_folder(tmp_path):
@@ -73,7 +73,7 @@ def test_a_pricer_file_counts_by_its_content_and_not_its_folder(tmp_path):
     before = job(f"bnp --pricer '{pricer}:Mine'")
     pricer.write_text("two = 2")
     assert before.method.label == "bnp --pricer mine.py:Mine"
-    assert job(f"bnp --pricer '{pricer}:Mine'").file_name != before.file_name
+    assert job(f"bnp --pricer '{pricer}:Mine'").key != before.key
 
 
 def test_folders_and_the_host_are_taken_out_of_a_message():

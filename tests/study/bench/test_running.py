@@ -61,7 +61,7 @@ def test_the_command_records_a_run_and_then_does_only_what_is_missing(tmp_path, 
     out = tmp_path / "records"
     arguments = [tmp_path / "port.json", "--method", "original --lazy", "--threads", 1, "--out", out]
     code, tables, _ = bench(capsys, *arguments, "--profile", out / "profile.svg")
-    (record,), (path,) = load_records(out), out.glob("*.json")
+    (record,), (path,) = load_records(out), out.glob("*.json*")
     assert (code, record.proved, record.threads, record.jobs, record.options["lazy"]) == (0, True, 1, 1, True)
     assert record.objective == pytest.approx(solve(draw_terminal(2), "original").objective, rel=2e-4)
     assert 0 < record.first_plan_seconds <= record.seconds_to_gap() <= record.seconds
@@ -72,7 +72,7 @@ def test_the_command_records_a_run_and_then_does_only_what_is_missing(tmp_path, 
     written = path.read_bytes()
     _, _, progress = bench(capsys, *arguments, "--method", "original --max-rows 1")
     assert "1 recorded, 1 to do" in progress
-    assert path.read_bytes() == written
+    assert path.read_bytes().startswith(written)
     assert [record.status for record in load_records(out)] == ["optimal", "refused"]
     assert bench(capsys, "--out", out, "--table", "summary", "--format", "csv")[1].count("\n") == 3
 
@@ -81,6 +81,8 @@ def test_the_command_records_a_run_and_then_does_only_what_is_missing(tmp_path, 
     ("arguments", "cause"),
     [
         (["--paper", "37"], "from 1 to 36"),
+        (["--mesh", "7"], "from 1 to 6"),
+        (["--mesh", "1", "--load", "light"], "that --paper names"),
         (["--paper", "1", "--profile", "p.doc"], "ends in .png"),
         (["--paper", "1", "--time-limit", "inf"], "finite"),
         (["--paper", "1", "--method", "gcg-micro", "--gcg-python", "./no-python"], "install pygcgopt"),

@@ -1,13 +1,14 @@
 import csv
 import io
-import json
 
 import pytest
 
-from decomp.study.bench import Record, head_to_head, instance_table, load_records, paper_tables, summary_table
+from decomp.study.bench import Record, head_to_head, instance_table, paper_tables, summary_table
 from decomp.study.bench.page import filled
 from decomp.study.bench.profile import ratios
-from decomp.study.bench.records import Moment, thinned, write_record
+from decomp.study.bench.records import Moment, thinned
+from decomp.study.bench.roots import plugin_table, root_table
+from decomp.study.bench.store import add_record
 from instances import InputError
 
 
@@ -86,20 +87,40 @@ def test_thinning_keeps_the_moments_that_are_tabulated():
     assert (thin.first_plan_seconds, thin.seconds_to_gap(), thin.trace[-1]) == (0.07, 49.5, trace[-1])
 
 
-def test_a_record_reads_back_and_a_newer_one_is_refused(tmp_path):
-    path = tmp_path / "a.run.json"
-    write_record(run(), path)
-    assert load_records(tmp_path) == [run()]
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": "ppsfp-bench/2"}))
-    with pytest.raises(InputError, match="newer"):
-        load_records(tmp_path)
+def test_a_relaxation_gives_a_bound_and_neither_a_plan_nor_a_proof():
+    relaxed = run(method="highs-cliques", seconds=1, objective=90, bound=90, plan_valid=False)
+    records = [run(bound=70, status="time_limit"), relaxed]
+    summary = summary_table(records)
+    assert [rows(summary)["highs-cliques ‡"][name] for name in ("plans", "proved", "above best %")] == [0, 0, None]
+    assert "Solves a relaxation" in summary.markdown()
+    assert rows(instance_table(records))["a"]["best bound"] == 90
+    assert rows(head_to_head(records))["a"]["beaten on"] == "bound (highs-cliques ‡)"
+
+
+def test_a_run_that_ended_its_root_is_no_time_out():
+    root_only = {"bound": 50, "options": {"root_only": True}}
+    records = [run(status="node_limit", **root_only), run(method="slow", status="time_limit", **root_only)]
+    table = rows(summary_table([*records, run("b", status="node_limit", options={"root_only": True})]))
+    assert (table["bnp"]["time s"], table["slow"]["time s"]) == pytest.approx((3, 15))
+    assert table["bnp"]["1% gap s"] is None
+
+
+def test_the_root_tables_average_over_the_seeds():
+    def root(seed, iterations, converged=True):
+        plugins = {"stabiliser": {"box": {"calls": iterations, "seconds": 1.0, "effect": seed}}}
+        figures = {"root_iterations": iterations, "mispricings": seed, "root_seconds": 2.0 * seed, "root_bound": 7.0}
+        return run(seed=seed, statistics=figures | {"root_converged": converged, "plugins": plugins})
+
+    records = [root(0, 10), root(1, 20), root(2, 3, converged=False), run(method="original")]
+    assert root_table(records).rows == [["a", "bnp", 3, 1, 15, pytest.approx(50**0.5), 0.5, 1, 7]]
+    assert plugin_table(records).rows == [["a", "bnp", "stabiliser", "box", 11, 1, 1]]
 
 
 def test_a_page_is_filled_between_its_markers_only(tmp_path):
     for folder, records in {"ours": [run("a"), run("b")], "peers": [run("a", "peer")]}.items():
         (tmp_path / folder).mkdir()
         for record in records:
-            write_record(record, tmp_path / folder / f"{record.instance}.run.json")
+            add_record(tmp_path / folder, record.instance, record)
     page = tmp_path / "page.md"
     kinds = ("instances ours peers figures=cost", "profile ours peers picture=p.png", "setup ours")
     page.write_text("Before\n" + "".join(f"<!-- bench: {k} -->\nstale\n<!-- /bench -->\nAfter\n" for k in kinds))

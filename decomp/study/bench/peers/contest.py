@@ -18,6 +18,7 @@ from decomp.study.bench.peers.driving import arrays_of, drive, require
 from decomp.study.bench.peers.intervals import Intervals
 from decomp.study.bench.peers.tally import Tally
 from decomp.study.bench.records import Moment
+from decomp.study.cliques import CliqueModel
 from formulations.budget import Budget
 from formulations.compact import Compact
 from formulations.export import write_decomposition, write_model
@@ -32,7 +33,10 @@ from instances import InputError, Solution
 from instances.terminal import Floats, Ints
 
 _START_SHARE = 0.25  # of the time limit, at most, for the warm start
+_FEW_CLIQUES = 1000  # up to so many are all given to the solver, which then never has to start again
 _FINISHING = 10.0  # seconds, at most, to make a plan of one solution
+
+Model = Compact | Intervals | CliqueModel
 
 
 def solve_with_peer(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solution, dict[str, Any]]:
@@ -40,7 +44,7 @@ def solve_with_peer(job: Job, folder: Path, note: Callable[[Moment], None]) -> t
     contest = Contest(job, folder, note)
     if contest.solver == "gcg" and contest.terminal.periods == 1:  # given one block, GCG 3.6 returns wrong optima
         raise InputError("GCG decomposes by period, and this instance has only one")
-    {"original": _original, "micro": _micro, "intervals": _intervals}[job.method.model](contest)
+    {"original": _original, "micro": _micro, "intervals": _intervals, "cliques": _cliques}[job.method.model](contest)
     solution = contest.tally.solution(contest.budget)
     return solution.model_copy(update={"options": contest.options.model_dump(mode="json")}), contest.facts
 
@@ -62,7 +66,7 @@ class Contest:
         result = solve(self.instance, "hierarchical", improve=self.options.improve, time_limit=seconds, seed=seed)
         return None if result.objective is None else Plan.from_solution(self.terminal, result.solution)
 
-    def solutions(self, model: Compact | Intervals, start: Plan | None) -> Iterator[tuple[Floats, float, float] | None]:
+    def solutions(self, model: Model, start: Plan | Floats | None) -> Iterator[tuple[Floats, float, float] | None]:
         """Run the solver. At each look, yield its newest solution with cost and seconds, or None if there is none."""
         if self.budget.expired() or self.tally.solved:
             return
@@ -83,8 +87,11 @@ class Contest:
                         return
                     yield None
 
-    def _hand_over(self, model: Compact | Intervals, start: Plan | None, folder: Path) -> tuple[dict, dict]:
+    def _hand_over(self, model: Model, start: Plan | Floats | None, folder: Path) -> tuple[dict, dict]:
         order = {"threads": self.job.threads, "seed": self.job.seed, "gap": self.options.gap / 2}
+        if isinstance(model, CliqueModel):
+            return order, arrays_of(model.matrix) | ({} if start is None else {"start": start})
+        assert not isinstance(start, np.ndarray)
         if isinstance(model, Intervals):
             return order, model.arrays(start)
         values = None if start is None else model.values(start, self.budget)
@@ -155,3 +162,37 @@ def _intervals(contest: Contest) -> None:
     contest.offer_retimed(contest.warm_start(), contest.budget.elapsed, "hierarchical")
     for values, _, seconds in filter(None, contest.solutions(intervals, contest.tally.plan)):
         contest.offer_retimed(intervals.order(values), seconds, contest.solver)
+
+
+def _cliques(contest: Contest) -> None:
+    """Where there are too many cliques to list, each round has those broken so far, and its bound holds."""
+    model, tally, budget = CliqueModel(contest.terminal), contest.tally, contest.budget
+    best: Floats | None = None
+
+    def offer(values: Floats | None, seconds: float, source: str) -> None:
+        nonlocal best
+        if values is not None and (cost := float(model.matrix.cost @ values)) < tally.cost:
+            best = values
+            tally.offer_relaxed(cost, seconds, source)
+
+    if (listed := model.listed(_FEW_CLIQUES)) is not None:
+        model.add(listed)
+    elif (bound := model.solve_lp(budget).value) is not None and bound < math.inf:
+        tally.raise_bound(bound, budget.elapsed)
+    if (start := contest.warm_start()) is not None:
+        offer(model.solve_lp(budget, start.allocation).values, budget.elapsed, "hierarchical")
+    while not (tally.solved or budget.expired()):
+        cliques, relaxed_cost = model.cliques, math.inf
+        for found in contest.solutions(model, best):
+            if found is not None:
+                values, relaxed_cost, seconds = found
+                if len(model.broken(values, Budget())[0]) or model.cliques > cliques:
+                    offer(
+                        model.solve_lp(Budget(_FINISHING), model.planning.allocation(values)).values, seconds, "highs"
+                    )
+                else:
+                    offer(values, seconds, "highs")
+            elif model.cliques > cliques and tally.cost - relaxed_cost > relaxed_cost - contest.model_bound:
+                break  # more of the gap lies in the missing rows than in the search
+        if model.cliques == cliques:
+            return

@@ -34,6 +34,12 @@ class Tally:
             self.plan, self.cost, self.source = plan, max(0.0, verdict.cost.total), source
             self._report(seconds)
 
+    def offer_relaxed(self, cost: float, seconds: float, source: str) -> None:
+        """The cost of a relaxation's solution, which has no plan behind it."""
+        if cost < self.cost * (1 - 1e-10):
+            self.cost, self.source = max(0.0, cost), source
+            self._report(seconds)
+
     def raise_bound(self, value: float, seconds: float) -> None:
         if value > (self._bound or 0.0):
             self._bound = value
@@ -51,7 +57,7 @@ class Tally:
 
     @property
     def solved(self) -> bool:
-        return self.plan is not None and (self.bound or 0.0) >= self.cost * (1 - self.gap) - ABSOLUTE_GAP
+        return self.cost < math.inf and (self.bound or 0.0) >= self.cost * (1 - self.gap) - ABSOLUTE_GAP
 
     def solution(self, budget: Budget) -> Solution:
         status: Status = "time_limit" if budget.expired() else "feasible"
@@ -59,11 +65,11 @@ class Tally:
         if self.solved:
             status = "optimal"
             facts |= {"bound": self.bound or 0.0, "seconds": self._seconds}  # no cost is negative
-        if self.plan is None:
+        if self.cost == math.inf:
             return Solution.model_validate(facts | {"status": "infeasible" if self.infeasible else status})
-        solution = self.plan.to_solution(self.instance.terminal, self.method.name)
+        solution = Solution() if self.plan is None else self.plan.to_solution(self.instance.terminal, self.method.name)
         return solution.model_copy(update=facts | {"status": status, "objective": self.cost})
 
     def _report(self, seconds: float) -> None:
         self._seconds = max(self._seconds, seconds)
-        self._note(Moment(self._seconds, None if self.plan is None else self.cost, self.bound))
+        self._note(Moment(self._seconds, None if self.cost == math.inf else self.cost, self.bound))
