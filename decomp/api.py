@@ -9,10 +9,10 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from decomp.display import display
+from decomp.errors import PluginError
 from decomp.memory import refuse_if_too_large
 from decomp.methods import run_method
 from decomp.options import Options
-from decomp.pricing import PricerError
 from decomp.progress import Callback
 from decomp.result import Result
 from decomp.run import Run
@@ -20,6 +20,7 @@ from formulations.budget import Budget
 from formulations.solvers.highs import SolverError
 from formulations.solvers.scip import OutOfTime
 from instances import InputError, Instance
+from instances.side_rules import SideRules, load_rules
 
 
 def solve(
@@ -35,14 +36,20 @@ def solve(
         node_limit, root_only: stop the tree early.
         seed, threads: with `threads=1` and no time limit, a seed repeats a run. Default: 0 and 2.
         warm_start: "auto", "none", the name of a method, a `Solution`, or the path of one.
-        pricers, trust_pricer_bounds, record_pricing, without: for "bnp".
+        rules: side rules, as functions or as "file.py:name". Every method obeys them.
+        pricers, stabiliser, separators, branching, heuristics: for "bnp", its plug-ins. See `decomp.plugins`.
+        parameters, scip: for "bnp", its own parameters and SCIP's, by name.
+        textbook: for "bnp", plain column generation at the root, with all link rows and no heuristics.
+        checkpoint, checkpoint_every, resume: for "bnp", a file that keeps the proof, and seconds between saves.
+        scheduler: for "bnp", the address of a Dask cluster to share open nodes with.
+        trust_pricer_bounds, record_pricing, without: for "bnp".
         lazy: for "original".
         micro_periods, pairwise: for "micro".
         max_rows: "original" and "micro" refuse a larger model. Default: a million.
         carry, improve: for "hierarchical".
 
     Ctrl-C ends the run with the status "interrupted" and the best plan so far. Bad input raises `InputError`.
-    A pricer that breaks its contract raises `PricerError`, whose `result` holds the best plan so far.
+    A plug-in that breaks its contract raises `PluginError`, whose `result` holds the best plan so far.
     """
     budget = Budget(Options.of(method=method, **options).time_limit)
     with display(budget, progress) as show, ctrl_c_stops(budget):
@@ -63,6 +70,9 @@ def prepare(
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
     refuse_if_too_large(instance, method)
+    if rules := load_rules(chosen.rules):
+        side_rules = SideRules.of(instance.terminal, rules)
+        instance, futures = instance.with_rules(side_rules), [(p, own.with_rules(side_rules)) for p, own in futures]
     return Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
 
 
@@ -77,7 +87,7 @@ def finish(run: Run) -> Result:
         run.ledger.note("The run ended early, because it ran out of memory.")
     except SolverError as error:
         run.ledger.note(f"The run ended early, because {error}.")
-    except PricerError as error:
+    except PluginError as error:
         run.budget.stop()
         run.ledger.note(str(error))
         error.result = Result._of(run)

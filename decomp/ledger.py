@@ -45,14 +45,21 @@ class Ledger:
     """
 
     def __init__(
-        self, futures: Sequence[tuple[float, Instance]], method: str, gap: float, report: Callable[[Event], None]
+        self,
+        instance: Instance,
+        futures: Sequence[tuple[float, Instance]],
+        method: str,
+        gap: float,
+        report: Callable[[Event], None],
     ) -> None:
         self._futures, self._method, self._gap, self._report = futures, method, gap, report
+        self._instance = instance
         self.incumbent = Incumbent()
         self.infeasible = False
         self.notes: list[str] = []
         self._bounds: dict[str, float] = {}  # in the user's money, which outlasts a change of scale
         self._refuted: set[str] = set()
+        self._believing = True
         self._scaling = Scaling(futures[0][1].terminal)
         self.rescale(self.scale)
 
@@ -77,6 +84,8 @@ class Ledger:
         """Make the working terminals anew. Plans and bounds are kept, and models built before are out of date."""
         self._scaling.move(scale)
         self.scenarios = [Scenario(share, own, self._scaling.working(own.terminal)) for share, own in self._futures]
+        alone = self._instance is self.scenarios[0].instance
+        self.terminal = self.scenarios[0].terminal if alone else self._scaling.working(self._instance.terminal)
         self._observe(self.solutions)
 
     def better_scale(self, *, ended: bool = False) -> Scale | None:
@@ -148,7 +157,7 @@ class Ledger:
 
     def raise_bound(self, value: float, source: str) -> None:
         """Record a proven lower bound. No cost is negative, so 0 always is one."""
-        if not math.isfinite(value) or source in self._refuted:
+        if not math.isfinite(value) or source in self._refuted or not self._believing:
             return
         value = value * self.unit if value > self._scaling.least_bound else 0.0
         if value <= self._bounds.get(source, -1.0):
@@ -169,6 +178,16 @@ class Ledger:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def withdraw_bounds(self) -> None:
+        """Believe no source of a bound any more, as what they all rest on has proved false."""
+        self._refuted |= self._bounds.keys()
+        self._bounds, self.infeasible, self._believing = {}, False, False
+        self.note("Every bound was withdrawn, as it may rest on a cut that is not valid.")
+
+    @property
+    def withdrawn(self) -> bool:
+        return bool(self._refuted)
 
     def _withdraw_refuted_bounds(self) -> None:
         """A bound above a checked plan is false. Cutting it down to the plan's cost would pass it off as a proof."""

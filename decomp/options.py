@@ -4,42 +4,54 @@ from __future__ import annotations
 
 import difflib
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError, field_validator, model_validator
 
+from decomp.parameters import Parameters
 from instances import InputError, Solution
 
 Method = Literal["bnp", "original", "micro", "hierarchical"]
 
 TECHNIQUES = {
-    "cuts": "the cuts on the yard",
+    "cuts": "the built-in separators, and pricing piles by whole spells",
     "equipment-rows": "a row per piece of equipment in the master",
+    "links-on-demand": "leaving a link row out until its route is part of an overload",
     "pooling": "hours pooled over orders until a period will not fit",
     "pile-pricing": "leaving a pile out of the LP until it pays",
-    "planning-mip": "the planning MIP on rows made from duals, for a bound and yards",
-    "dual-ascent": "a bound by windows of periods, ahead of the planning MIP on a long horizon",
-    "ageing": "idle cuts leaving the planning MIP's LP",
-    "probing": "trying branches out before choosing one",
-    "lending": "both cores sharing the planning MIP once the gap is small",
-    "annealing": "simulated annealing on the yard",
-    "windows": "annealing a long horizon a few periods at a time",
+    "highs-root": "solving a large root in HiGHS before SCIP starts",
+    "dual-ascent": "a bound by windows of periods, ahead of the root on a long horizon",
+    "ageing": "idle cuts and columns leaving the LP",
+    "probing": "strong branching",
+    "sharing": "lending open nodes to other processes",
+    "annealing": "the search for better yards",
+    "windows": "searching a long horizon a few periods at a time",
     "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",
 }
 """What branch-and-price can do without, and stay exact."""
 
+RETIRED = {
+    "planning-mip": "there is no second tree, and SCIP's gives the bound",
+    "lending": "it shared a second tree that is gone; the switch for SCIP's open nodes is sharing",
+}
+"""Names that `without` still takes, and why they have no effect."""
+
+DEFAULT_STABILISER = "none"
+
+PLUGINS = ("pricers", "stabiliser", "separators", "branching", "heuristics")
+"""The options that hold plug-ins."""
+
+_TEXTBOOK = ("cuts", "links-on-demand", "pile-pricing", "dual-ascent", "ageing")
+_OF_BNP = (*PLUGINS, "without", "trust_pricer_bounds", "record_pricing", "textbook", "parameters", "scip", "scheduler")
 _ONLY_FOR = {
     "lazy": "original",
     "pairwise": "micro",
     "improve": "hierarchical",
     "carry": "hierarchical",
-    "without": "bnp",
-    "pricers": "bnp",
-    "trust_pricer_bounds": "bnp",
-    "record_pricing": "bnp",
-}
+} | dict.fromkeys((*_OF_BNP, "checkpoint", "resume"), "bnp")
 
 
 class Options(BaseModel):
@@ -59,6 +71,18 @@ class Options(BaseModel):
     pricers: tuple[Any, ...] | None = None
     trust_pricer_bounds: bool = False
     record_pricing: Path | None = None
+    stabiliser: Any = None
+    separators: tuple[Any, ...] | None = None
+    branching: tuple[Any, ...] | None = None
+    heuristics: tuple[Any, ...] | None = None
+    textbook: bool = False
+    parameters: Parameters = Parameters()
+    scip: dict[str, Any] = {}
+    rules: Any = ()
+    checkpoint: Path | None = None
+    checkpoint_every: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 60.0
+    resume: bool = False
+    scheduler: str | None = None
     lazy: bool = False
     micro_periods: PositiveInt | tuple[PositiveInt, ...] = 4
     pairwise: bool = False
@@ -70,11 +94,14 @@ class Options(BaseModel):
     def of(cls, **given: Any) -> Options:
         for name in given.keys() - cls.model_fields.keys():
             raise InputError(f"there is no option {name!r}{_nearest(name, list(cls.model_fields))}")
+        if given.get("textbook"):
+            given = given | {"root_only": True}
         try:
             return cls(**given)
         except ValidationError as error:
             first = error.errors()[0]
-            place = f"option {first['loc'][0]} = {first['input']!r}: " if first["loc"] else ""
+            name = ".".join(map(str, first["loc"][: 3 if first["loc"][:1] == ("parameters",) else 1]))
+            place = f"option {name} = {first['input']!r}: " if first["loc"] else ""
             raise InputError(place + first["msg"].removeprefix("Value error, ")) from None
 
     @field_validator("time_limit")
@@ -86,9 +113,25 @@ class Options(BaseModel):
     @classmethod
     def _known_techniques(cls, given: Any) -> tuple[str, ...]:
         names = [name.strip() for item in ([given] if isinstance(given, str) else given) for name in item.split(",")]
-        for name in set(names) - TECHNIQUES.keys() - {"all"}:
+        for name in set(names) - TECHNIQUES.keys() - RETIRED.keys() - {"all"}:
             raise ValueError(f"no technique is called {name!r}; choose from all, {', '.join(TECHNIQUES)}")
-        return tuple(name for name in TECHNIQUES if name in names or "all" in names)
+        return tuple(name for name in TECHNIQUES if name in names or "all" in names) + tuple(
+            name for name in RETIRED if name in names
+        )
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _dotted_names(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        known = [f"{group}.{name}" for group, values in Parameters().model_dump().items() for name in values]
+        groups = {name: values for name, values in given.items() if name in Parameters.model_fields}
+        for dotted in given.keys() - groups.keys():
+            if dotted not in known:
+                raise ValueError(f"there is no parameter {dotted!r}{_nearest(str(dotted), known)}")
+            group, _, name = dotted.partition(".")
+            groups[group] = dict(groups.get(group, {})) | {name: given[dotted]}
+        return groups
 
     @model_validator(mode="after")
     def _fit_the_method(self) -> Options:
@@ -101,22 +144,44 @@ class Options(BaseModel):
                 raise ValueError(f"option {name} is for method {method}, not {self.method}")
         if self.method == "hierarchical" and self.warm_start not in ("auto", "none"):
             raise ValueError("the hierarchical heuristic takes no warm start")
+        if self.resume and self.checkpoint is None:
+            raise ValueError("option resume needs a checkpoint file")
         return self
 
     def uses(self, technique: str) -> bool:
         assert technique in TECHNIQUES
-        return technique not in self.without
+        return technique not in self.without and not (self.textbook and technique in _TEXTBOOK)
+
+    def plugins(self) -> dict[str, tuple[Any, ...]]:
+        """The plug-ins of each kind but the pricers: those given, or else the defaults."""
+        defaults = {
+            "stabiliser": ("none" if self.textbook else DEFAULT_STABILISER,),
+            "separator": ("history", "surplus") if self.uses("cuts") else (),
+            "branching rule": ("reliability" if self.uses("probing") else "pseudocost",),
+            "heuristic": () if self.textbook else ("search",),
+        }
+        given = (
+            None if self.stabiliser is None else (self.stabiliser,),
+            self.separators,
+            self.branching,
+            self.heuristics,
+        )
+        return {kind: usual if own is None else own for (kind, usual), own in zip(defaults.items(), given, strict=True)}
 
     def recorded(self) -> dict[str, Any]:
         """The options as plain JSON, for the solution file."""
-        start = "solution" if isinstance(self.warm_start, Solution) else os.fspath(self.warm_start)
-        pricers = None if self.pricers is None else [_label(pricer) for pricer in self.pricers]
-        plain = self.model_dump(mode="json", exclude={"warm_start", "pricers"})
-        return plain | {"warm_start": start, "pricers": pricers}
+        plain = self.model_dump(mode="json", exclude={"warm_start", "rules", *PLUGINS})
+        plain["warm_start"] = "solution" if isinstance(self.warm_start, Solution) else os.fspath(self.warm_start)
+        plain["pricers"] = None if self.pricers is None else list(map(_label, self.pricers))
+        if self.method != "bnp":
+            return {name: value for name, value in plain.items() if name != "parameters"}
+        for option, chosen in zip(PLUGINS[1:], self.plugins().values(), strict=True):
+            plain[option] = _label(chosen[0]) if option == "stabiliser" else list(map(_label, chosen))
+        return plain
 
 
-def _label(pricer: Any) -> str:
-    return pricer if isinstance(pricer, str) else getattr(pricer, "__name__", type(pricer).__name__)
+def _label(plugin: Any) -> str:
+    return plugin if isinstance(plugin, str) else getattr(plugin, "__name__", type(plugin).__name__)
 
 
 def _nearest(name: str, known: list[str]) -> str:

@@ -28,6 +28,8 @@ class Progress:
     objective: float | None
     solution: Solution | None = field(default=None, repr=False)
     """The new best plan, on a "plan" event. The trace does not keep it."""
+    dual_move: float | None = None
+    """At an iteration, the Euclidean distance between the route values priced then and at the iteration before."""
 
     @property
     def gap(self) -> float | None:

@@ -16,6 +16,8 @@ from instances import InputError, Instance, Solution, Verdict, check
 from instances.solution import Status
 from instances.tolerances import money_format
 
+_EFFECTS = {"stabiliser": "points moved", "separator": "cuts", "branching rule": "branches", "heuristic": "incumbents"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -138,15 +140,23 @@ class Result:
             lines.append(("cost by kind", _listed(asdict(verdict.cost), form)))
             lines.append(("tonnes moved", _listed(asdict(verdict.moved), ",.0f")))
             lines.append(("tonnes left", _listed({name: ore[-1].sum() for name, ore in left.items()}, ",.0f")))
-        if statistics.nodes:
-            counts = {"nodes": statistics.nodes, "columns": statistics.columns, "cuts": statistics.cuts}
+        counts = {name: getattr(statistics, name) for name in ("nodes", "iterations", "mispricings", "columns", "cuts")}
+        if any(counts.values()):
             lines.append(("search", _listed({name: count for name, count in counts.items() if count}, ",.0f")))
+        if statistics.root_bound is not None:
+            root = f"{statistics.root_iterations:,} iterations and {statistics.root_seconds:.1f} s"
+            lines.append(("root", f"bound {statistics.root_bound:{form}} after {root}"))
         if longest_first := sorted(statistics.seconds.items(), key=lambda item: -item[1]):
             lines.append(("seconds", _listed(dict(longest_first), ".1f")))
         for name, pricer in statistics.pricers.items():
             if pricer.calls:
                 work = f"{pricer.calls:,} calls, {pricer.seconds:.2f} s, {pricer.columns:,} columns"
                 lines.append(("pricer", f"{name}: {work}, {pricer.in_basis:,} in the final basis"))
+        for kind, named in statistics.plugins.items():
+            for name, plugin in named.items():
+                if plugin.calls and name != "none":
+                    work = f"{plugin.calls:,} calls, {plugin.seconds:.2f} s, {plugin.effect:,} {_EFFECTS[kind]}"
+                    lines.append((kind.split()[0], f"{name}: {work}"))
         return lines + [("note", note) for note in solution.notes]
 
     def __str__(self) -> str:

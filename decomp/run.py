@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from decomp.ledger import Ledger, Scenario
@@ -26,11 +26,13 @@ class Run:
         futures: Sequence[tuple[float, Instance]] = (),
     ) -> None:
         self.instance, self.options, self.budget = instance, options, budget
-        self.ledger = Ledger(futures or [(1.0, instance)], options.method, options.gap, self.report)
+        self.ledger = Ledger(instance, futures or [(1.0, instance)], options.method, options.gap, self.report)
         self.statistics = Statistics()
         self.trace: list[Progress] = []
         self.root: Root | None = None
         self.node_limit_reached = False
+        self.rescue: Callable[[], None] = lambda: None
+        """Saves what a method can from another thread, if the process must end before the method does."""
         self._callbacks = callbacks
 
     @property
@@ -39,8 +41,8 @@ class Run:
 
     @property
     def terminal(self) -> Terminal:
-        """The working terminal. Inside a run, every cost is in its money."""
-        return self.scenarios[0].terminal
+        """The working terminal. Inside a run, every cost is in its money. It has no scenario's further outages."""
+        return self.ledger.terminal
 
     def over(self) -> bool:
         """The method should return. If that is for a better scale, it will be called again."""
@@ -56,14 +58,21 @@ class Run:
             return "node_limit"
         return "time_limit" if self.budget.expired() else "feasible"
 
-    def report(self, event: Event, *, master: float | None = None, lagrangian: float | None = None) -> None:
+    def report(
+        self,
+        event: Event,
+        *,
+        master: float | None = None,
+        lagrangian: float | None = None,
+        dual_move: float | None = None,
+    ) -> None:
         """Add a moment to the trace and show it to the callbacks."""
         ledger = self.ledger
         objective = None if ledger.plan is None else ledger.cost
         counts = self.statistics.nodes, self.statistics.columns
-        costs = master, lagrangian, ledger.bound, objective
-        master, lagrangian, bound, objective = (None if cost is None else cost * ledger.unit for cost in costs)
-        moment = Progress(event, self.budget.elapsed, *counts, master, lagrangian, bound, objective)
+        costs = master, lagrangian, ledger.bound, objective, dual_move
+        *figures, dual_move = (None if cost is None else cost * ledger.unit for cost in costs)
+        moment = Progress(event, self.budget.elapsed, *counts, *figures, dual_move=dual_move)  # type: ignore[arg-type, misc]
         if event != "node":
             self.trace.append(moment)
         if event == "plan":

@@ -5,13 +5,24 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from instances.terminal import Floats
 
 if TYPE_CHECKING:
     from decomp.pricing.chain import PricerStatistics
+
+_SUMMED = ("nodes", "cuts", "iterations", "mispricings", "simplex_iterations", "trials")
+
+
+@dataclass
+class PluginStatistics:
+    calls: int = 0
+    seconds: float = 0.0
+    effect: int = 0
+    """Points moved by a stabiliser, cuts added by a separator, branches made by a rule, or incumbents found."""
 
 
 @dataclass
@@ -26,7 +37,50 @@ class Statistics:
     seconds: dict[str, float] = field(default_factory=dict)
     """Wall time of this process by activity. No second counts twice."""
     pricers: dict[str, PricerStatistics] = field(default_factory=dict)
+    plugins: dict[str, dict[str, PluginStatistics]] = field(default_factory=dict)
+    """By kind and name. The kinds are "stabiliser", "separator", "branching rule" and "heuristic"."""
+    iterations: int = 0
+    """Of column generation, in all nodes."""
+    mispricings: int = 0
+    """Passes of the pricers at stabilised duals that gave no column."""
+    simplex_iterations: int = 0
+    """Of the restricted master, strong branching included."""
+    trials: int = 0
+    """Branches tried by strong branching."""
+    retired: int = 0
+    """Idle columns and cuts that left the root's LP in HiGHS."""
+    link_rows: int = 0
+    """Those in the restricted master at the end."""
+    shared_nodes: int = 0
+    """Open nodes that were lent to other processes."""
+    checkpoints: int = 0
+    root_iterations: int = 0
+    root_seconds: float | None = None
+    """The run's time at the root's last iteration."""
+    root_bound: float | None = None
+    """The best Lagrangian bound of the root."""
     _inner: float = field(default=0.0, repr=False, compare=False)
+
+    def take(self) -> Statistics:
+        """The counts so far, for another process to `add`. Here they start again from 0."""
+        taken = deepcopy(self)
+        self.add(taken, -1)
+        return taken
+
+    def add(self, other: Statistics, sign: int = 1) -> None:
+        """Add the work of another process's tree and plug-ins."""
+        pairs: list[tuple[object, object, tuple[str, ...]]] = [(self, other, _SUMMED)]
+        named: list[tuple[Any, Any]] = [
+            (self.pricers, other.pricers),
+            *((self.plugins[kind], other.plugins[kind]) for kind in other.plugins),
+        ]
+        for own, theirs in named:
+            pairs += [
+                (own[name], theirs[name], ("calls", "seconds", "columns", "effect")) for name in theirs if name in own
+            ]
+        for own_counts, their_counts, names in pairs:
+            for name in filter(vars(own_counts).__contains__, names):
+                vars(own_counts)[name] += sign * vars(their_counts)[name]
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:

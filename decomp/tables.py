@@ -58,7 +58,7 @@ def backlog(terminal: Terminal, verdict: Verdict | None) -> Columns:
 
 
 def history(trace: Sequence[Progress]) -> Columns:
-    names = "seconds event nodes columns master lagrangian bound objective gap"
+    names = "seconds event nodes columns master lagrangian bound objective gap dual_move"
     return _columns(names, ([getattr(moment, name) for name in names.split()] for moment in trace))
 
 

@@ -2,4 +2,5 @@ import sys
 
 from decomp.cli import main
 
-main(["solve", "--method", "bnp", *sys.argv[1:]])
+sys.argv[1:1] = ["solve", "--method", "bnp"]
+main()

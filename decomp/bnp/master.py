@@ -1,148 +1,232 @@
-"""The master problem: the planning rows, with each route's hours limited to what a mix of period plans gives it."""
+"""The master problem: the planning rows, with each route's hours limited to what a mix of period plans gives it.
+
+This is data and knows no solver. `decomp.bnp.lp` keeps the part in use, the restricted master, in HiGHS or SCIP.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from decomp.run import Run
 from formulations.piles import CORE, Piles
 from formulations.rules.planning import Planning
-from formulations.rules.tasks import split_by_order
-from formulations.solvers.linear import ABSENT, Matrix
-from formulations.solvers.scip import Scip
+from formulations.rules.tasks import possible_tasks, split_by_order
+from formulations.solvers.linear import ABSENT, Cuts, Matrix, Role
 from instances.terminal import Bools, Floats, Ints, Terminal
+
+
+@dataclass(eq=False)
+class Subproblem:
+    """One stretch of a period in one scenario, and one connected part of the conflict graph."""
+
+    scenario: int
+    period: int
+    part: int
+    start: float
+    end: float
+    routes: Ints
+    out: Bools  # [route of the part]
+    conflicts: Bools  # [route of the part, route of the part]
+    columns: list[int] = field(default_factory=list)
+    """Its columns, in the restricted master or in the pool."""
+    given: list[Floats] = field(default_factory=list)
+    """The hours that each of those gives to each route of the part."""
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    period: int
-    part: int
-    hours: Floats  # [route of the part]
+    """A period plan, seen as hours per route of its subproblem's part."""
+
+    subproblem: int
+    hours: Floats
     pricer: str
-    variable: Any
-
-
-def parts_of(terminal: Terminal) -> list[Ints]:
-    """The routes of each connected part of the conflict graph.
-
-    SciPy has this too, but importing it takes as long as finding a first plan.
-    """
-    parts, left = [], np.ones(len(terminal.routes), dtype=bool)
-    while left.any():
-        part = new = np.arange(len(left)) == left.argmax()
-        while new.any():
-            new = terminal.conflicts[new].any(axis=0) & ~part
-            part = part | new
-        parts.append(np.flatnonzero(part))
-        left &= ~part
-    return parts
 
 
 class Master:
-    """The model in SCIP. It starts with no period plan and only some piles; the pricer brings in the others.
+    """Variables and rows are known by their position in `matrix`. Column k is variable `size` + k.
 
-    Variables and rows are known by their position in `matrix`, which describes all of them but the period plans.
+    Each scenario has a copy of the planning model, and all copies share the variables of the yard. `position[k]` says
+    where scenario k keeps each variable of `planning`. Periods in `by_order` have a variable for each task; the others
+    pool a route's hours over the orders, which changes no bound.
     """
 
-    def __init__(self, run: Run, by_order: Bools, piles: Bools | bool) -> None:
-        terminal = run.terminal
-        self.planning = planning = Planning(terminal, share_time=run.options.uses("equipment-rows"))
-        self.by_order = by_order
-        self.tasks = split_by_order(planning, by_order)
-        self.parts = parts_of(terminal)
+    def __init__(self, run: Run, by_order: Bools | None = None) -> None:
+        options = run.options
+        self.terminals = [scenario.terminal for scenario in run.scenarios]
+        self.planning = planning = Planning(run.terminal, share_time=options.uses("equipment-rows"))
+        if by_order is None:
+            few = possible_tasks(planning).sum() * len(run.scenarios) <= options.parameters.master.split_tasks
+            by_order = np.full(run.terminal.periods, few or not options.uses("pooling"))
+        self.by_order, self.tasks = by_order, split_by_order(planning, by_order)
+        own = planning.model.matrix()
+        self.piles = Piles(planning, own, self.tasks)
+        self.subproblems = _subproblems(run)
+        self._assemble(own, [scenario.probability for scenario in run.scenarios])
 
-        model = planning.model
-        self.link_rows = model.rows("given_hours", "period route", np.asarray(planning.reach.runs.any(axis=2)), upper=0)
-        model.add(self.link_rows[..., None], planning.hours)
-        every_part = np.ones((terminal.periods, len(self.parts)), dtype=bool)
-        self.convexity_rows = model.rows("one_plan", "period part", every_part, upper=1)
-
-        self.matrix = matrix = model.matrix()
-        self.piles = Piles(planning)
-        self.present = self.piles.mask(piles)
+        self.present = self.piles.mask(not options.uses("pile-pricing"))
+        """The piles in the restricted master."""
+        self.linked = np.full(self.link_rows.shape, not options.uses("links-on-demand")) & (self.link_rows != ABSENT)
+        """[scenario, period, route]: the link rows in the restricted master."""
         self.columns: list[Column] = []
-        self._known: set[tuple[int, int, bytes]] = set()
-        self._by_variable = matrix.rows.tocsc()
+        self.pooled: set[int] = set()
+        """The columns that are not in the restricted master."""
+        self.cuts = Cuts.none(self.size)
+        """The cuts that a new restricted master starts with."""
+        self._number: dict[tuple[int, bytes], int] = {}
+        self._column_rows = sparse.csr_array((0, len(self.matrix.row_upper)))
 
-        # A row is open if the pricer may add to it. SCIP then keeps its dual and infers nothing from it.
-        is_open = (abs(matrix.rows) @ (self.piles.of_variable != CORE) > 0) & (self.piles.of_row == CORE)
-        is_open[self.link_rows[self.link_rows != ABSENT]] = is_open[self.convexity_rows] = True
-        self.open_rows = np.flatnonzero(is_open)
-        self.scip = Scip(Matrix.empty(), run.budget, seed=run.options.seed)
-        self.variables: dict[int, Any] = {}
-        self._rows: dict[int, Any] = {}
-        self._add_variables(np.flatnonzero(self.present[self.piles.of_variable]))
-        self._add_rows(np.flatnonzero(self.present[self.piles.of_row]), is_open)
-        self._solving = False
+    def _assemble(self, own: Matrix, probabilities: list[float]) -> None:
+        planning, count = self.planning, len(own.cost)
+        shared = np.zeros(count + 1, dtype=bool)
+        for block in planning.model.variable_blocks:
+            shared[block.index] = block.role is Role.ALLOCATION
+        shared = shared[:-1]
+        copied = np.flatnonzero(~shared)
+        self.position = np.tile(np.arange(count), (len(probabilities), 1))
+        self.position[1:, copied] = count + np.add.outer(
+            len(copied) * np.arange(len(probabilities) - 1), np.arange(len(copied))
+        )
+        source = np.concatenate([np.arange(count), *[copied] * (len(probabilities) - 1)])
+        self.size = len(source)
+        cost = own.cost[source]
+        for position, probability in zip(self.position, probabilities, strict=True):
+            cost[position[copied]] *= probability
 
-    def start(self) -> None:
-        """Switch to SCIP's transformed problem, the only one that a plug-in may read duals from or change."""
-        model = self.scip.model
-        self.variables = {k: model.getTransformedVar(variable) for k, variable in self.variables.items()}
-        self._rows = {k: model.getTransformedCons(row) for k, row in self._rows.items()}
-        self._solving = True
+        of_flows = np.flatnonzero(abs(own.rows) @ ~shared > 0)
+        kept = [np.arange(len(own.row_upper)), *[of_flows] * (len(probabilities) - 1)]
+        blocks = [self.of_scenario(own.rows[rows], k) for k, rows in enumerate(kept)]
+        rows = np.concatenate(kept)
 
-    def values(self, solution: Any = None) -> Floats:
-        """The values in a solution, or in the current LP. An absent pile's are 0."""
-        values = np.zeros(len(self.matrix.cost))
-        if solution is None:
-            values[list(self.variables)] = [variable.getLPSol() for variable in self.variables.values()]
-        else:
-            values[list(self.variables)] = self.scip.values(solution, list(self.variables.values()))
-        return values
+        # A link row says that a route's hours are at most what the columns give it. A convexity row has only columns.
+        runs = np.broadcast_to(planning.reach.runs.any(axis=2), (len(probabilities), *planning.hours.shape[:2]))
+        self.link_rows = np.where(runs, len(rows) + runs.cumsum().reshape(runs.shape) - 1, ABSENT)
+        hours = planning.hours[runs[0]]
+        entries = np.ones((hours != ABSENT).sum()), (np.nonzero(hours != ABSENT)[0], hours[hours != ABSENT])
+        used = sparse.csr_array(entries, shape=(len(hours), count))
+        blocks += [self.of_scenario(used, k) for k in range(len(probabilities))]
+        self.convexity_rows = len(rows) + runs.sum() + np.arange(len(self.subproblems))
+        blocks.append(sparse.csr_array((len(self.subproblems), self.size)))
+        sides = np.repeat([0.0, 1.0], [runs.sum(), len(self.subproblems)])
 
-    def duals(self, farkas: bool) -> Floats:
-        """The duals of the open rows, or their part in a proof that the LP is infeasible; 0 for the other rows."""
-        dual = self.scip.model.getDualfarkasLinear if farkas else self.scip.model.getDualsolLinear
-        duals = np.zeros(len(self.matrix.row_upper))
-        duals[self.open_rows] = [dual(row) for row in self._rows.values()]
-        return duals
+        upper = own.upper.copy()
+        # A dual on an allocation's own limit of 1 would hide from pricing what the subarea is worth.
+        upper[planning.held[planning.reach.held & (planning.reach.held.sum(axis=2, keepdims=True) > 1)]] = np.inf
+        self.matrix = Matrix(
+            *(cost, own.lower[source], upper[source], own.integer[source]),
+            rows=sparse.vstack(blocks, format="csr"),
+            row_lower=np.concatenate([own.row_lower[rows], np.full(len(sides), -np.inf)]),
+            row_upper=np.concatenate([own.row_upper[rows], sides]),
+        )
+        self.pile_of_variable, self._pile_of_row = self.piles.of_variable[source], self.piles.of_row[rows]
+        optional = abs(self.matrix.rows[: len(rows)]) @ (self.pile_of_variable != CORE) > 0
+        self.priced_rows = np.concatenate([optional & (self._pile_of_row == CORE), np.ones(len(sides), dtype=bool)])
+        """The rows that pricing may add terms to, and so needs the duals of."""
 
-    def holds(self, period: int, part: int, hours: Floats) -> bool:
-        return (period, part, hours.tobytes()) in self._known
+    def of_scenario(self, rows: sparse.csr_array, scenario: int) -> sparse.csr_array:
+        """Rows over the variables of `planning`, as rows of the master for one scenario."""
+        indices = self.position[scenario][rows.indices]
+        return sparse.csr_array((rows.data, indices, rows.indptr), shape=(rows.shape[0], self.size))
 
-    def add_column(self, period: int, part: int, hours: Floats, pricer: str) -> None:
-        model = self.scip.model
-        variable = model.addVar(f"plan{len(self.columns)}", pricedVar=self._solving)
-        model.addConsCoeff(self._rows[self.convexity_rows[period, part]], variable, 1.0)
-        for row, given in zip(self.link_rows[period, self.parts[part]].tolist(), hours.tolist(), strict=True):
-            if given > 0 and row != ABSENT:
-                model.addConsCoeff(self._rows[row], variable, -given)
-        self.columns.append(Column(period, part, hours, pricer, variable))
-        self._known.add((period, part, hours.tobytes()))
+    def of_quantities(self, rows: sparse.csr_array, scenario: int = 0) -> sparse.csr_array:
+        """The same for rows over the quantities that side rules and plug-ins speak of."""
+        return self.of_scenario(sparse.csr_array(rows @ self.planning.quantities), scenario)
 
-    def add_piles(self, piles: Ints) -> None:
-        self.present[piles] = True
-        variables = np.flatnonzero(np.isin(self.piles.of_variable, piles))
-        self._add_variables(variables, priced=True)
-        entries = self._by_variable[:, variables].tocoo()
-        for row, k, value in zip(
-            entries.row.tolist(), variables[entries.col].tolist(), entries.data.tolist(), strict=True
-        ):
-            if row in self._rows:
-                self.scip.model.addConsCoeff(self._rows[row], self.variables[k], value)
-        self._add_rows(np.flatnonzero(np.isin(self.piles.of_row, piles)), None)
+    @cached_property
+    def by_variable(self) -> sparse.csr_array:
+        return self.matrix.rows.T.tocsr()
 
-    def terms(self, positions: Ints, coefficients: Floats) -> list[tuple[Any, float]]:
-        """The terms whose variables are in SCIP."""
-        pairs = zip(positions.tolist(), coefficients.tolist(), strict=True)
-        return [(self.variables[k], value) for k, value in pairs if k in self.variables]
+    @cached_property
+    def layout(self) -> str:
+        """A digest of what the positions of the planning variables, and the numbers of the subproblems, stand for."""
+        digest, planning = hashlib.sha256(repr(float(self.planning.unit)).encode()), self.planning
+        for block in planning.model.variable_blocks:
+            if 0 <= block.index.max(initial=ABSENT) < planning.size:
+                digest.update(block.name.encode() + block.index.astype("<i8").tobytes())
+        for where in self.subproblems:
+            digest.update(repr((where.scenario, where.period, where.start, where.routes.tolist())).encode())
+        return digest.hexdigest()
 
-    def _add_variables(self, positions: Ints, priced: bool = False) -> None:
-        self.variables |= zip(positions.tolist(), self.scip.add_variables(self.matrix, positions, priced), strict=True)
+    def restricted(self) -> tuple[Matrix, Ints, Ints]:
+        """The restricted master with its cuts as the last rows, and the positions of its variables and other rows."""
+        variables, rows = np.flatnonzero(self.variables_in_use()), np.flatnonzero(self.rows_in_use())
+        integer = np.append(self.matrix.integer, False)[np.minimum(variables, self.size)]
+        sides = self.matrix.row_lower[rows], self.matrix.row_upper[rows]
+        matrix = Matrix(*self.bounds(variables), integer, self.entries(variables)[:, rows].T.tocsr(), *sides)
+        cuts = self.cuts.rows[:, variables[variables < self.size]]
+        cuts.resize((len(self.cuts), len(variables)))
+        return matrix.with_rows(cuts, self.cuts.upper), variables, rows
 
-    def _add_rows(self, positions: Ints, is_open: Bools | None) -> None:
-        matrix, rows = self.matrix, self.matrix.rows
-        for count, k in enumerate(positions.tolist()):
-            span = slice(rows.indptr[k], rows.indptr[k + 1])
-            modifiable = is_open is not None and bool(is_open[k])
-            terms = self.terms(rows.indices[span], rows.data[span])
-            inequality = self.scip.inequality(terms, matrix.row_lower[k], matrix.row_upper[k])
-            row = self.scip.model.addCons(inequality, name=f"r{k}", modifiable=modifiable)
-            if modifiable:
-                self._rows[k] = row
-            if is_open is not None:
-                self.scip.mind_the_clock(count)
+    def admit(self, cuts: Cuts) -> None:
+        """Bring in the piles that help to meet these rows, as pricing would not see that gain."""
+        self.present[self.pile_of_variable[cuts.rows.indices[cuts.rows.data < 0]]] = True
+
+    def has(self, subproblem: int, hours: Floats) -> bool:
+        """Whether this column is in the restricted master."""
+        number = self._number.get((subproblem, hours.tobytes()))
+        return number is not None and number not in self.pooled
+
+    def add_column(self, column: Column) -> None:
+        number = self._number.setdefault((column.subproblem, column.hours.tobytes()), len(self.columns))
+        self.pooled.discard(number)
+        if number == len(self.columns):
+            self.columns.append(column)
+            self.subproblems[column.subproblem].columns.append(number)
+            self.subproblems[column.subproblem].given.append(column.hours)
+
+    def variables_in_use(self) -> Bools:
+        columns = np.ones(len(self.columns), dtype=bool)
+        columns[list(self.pooled)] = False
+        return np.concatenate([self.present[self.pile_of_variable], columns])
+
+    def rows_in_use(self) -> Bools:
+        with_columns = np.array([bool(subproblem.columns) for subproblem in self.subproblems], dtype=bool)
+        return np.concatenate([self.present[self._pile_of_row], self.linked[self.link_rows != ABSENT], with_columns])
+
+    def entries(self, variables: Ints) -> sparse.csr_array:
+        """[variable, row]: the coefficients of some variables, given in rising order."""
+        if self._column_rows.shape[0] < len(self.columns):
+            self._column_rows = sparse.vstack([self._column_rows, self._new_column_rows()], format="csr")
+        plain, columns = variables[variables < self.size], variables[variables >= self.size] - self.size
+        return sparse.vstack([self.by_variable[plain], self._column_rows[columns]], format="csr")
+
+    def bounds(self, variables: Ints) -> tuple[Floats, Floats, Floats]:
+        """The costs, lower limits and upper limits of some variables, given in rising order."""
+        plain, matrix = variables[variables < self.size], self.matrix
+        zeros = np.zeros(len(variables) - len(plain))
+        cost, lower = np.append(matrix.cost[plain], zeros), np.append(matrix.lower[plain], zeros)
+        return cost, lower, np.append(matrix.upper[plain], zeros + np.inf)
+
+    def _new_column_rows(self) -> sparse.csr_array:
+        rows, values, ends = [], [], [0]
+        for column in self.columns[self._column_rows.shape[0] :]:
+            where = self.subproblems[column.subproblem]
+            links = self.link_rows[where.scenario, where.period, where.routes]
+            gives = (column.hours > 0) & (links != ABSENT)
+            rows += [*links[gives].tolist(), self.convexity_rows[column.subproblem]]
+            values += [*(-column.hours[gives]).tolist(), 1.0]
+            ends.append(len(rows))
+        return sparse.csr_array((values, rows, ends), shape=(len(ends) - 1, len(self.matrix.row_upper)))
+
+
+def parts_of(terminal: Terminal) -> list[Ints]:
+    """The routes of each connected part of the conflict graph."""
+    count, label = connected_components(sparse.csr_array(terminal.conflicts), directed=False)
+    return [np.flatnonzero(label == part) for part in range(count)]
+
+
+def _subproblems(run: Run) -> list[Subproblem]:
+    parts = parts_of(run.terminal)
+    graphs = [run.terminal.conflicts[np.ix_(routes, routes)] & ~np.eye(len(routes), dtype=bool) for routes in parts]
+    return [
+        Subproblem(k, t, part, start, end, routes, out[routes], graphs[part])
+        for k, scenario in enumerate(run.scenarios)
+        for t in range(run.terminal.periods)
+        for start, end, out in scenario.terminal.stretches(t)
+        for part, routes in enumerate(parts)
+    ]

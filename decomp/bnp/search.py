@@ -1,30 +1,131 @@
-"""The "bnp" method: a start, then the tree with its team."""
+"""The "bnp" method: a first plan, the root, and then the tree."""
 
 from __future__ import annotations
 
-from contextlib import closing
+import math
+from contextlib import ExitStack
 
-from decomp.bnp.team import Team
-from decomp.bnp.tree import branch_and_price
+import numpy as np
+
+from decomp.bnp import root
+from decomp.bnp.checkpoint import Checkpoint
+from decomp.bnp.components import Components
+from decomp.bnp.dual_ascent import DualAscent
+from decomp.bnp.primal.heuristics import built_in
+from decomp.bnp.prover import Knowledge, Prover
+from decomp.bnp.sharing.rounds import Rounds
+from decomp.bnp.sharing.team import Team
+from decomp.bnp.tree import settings
+from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.uninterrupted import SOURCE
+from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
-from decomp.pricing.chain import PricerChain
+from decomp.options import RETIRED
 from decomp.run import Run
+from formulations.cuts.point import WHOLE
 from formulations.plan import Plan
+
+_IDLE = "doing nothing"
 
 
 def solve(run: Run) -> None:
-    options = run.options
-    chain = PricerChain(options.pricers, trust_bounds=options.trust_pricer_bounds, record=options.record_pricing)
-    run.statistics.pricers = chain.statistics
-    run.ledger.raise_bound(0.0, "the sign of the costs")
-    warm_start(run)
-    try:
-        with closing(chain), closing(Team(run)) as team:
-            team.begin()
+    BranchAndPrice(run).solve()
+
+
+class BranchAndPrice:
+    def __init__(self, run: Run) -> None:
+        settings.checked(run.options.scip)
+        self.run, self.team = run, Team(run)
+        self.components = Components(run, built_in(run, self.team, lambda: self.prover))
+        self.checkpoint = Checkpoint(run)
+        self.proof = Proof([OpenNode(0.0)])
+        self.prover: Prover | None = None
+        self._rounds: Rounds | None = None
+
+    def solve(self) -> None:
+        run, ledger = self.run, self.run.ledger
+        for name in run.options.without:
+            if name in RETIRED:
+                ledger.note(f"Leaving out {name} changes nothing: {RETIRED[name]}.")
+        self.proof, knowledge = self.checkpoint.resume() or (self.proof, None)
+        ledger.raise_bound(0.0, "the sign of the costs")
+        run.rescue = self._rescue
+        with ExitStack() as ending:
+            for last_step in (self._save, self._remark, self.components.pricers.close, self.team.close):
+                ending.callback(last_step)
+            warm_start(run)
             if not run.budget.expired():
-                branch_and_price(run, chain, team.catch_up)
-    finally:
-        if run.ledger.plan is None and options.warm_start == "auto":  # the run ended before its first LP did
-            run.ledger.offer(Plan.idle(run.terminal), "doing nothing")
-        if chain.trusted:
-            run.ledger.note(f"The bound rests on the word of pricer {chain.trusted}; it was not confirmed.")
+                self.components.begin()
+            if not run.budget.expired() and ledger.better_scale() is None:
+                self._search(knowledge)
+
+    def _search(self, knowledge: Knowledge | None) -> None:
+        run, options, proof = self.run, self.run.options, self.proof
+        at_root = bool(proof.waiting) and not any(node.decisions for node in proof.waiting)
+        if at_root and options.uses("dual-ascent") and not options.root_only and run.terminal.periods > 16:
+            self._ascend()
+            if run.over():
+                return
+        self.prover = prover = Prover(run, self.components, knowledge)
+        prover.bring_in_incumbent()
+        large = prover.master.planning.model.row_count * len(run.scenarios) > options.parameters.master.highs_rows
+        if at_root and large and options.uses("highs-root"):
+            values = root.solve_root(prover.generation, self._pause)
+            if options.root_only and values is not None:
+                # SCIP's root would add nothing, unless the yard is whole and its tasks can be sequenced.
+                held = values[: prover.master.size][prover.master.matrix.integer]
+                run.node_limit_reached = bool((np.abs(held - held.round()) > WHOLE).any())
+            prover.bring_in_incumbent()
+        proof.waiting = [node._replace(bound=max(node.bound, run.ledger.bound or 0.0)) for node in proof.waiting]
+        self._rounds = rounds = Rounds(self.team, proof, prover)
+        if at_root and run.ledger.solved and run.root is None and (options.root_only or not large):
+            # The plan is proved, but the result should have the root's columns and duals.
+            prover.search(proof, proof.deal(1, math.inf)[0], self._pause)
+        while not (run.over() or run.node_limit_reached or prover.failed):
+            if nodes := rounds.deal():
+                prover.search(proof, nodes, self._pause)
+            elif not proof.lent:
+                break
+            rounds.collect(self._pause)
+            self._pause()
+        self._pause()
+
+    def _ascend(self) -> None:
+        with self.run.statistics.timing("dual ascent"):
+            ascent = DualAscent(self.run)
+            while not ascent.done and not self.run.over():
+                ascent.step()
+                self.components.catch_up()
+                self._pause()
+
+    def _pause(self) -> bool:
+        """What is done between two LPs. It says whether the tree should end before its next node."""
+        ledger, rounds = self.run.ledger, self._rounds
+        self.team.exchange()
+        self.components.check_cuts()
+        if rounds is not None:
+            rounds.settle()
+            if (bound := self.proof.bound) < math.inf:
+                ledger.raise_bound(bound, SOURCE)
+            elif not ledger.infeasible:
+                ledger.prove_infeasible(explain(self.run.terminal))
+        self.checkpoint.remember(self.proof)
+        if self.checkpoint.due():
+            self._save()
+        return (rounds is not None and rounds.is_over()) or ledger.better_scale() is not None
+
+    def _save(self) -> None:
+        if self.run.options.checkpoint is not None:
+            self.checkpoint.remember(self.proof, None if self.prover is None else self.prover.knowledge())
+            self.checkpoint.save()
+
+    def _rescue(self) -> None:
+        self._remark()
+        self.checkpoint.save()
+
+    def _remark(self) -> None:
+        run, ledger = self.run, self.run.ledger
+        if ledger.plan is None and run.options.warm_start == "auto":
+            ledger.offer([Plan.idle(run.terminal)] * len(run.scenarios), _IDLE)
+        if ledger.plan is not None and not any(len(plan.hours) for plan in ledger.plans) and not ledger.solved:
+            ledger.note("The plan is to do nothing: no better one was found before the run ended.")

@@ -20,3 +20,15 @@ def slots(text: str) -> int | list[int]:
     except ValueError:
         raise InputError(f"--micro-periods {text}: give a whole number, or one per period with commas") from None
     return counts[0] if len(counts) == 1 else counts
+
+
+def plugin_list(names: list[str] | None) -> list[str] | None:
+    """The plug-ins named, where "none" stands for an empty list. With no flag, it is None for the defaults."""
+    return [name for name in names if name != "none"] if names else None
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"{flag} {text}: write NAME=VALUE")
+    return dict(text.split("=", 1) for text in texts or ())

@@ -12,7 +12,7 @@ import typer
 import decomp
 from decomp import cli
 from decomp.cli import _process
-from decomp.pricing import PricerError
+from decomp.errors import PluginError
 from instances import InputError
 from instances.io.files import reason_for
 
@@ -43,7 +43,7 @@ def run(arguments: list[str]) -> int:
         return 130
     except InputError as error:
         return _fail(error, 2)
-    except PricerError as error:
+    except PluginError as error:
         return _fail(error, 1)
     except MemoryError:
         return _fail("out of memory", 1)

@@ -12,7 +12,7 @@ import typer
 from decomp.api import finish
 from decomp.cli._guard import Guard, Outcome
 from decomp.display import display
-from decomp.pricing import PricerError
+from decomp.errors import PluginError
 from decomp.progress import Callback, Progress
 from decomp.result import Result
 from decomp.run import Run
@@ -49,13 +49,17 @@ def solve_guarded(
             with display(guard.budget, not quiet) as show:
                 shows.extend([show] if show else [])
                 finish(run)
-        except PricerError as error:
+        except PluginError as error:
             return replace(outcome(result_of(run)), code=1, complaint=f"error: {error}")
         return outcome(result_of(run))
 
+    def rescue(note: str) -> Outcome:
+        run.rescue()
+        return outcome(_noted(result_of(run), note))
+
     shows: list[Callback] = []
     run = prepare([keep, lambda moment: any(show(moment) for show in shows)])
-    guard.run(work, lambda note: outcome(_noted(result_of(run), note)))
+    guard.run(work, rescue)
 
 
 def _noted(result: Result, note: str, **facts: Any) -> Result:

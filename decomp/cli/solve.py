@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import instances
-from decomp.cli._arguments import check_output, slots
+from decomp.cli._arguments import assignments, check_output, plugin_list, slots
 from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES
 
@@ -24,7 +24,7 @@ def command(
     node_limit: Annotated[int | None, Option(help="Stop after this many nodes.")] = None,
     root_only: Annotated[bool, Option("--root-only", help="Stop after the root node.")] = False,
     seed: Annotated[int, Option(help="With one thread and no time limit, a seed repeats the run.")] = 0,
-    threads: Annotated[int, Option(help="Cores to use. Branch-and-price uses up to two.")] = 2,
+    threads: Annotated[int, Option(help="Cores to use.")] = 2,
     out: Annotated[str | None, Option(metavar="FILE", help="Write the plan: .json, .xlsx or a folder/.")] = None,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress and no warnings.")] = False,
     warm_start: Annotated[str, Option(help="auto, none, hierarchical, original, micro or a solution file.")] = "auto",
@@ -34,6 +34,29 @@ def command(
     ] = False,
     record_pricing: Annotated[Path | None, Option(metavar="FILE", help="Record the pricing problems.")] = None,
     without: Annotated[list[str] | None, Option(help=f"Turn off: all, {', '.join(TECHNIQUES)}.")] = None,
+    stabiliser: Annotated[str | None, Option(help="none, smoothing, box or file.py:Name.")] = None,
+    separator: Annotated[
+        list[str] | None, Option(help="history, surplus, none or file.py:Name. May be repeated.")
+    ] = None,
+    branching: Annotated[
+        list[str] | None,
+        Option(help="reliability, pseudocost, most-fractional, none or file.py:Name. May be repeated."),
+    ] = None,
+    heuristic: Annotated[
+        list[str] | None, Option(help="search, dive, restricted-master, none or file.py:Name. May be repeated.")
+    ] = None,
+    textbook: Annotated[
+        bool, Option("--textbook", help="Plain column generation at the root, with all link rows.")
+    ] = False,
+    parameter: Annotated[
+        list[str] | None, Option("--set", metavar="GROUP.NAME=VALUE", help="Set a parameter of branch-and-price.")
+    ] = None,
+    scip: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Set a parameter of SCIP.")] = None,
+    rule: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule. May be repeated.")] = None,
+    checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Keep the proof in progress in this file.")] = None,
+    checkpoint_every: Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")] = 60.0,
+    resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint, if it is there.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share open nodes with a Dask cluster.")] = None,
     lazy: Annotated[bool, Option("--lazy", help="original: add a pair's rows once it overlaps.")] = False,
     micro_periods: Annotated[str, Option(metavar="I", help="micro: slots in a period, or a list: 4,4,2.")] = "4",
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
@@ -50,8 +73,10 @@ def command(
 
         if out is not None:
             instances.check_output(out, inputs=[] if instance is None else [instance])
-        if record_pricing is not None:
-            check_output(record_pricing, instance)
+        for path in filter(None, (record_pricing, checkpoint)):
+            check_output(path, instance)
+            if out is not None and path.resolve() == Path(out).resolve():
+                raise instances.InputError(f"{path} is also the plan's file; write to another")
         port = instances.example() if instance is None else instances.read_instance(instance)
         prepared = partial(
             prepare,
@@ -69,6 +94,18 @@ def command(
             trust_pricer_bounds=trust_pricer_bounds,
             record_pricing=record_pricing,
             without=without or (),
+            stabiliser=stabiliser,
+            separators=plugin_list(separator),
+            branching=plugin_list(branching),
+            heuristics=plugin_list(heuristic),
+            textbook=textbook,
+            parameters=assignments("--set", parameter),
+            scip=assignments("--scip", scip),
+            rules=rule or (),
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
+            resume=resume,
+            scheduler=scheduler,
             lazy=lazy,
             micro_periods=slots(micro_periods),
             pairwise=pairwise,

@@ -16,7 +16,7 @@ from decomp.pricing.contract import Pricer, PricingProblem, Stop, graph_of, impr
 from decomp.pricing.greedy import greedy_sets
 from decomp.pricing.loading import PricerSpec, named_pricers
 from decomp.pricing.recording import Recorder
-from instances.terminal import Floats
+from instances.terminal import Bools, Floats
 
 __all__ = ["Column", "Offer", "PricerChain", "PricerStatistics", "tolerance"]
 
@@ -58,12 +58,12 @@ class PricerChain:
         record: str | os.PathLike[str] | None = None,
         max_columns: int = 5,
     ) -> None:
-        self._pricers = named_pricers(DEFAULT_PRICERS if pricers is None else pricers)
+        self.pricers = named_pricers(DEFAULT_PRICERS if pricers is None else pricers)
         self._trust_bounds = trust_bounds
         self._max_columns = max_columns
         self._recorder = None if record is None else Recorder(record)
         self._trusted: dict[str, None] = {}
-        self.statistics = {name: PricerStatistics() for name in (*self._pricers, "exact")}
+        self.statistics = {name: PricerStatistics() for name in (*self.pricers, "exact")}
 
     @property
     def trusted(self) -> str | None:
@@ -77,15 +77,18 @@ class PricerChain:
         prove: bool = True,
         stop: Stop | None = None,
         known: Callable[[Floats], bool] | None = None,
+        out: Bools | None = None,
+        wanted: Floats | None = None,
     ) -> Offer:
         """The columns of the first pricer that finds any that are not `known`.
 
         If none does and `prove` is set, the exact search has the last word. Whenever it has run, the bound is its own.
+        Routes that are `out` are taken out of each plan. Plans are filled up with the most `wanted` routes first.
         """
         if self._recorder is not None:
             self._recorder.add(problem)
-        names = list(self._pricers)
-        if prove and "exact" not in self._pricers:
+        names = list(self.pricers)
+        if prove and "exact" not in self.pricers:
             names.append("exact")
         columns: list[Column] = []
         claims: dict[str, float] = {}
@@ -98,10 +101,10 @@ class PricerChain:
             elif stop is not None and stop():
                 continue
             else:
-                answer = self._ask(name, self._pricers[name], problem, stop)
+                answer = self._ask(name, self.pricers[name], problem, stop)
                 if answer.bound is not None:
                     claims[name] = answer.bound
-            columns = self._columns(name, answer.plans, problem, known)
+            columns = self._columns(name, answer.plans, problem, known, out, wanted)
             value = columns[0].value if columns else 0.0
             value = max(value, answer.plans[0].value) if answer.plans else value
             if value > best:
@@ -143,16 +146,24 @@ class PricerChain:
         return check_answer("exact", priced, problem)
 
     def _columns(
-        self, name: str, plans: list[CheckedPlan], problem: PricingProblem, known: Callable[[Floats], bool] | None
+        self,
+        name: str,
+        plans: list[CheckedPlan],
+        problem: PricingProblem,
+        known: Callable[[Floats], bool] | None,
+        out: Bools | None,
+        wanted: Floats | None,
     ) -> list[Column]:
         improving = [plan for plan in plans if improves(plan.value, problem)]
         if not improving:
             return []
-        order = graph_of(problem).by_value(problem.route_value)
+        graph = graph_of(problem)
+        ranked = np.lexsort((graph.degree, -(graph.degree * 0 if wanted is None else wanted), -problem.route_value))
+        order = (ranked if out is None else ranked[~out[ranked]]).tolist()
         columns: list[Column] = []
         seen = set()
         for plan in improving:
-            hours = _completed(plan, problem, order)
+            hours = _completed(plan, problem, order, out)
             key = hours.tobytes()
             if key not in seen and (known is None or not known(hours)):
                 columns.append(Column(hours, float(hours @ problem.route_value), name))
@@ -163,14 +174,15 @@ class PricerChain:
         return sorted(columns, key=lambda column: -column.value)
 
 
-def _completed(plan: CheckedPlan, problem: PricingProblem, order: list[int]) -> Floats:
+def _completed(plan: CheckedPlan, problem: PricingProblem, order: list[int], out: Bools | None) -> Floats:
     """The plan's hours per route, with every route that is in nobody's way run for the whole period.
 
     More hours never hurt the master, and a fuller column stays useful at other duals.
     """
-    hours = np.zeros(len(order))
-    hours[list(plan.hours)] = problem.hours if plan.stable else np.minimum(list(plan.hours.values()), problem.hours)
-    hours[graph_of(problem).fill(plan.hours, order)] = problem.hours
+    runs = {route: hours for route, hours in plan.hours.items() if out is None or not out[route]}
+    hours = np.zeros(len(problem.route_value))
+    hours[list(runs)] = problem.hours if plan.stable else np.minimum(list(runs.values()), problem.hours)
+    hours[graph_of(problem).fill(runs, order)] = problem.hours
     return hours
 
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol, SupportsIndex, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decomp.errors import PluginError
 from decomp.pricing.graph import ConflictGraph, conflict_graph
 from instances.terminal import Bools, Floats
 
@@ -132,7 +133,7 @@ class Pricer(Protocol):
     def price(self, problem: PricingProblem) -> Priced: ...
 
 
-class PricerError(RuntimeError):
+class PricerError(PluginError):
     """A pricer broke its contract."""
 
     def __init__(self, pricer: str, fault: str) -> None:
@@ -141,8 +142,6 @@ class PricerError(RuntimeError):
         self.fault = fault
         self.problem: PricingProblem | None = None
         """What it was asked."""
-        self.result: Any = None
-        """From `solve`: the result so far, with the best plan."""
 
     def __str__(self) -> str:
         return f"pricer {self.pricer} {self.fault}"

@@ -18,7 +18,8 @@ BUILT_IN = {
     "greedy": "decomp.pricing.greedy:GreedyPricer",
     "local": "decomp.pricing.local:LocalSearchPricer",
     "exact": "decomp.pricing.exact:ExactPricer",
-    "mip": "decomp.bnp.mip_pricer:MipPricer",  # by name, so that this package imports no SCIP
+    "repeated": "decomp.pricing.repeated:RepeatedSearchPricer",
+    "mip": "decomp.bnp.pricers.mip:MipPricer",  # by name, so that this package imports no SCIP
     "schedule": "decomp.pricing.schedule:SchedulePricer",
 }
 

@@ -6,11 +6,13 @@ violated cut of a family takes, term by term, whichever is least at the LP's sol
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
+
 import numpy as np
 from scipy import sparse
 
 from formulations.cuts.history import history_cuts
-from formulations.cuts.point import Point
+from formulations.cuts.point import Cut, Point
 from formulations.cuts.surplus import surplus_cuts
 from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT, Cuts
@@ -18,14 +20,21 @@ from instances.terminal import Floats
 
 __all__ = ["separate"]
 
+Family = Callable[[Point], Iterable[Cut]]
 
-def separate(plan: Planning, values: Floats, periods: range | None = None) -> Cuts:
+
+def separate(
+    plan: Planning,
+    values: Floats,
+    periods: range | None = None,
+    families: Sequence[Family] = (history_cuts, surplus_cuts),
+) -> Cuts:
     """Cuts that these values break. They name no pile but first piles and those that hold ore in `values`.
 
     With `periods`, only the values in those are meant, and cuts that stay within them are looked for.
     """
     point = Point(plan, values, periods)
-    cuts = [*history_cuts(point), *surplus_cuts(point)]
+    cuts = [cut for family in families for cut in family(point)]
     row = np.repeat(np.arange(len(cuts)), [len(terms) for terms, _ in cuts])
     variable, coefficient = np.array([term for terms, _ in cuts for term in terms], dtype=float).reshape(-1, 2).T
     real = variable != ABSENT

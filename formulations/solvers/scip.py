@@ -14,7 +14,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from formulations.budget import Budget
 from formulations.solvers.linear import Matrix
-from instances.terminal import Floats, Ints
+from instances.terminal import Bools, Floats, Ints
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 _CHUNK = 4096  # variables or rows built between two looks at the clock
@@ -43,7 +43,9 @@ class Scip:
         self._listeners = 0
         self.model.hideOutput()
         self.model.setParams({"misc/catchctrlc": False, "randomization/randomseedshift": seed % 2**30})
-        self.variables = self.add_variables(matrix, np.arange(len(matrix.cost)))
+        self.variables = self.add_variables(
+            np.arange(len(matrix.cost)), matrix.cost, matrix.lower, matrix.upper, matrix.integer
+        )
         self.model.addObjoffset(matrix.offset)
         starts, indices, data = matrix.rows.indptr.tolist(), matrix.rows.indices.tolist(), matrix.rows.data.tolist()
         for k, (lower, upper) in enumerate(zip(matrix.row_lower.tolist(), matrix.row_upper.tolist(), strict=True)):
@@ -56,14 +58,17 @@ class Scip:
         if count % _CHUNK == _CHUNK - 1 and self.budget.expired():
             raise OutOfTime
 
-    def add_variables(self, matrix: Matrix, positions: Ints, priced: bool = False) -> list[Any]:
+    def add_variables(
+        self, numbers: Ints, cost: Floats, lower: Floats, upper: Floats, integer: Bools, priced: bool = False
+    ) -> list[Any]:
         added: list[Any] = []
-        columns = (array[positions].tolist() for array in (matrix.cost, matrix.lower, matrix.upper, matrix.integer))
-        for k, cost, lower, upper, integer in zip(positions.tolist(), *columns, strict=True):
+        for k, price, low, high, whole in zip(
+            *(a.tolist() for a in (numbers, cost, lower, upper, integer)), strict=True
+        ):
             if not priced:
                 self.mind_the_clock(len(added))
-            kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
-            added.append(self.model.addVar(f"x{k}", kind, lower, _finite(upper), cost, pricedVar=priced))
+            kind = "C" if not whole else "B" if low >= 0 and high <= 1 else "I"
+            added.append(self.model.addVar(f"x{k}", kind, low, _finite(high), price, pricedVar=priced))
         return added
 
     @staticmethod

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from decomp.bnp.planning_tree import PlanningTree
 
 from decomp import solve
-from decomp.bnp.planning_tree import PlanningTree
 from decomp.bnp.primal.dual_rows import DualRows
 from decomp.options import Options
 from decomp.run import Run

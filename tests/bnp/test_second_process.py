@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import pytest
+from decomp.bnp.partner import Partner
 
 from decomp import solve
-from decomp.bnp.partner import Partner
 from decomp.options import Options
 from decomp.run import Run
 from formulations.budget import Budget

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from decomp.bnp.relaxation import Relaxation
+
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from tests.bnp.reference import crowded, least

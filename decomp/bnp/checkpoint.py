@@ -1,0 +1,204 @@
+"""A proof in progress, on disk: the best plan, the open nodes, and what the search has learnt."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from decomp.bnp.master import Column
+from decomp.bnp.prover import Knowledge
+from decomp.bnp.tree.nodes import Decision, Limit, OpenNode, Precedence, Proof, Window
+from decomp.plugins.node import Pseudocosts
+from decomp.run import Run
+from formulations.budget import Budget
+from formulations.plan import Plan
+from formulations.solvers.linear import Cuts
+from instances import InputError, Solution, check_writable, write_atomically
+from instances.schema.fields import format_mistake
+
+FORMAT = "ppsfp-checkpoint/1"
+_DECISIONS: dict[str, Any] = {"limit": Limit, "precedence": Precedence, "window": Window}
+_CAVEAT = "The bound rests on"
+
+
+class Checkpoint:
+    """The file is JSON, with costs in the user's money and a checksum. With no file in the options, it does nothing."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.path = run, run.options.checkpoint
+        self._timer = Budget(run.options.checkpoint_every)
+        self._open: tuple[list[OpenNode], float] = [OpenNode(0.0)], math.inf
+        self._knowledge: Knowledge | None = None
+        if self.path is not None:
+            check_writable(self.path)
+            if self.path.exists() and not run.options.resume and not run.statistics.checkpoints:
+                raise InputError(f"{self.path} exists; add --resume to go on from it, or delete it")
+
+    def due(self) -> bool:
+        return self.path is not None and self._timer.expired()
+
+    def remember(self, proof: Proof, knowledge: Knowledge | None = None) -> None:
+        """Keep a copy of the open nodes, which another thread can save even while this one is stuck in an LP."""
+        if self.path is not None:
+            self._open, self._knowledge = (proof.nodes(), proof.closed), knowledge or self._knowledge
+
+    def save(self) -> None:
+        """Write what was last remembered. A failure costs no result, and leaves a note."""
+        if self.path is None:
+            return
+        ledger, (nodes, closed) = self.run.ledger.snapshot(), self._open
+        if ledger.withdrawn:  # The nodes' bounds may be as false as the one that was withdrawn.
+            nodes, closed = [OpenNode(0.0)], math.inf
+        numbers: dict[tuple[type, Decision], int] = {}
+        kinds = {kind: name for name, kind in _DECISIONS.items()}
+        content = {
+            "instance": self.run.instance.name,
+            **_digests(self.run),
+            "plans": [solution.to_dict() for solution in ledger.solutions],
+            "plan_source": ledger.plan_source,
+            "bound": (ledger.bound or 0.0) * ledger.unit,
+            "bound_source": ledger.bound_source,
+            "caveats": [note for note in ledger.notes if note.startswith(_CAVEAT)],
+            "closed": closed * ledger.unit if closed < math.inf else None,
+            "nodes": [
+                [min(bound * ledger.unit, _HUGE), [numbers.setdefault((type(d), d), len(numbers)) for d in decisions]]
+                for bound, decisions in nodes
+            ],
+            "decisions": [[kinds[kind], *decision] for kind, decision in numbers],
+            "knowledge": None if self._knowledge is None else _written(self._knowledge),
+        }
+        text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+        try:
+            write_atomically(self.path, f'{{"format":"{FORMAT}","sha256":"{_digest(text)}","content":{text}}}\n')
+            self.run.statistics.checkpoints += 1
+        except InputError as error:
+            self.run.ledger.note(f"A checkpoint was not saved: {error}")
+        self._timer = Budget(self.run.options.checkpoint_every)
+
+    def resume(self) -> tuple[Proof, Knowledge | None] | None:
+        """Enter the file's plan and bound in the ledger, and return its proof, if there is a file to go on from."""
+        run, ledger = self.run, self.run.ledger
+        if self.path is None or not run.options.resume or not self.path.exists():
+            return None
+        content = self._read()
+        if solutions := list(map(Solution.model_validate, content["plans"])):
+            ledger.offer([Plan.from_solution(run.terminal, solution) for solution in solutions], content["plan_source"])
+        for note in content["caveats"]:
+            ledger.note(note)
+        if content["bound_source"] is not None:
+            ledger.raise_bound(content["bound"] / ledger.unit, content["bound_source"])
+        decisions = [
+            _DECISIONS[kind](*(tuple(field) if isinstance(field, list) else field for field in fields))
+            for kind, *fields in content["decisions"]
+        ]
+        nodes = [OpenNode(bound / ledger.unit, tuple(decisions[k] for k in own)) for bound, own in content["nodes"]]
+        proof = Proof(nodes, math.inf if content["closed"] is None else content["closed"] / ledger.unit)
+        knowledge = None if content["knowledge"] is None else _knowledge(content["knowledge"], run)
+        self.remember(proof, knowledge)
+        return proof, knowledge
+
+    def _read(self) -> dict[str, Any]:
+        assert self.path is not None
+        try:
+            document = json.loads(self.path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
+        except (ValueError, RecursionError):
+            raise InputError(f"{self.path}: the checkpoint is damaged: it is cut off, or not JSON") from None
+        if cause := format_mistake(document.get("format") if isinstance(document, dict) else None, FORMAT):
+            raise InputError(f"{self.path}: format: {cause}")
+        content = document.get("content")
+        if _digest(json.dumps(content, separators=(",", ":"))) != document.get("sha256"):
+            raise InputError(f"{self.path}: the checkpoint is damaged: its checksum does not match")
+        for key, digest in _digests(self.run).items():
+            if content[key] != digest:
+                other = f"another instance, or another version of {content['instance']!r}"
+                raise InputError(f"{self.path}: the checkpoint is for {other if key == 'data' else 'other side rules'}")
+        return content
+
+
+_HUGE = 1e300  # JSON has no infinity.
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _digests(run: Run) -> dict[str, str]:
+    """Of what the open nodes are about. The same terminal in another form of file has the same digest."""
+    data = hashlib.sha256()
+    for probability, instance, _ in run.scenarios:
+        own = instance.terminal
+        names = own.products, own.berths, own.equipment, own.subareas, own.routes
+        outages = [[(o.start, o.end, o.out.tolist()) for o in period] for period in own.outages if any(own.outages)]
+        data.update(json.dumps([probability, own.strict, names, outages]).encode())
+        for name in _TABLES:
+            data.update(np.ascontiguousarray(getattr(own, name), dtype="<f8").tobytes())
+    rules = run.instance.terminal.rules
+    rows = None if rules is None else [*_plain(rules.rows), rules.lower.tolist(), rules.upper.tolist()]
+    return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows))}
+
+
+_TABLES = (
+    *(
+        "period_hours",
+        "supply",
+        "demand",
+        "capacity",
+        "available_hours",
+        "waiting_cost",
+        "owed_cost",
+        "changeover_cost",
+    ),
+    *("substitution_cost", "equipment_rate", "route_rate", "route_cost", "route_subarea", "route_berth", "uses"),
+    *("initial_product", "initial_stock"),
+)
+
+
+def _plain(rows: sparse.csr_array) -> list[Any]:
+    rows = rows.sorted_indices()
+    return [rows.data.tolist(), rows.indices.tolist(), rows.indptr.tolist(), list(rows.shape)]
+
+
+def _written(knowledge: Knowledge) -> dict[str, Any]:
+    tried = np.flatnonzero(knowledge.pseudocosts.count)
+    return {
+        "layout": knowledge.layout,
+        **{name: np.flatnonzero(getattr(knowledge, name)).tolist() for name in ("by_order", "piles", "linked")},
+        "columns": [
+            [column.subproblem, column.pricer, *_plain(sparse.csr_array(column.hours[None]))]
+            for column in knowledge.columns
+        ],
+        "cuts": [[*_plain(cuts.rows), cuts.upper.tolist()] for cuts in knowledge.cuts],
+        "pseudocosts": [
+            a.tolist() for a in (tried, knowledge.pseudocosts.gain.flat[tried], knowledge.pseudocosts.count.flat[tried])
+        ],
+    }
+
+
+def _knowledge(written: dict[str, Any], run: Run) -> Knowledge:
+    def mask(name: str, *shape: int) -> np.ndarray:
+        return np.isin(np.arange(math.prod(shape)), written[name]).reshape(shape)
+
+    def rows(data: list[float], indices: list[int], ends: list[int], shape: list[int]) -> sparse.csr_array:
+        return sparse.csr_array((np.array(data, dtype=float), indices, ends), shape=tuple(shape))
+
+    periods, subareas, products = run.terminal.capacity.shape
+    pseudocosts = Pseudocosts(*np.zeros((2, 2, periods, subareas, products)))
+    tried, gain, count = written["pseudocosts"]
+    pseudocosts.gain.put(tried, gain)
+    pseudocosts.count.put(tried, count)
+    return Knowledge(
+        layout=written["layout"],
+        by_order=mask("by_order", periods),
+        piles=mask("piles", subareas, products),
+        linked=mask("linked", len(run.scenarios), periods, len(run.terminal.routes)),
+        columns=[Column(k, rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
+        cuts=[Cuts(rows(*terms), np.array(upper, dtype=float)) for *terms, upper in written["cuts"]],
+        pseudocosts=pseudocosts,
+    )

@@ -1,0 +1,235 @@
+"""A run's plug-ins, built-in or the user's. They are called from here alone, timed, and held to their contracts."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from decomp.bnp.lp import RestrictedMaster
+from decomp.bnp.master import Master
+from decomp.bnp.primal.proposals import Proposals
+from decomp.errors import InvalidCut, PluginError
+from decomp.options import PLUGINS
+from decomp.plugins import answers
+from decomp.plugins.branching import MostFractional, ReliabilityBranching
+from decomp.plugins.duals import Duals
+from decomp.plugins.loading import by_value, named_plugins
+from decomp.plugins.node import Node, Pseudocosts, WeightedColumn
+from decomp.plugins.separators import HistoryCuts, SurplusCuts
+from decomp.plugins.stabilisers import BoxStep, Smoothing, Unstabilised
+from decomp.pricing.chain import PricerChain
+from decomp.run import Run
+from decomp.statistics import PluginStatistics
+from formulations.solvers.linear import Cuts
+from instances.side_rules import Linear, Quantities, verdict_quantities
+from instances.terminal import Floats, Ints
+from instances.user_code import describe
+
+STABILISERS = {"none": Unstabilised, "smoothing": Smoothing, "box": BoxStep}
+SEPARATORS = {"history": HistoryCuts, "surplus": SurplusCuts}
+BRANCHING_RULES = {
+    "reliability": ReliabilityBranching,
+    "pseudocost": partial(ReliabilityBranching, iterations=0),
+    "most-fractional": MostFractional,
+}
+_BROKEN = 1e-5  # A user's cut, scaled to a largest coefficient of 1, must be broken by this much to be added.
+
+
+@runtime_checkable
+class Background(Protocol):
+    """A heuristic that also works without a node: before the master is built, and between LPs."""
+
+    def begin(self) -> None: ...
+
+    def catch_up(self) -> None: ...
+
+
+class Components:
+    """`heuristics` makes each built-in primal heuristic from its name."""
+
+    def __init__(self, run: Run, heuristics: Mapping[str, Callable[[], Any]]) -> None:
+        self.run, options = run, run.options
+        self.pricers = PricerChain(
+            options.pricers,
+            trust_bounds=options.trust_pricer_bounds,
+            record=options.record_pricing,
+            max_columns=options.parameters.pricing.columns_per_round,
+        )
+        built_in = STABILISERS, SEPARATORS, BRANCHING_RULES, heuristics
+        self.plugins = {
+            kind: named_plugins(kind, specs, known)  # type: ignore[arg-type]
+            for (kind, specs), known in zip(options.plugins().items(), built_in, strict=True)
+        }
+        run.statistics.pricers = self.pricers.statistics
+        for kind, named in self.plugins.items():
+            run.statistics.plugins.setdefault(kind, {name: PluginStatistics() for name in named})
+        self.model = Quantities(run.terminal)
+        self.pseudocosts = Pseudocosts(*np.zeros((2, 2, *run.terminal.capacity.shape)))
+        self.proposals = Proposals(run)
+        self._own_cuts: dict[str, Cuts] = {}
+        self._checked = math.inf  # This is the cost of the last plan that the user's cuts were held against.
+
+    @property
+    def has_own_cuts(self) -> bool:
+        return bool(self._own_cuts) or any(note.startswith(_RESTS) for note in self.run.ledger.notes)
+
+    def node(
+        self, master: Master, lp: RestrictedMaster, values: Floats, scenario: int = 0, try_branch: Any = None
+    ) -> Node:
+        ledger, own = self.run.ledger, values[master.position[scenario]]
+        return Node(
+            terminal=master.terminals[scenario],
+            model=self.model,
+            depth=lp.depth,
+            objective=lp.objective,
+            incumbent_cost=ledger.cost,
+            incumbent_yard=None if ledger.plan is None else ledger.plan.allocation.copy(),
+            pseudocosts=self.pseudocosts,
+            try_branch=try_branch or _no_trial,
+            _planning=master.planning,
+            _solution=own[: master.planning.size],
+            _columns=partial(_weighted_columns, master, values, scenario),
+        )
+
+    def stabilise(self, duals: Duals) -> Floats:
+        [(name, stabiliser)] = self.plugins["stabiliser"].items()
+        with self._calling("stabiliser", name) as statistics:
+            point = answers.read_route_values(stabiliser.stabilise(duals), duals.route_value)
+            statistics.effect += not np.array_equal(point, duals.route_value)
+        return point
+
+    def separate(self, master: Master, lp: RestrictedMaster, values: Floats, scenario: int) -> Cuts:
+        """The cuts of all separators that the LP's solution breaks, as rows of the master."""
+        node, found = self.node(master, lp, values, scenario), Cuts.none(master.size)
+        for name, separator in self.plugins["separator"].items():
+            with self._calling("separator", name) as statistics:
+                for answer in separator.separate(node) or ():
+                    cuts = answer if type(separator) in SEPARATORS.values() else self._own(name, answer, node)
+                    found += Cuts(master.of_scenario(cuts.rows, scenario), cuts.upper)
+                    statistics.effect += len(cuts)
+        return found
+
+    def _own(self, name: str, answer: Any, node: Node) -> Cuts:
+        """A user's cuts over the planning variables. They come with no proof, so every incumbent must obey them."""
+        cuts = answers.read_cuts(answer, self.model)
+        self._hold_against_incumbent(name, cuts)
+        rows = (cuts.rows @ node._planning.quantities).tocsr()
+        scale = abs(rows).max(axis=1).toarray().ravel() if rows.shape[1] else np.zeros(len(cuts))
+        scale = 1 / np.where(scale > 0, scale, 1.0)
+        broken = (rows @ node._solution - cuts.upper) * scale > _BROKEN
+        if broken.any():
+            self._own_cuts[name] = self._own_cuts.get(name, Cuts.none(self.model.size)) + cuts[broken]
+            self.run.ledger.note(f"{_RESTS} {name}; they were not proved valid.")
+        return Cuts(rows.multiply(scale[:, None]).tocsr(), cuts.upper * scale)[broken]
+
+    def check_cuts(self) -> None:
+        """End the run if the incumbent breaks a cut that a user's separator has added."""
+        if self._own_cuts and self.run.ledger.cost < self._checked:
+            self._checked = self.run.ledger.cost
+            for name, cuts in self._own_cuts.items():
+                self._hold_against_incumbent(name, cuts)
+
+    def _hold_against_incumbent(self, name: str, cuts: Cuts) -> None:
+        ledger = self.run.ledger
+        for verdict in ledger.verdicts[: 1 if len(ledger.verdicts) == 1 else 0]:
+            if answers.broken_by(cuts, verdict_quantities(self.run.terminal, verdict), self.model).any():
+                if self.has_own_cuts:
+                    ledger.withdraw_bounds()
+                raise InvalidCut(f"separator {name} gave a cut that removes a checked plan, so the cut is not valid")
+
+    def branch(self, node: Node) -> tuple[Ints, Floats, float] | None:
+        """The first rule's choice: its quantities, their coefficients, and the LP's value of their sum."""
+        for name, rule in self.plugins["branching rule"].items():
+            with self._calling("branching rule", name) as statistics:
+                if (answer := rule.branch(node)) is not None:
+                    statistics.effect += 1
+                    return answers.read_branch(answer, node)
+        return None
+
+    def propose(self, node: Node) -> None:
+        """Give each heuristic its turn at a node."""
+        for name, heuristic in self.plugins["heuristic"].items():
+            if not self.run.over():
+                with self._counting(name):
+                    with self._calling("heuristic", name):
+                        proposals = [
+                            answers.read_proposal(found, self.model) for found in heuristic.propose(node) or ()
+                        ]
+                    for proposal in proposals:
+                        self.proposals.take(proposal, name)
+        self.check_cuts()
+
+    def begin(self) -> None:
+        """Before the master is built, give a turn to the heuristics that make a first plan."""
+        self._turns("begin")
+
+    def catch_up(self) -> None:
+        """Between two LPs of a node, give a turn to the heuristics that need no node."""
+        self._turns("catch_up")
+
+    def _turns(self, method: str) -> None:
+        for name, heuristic in self.plugins["heuristic"].items():
+            if isinstance(heuristic, Background) and not self.run.over():
+                with self._counting(name), self._calling("heuristic", name):
+                    getattr(heuristic, method)()
+
+    def pickled(self) -> bytes:
+        """The options that give another process these plug-ins. The search for plans is not among them."""
+        chosen: dict[str, Any] = {"pricers": tuple(self.pricers.pricers.values())}
+        for option, named in zip(PLUGINS[1:], self.plugins.values(), strict=True):
+            chosen[option] = tuple(
+                name if name in self.run.options.plugins()["heuristic"] and option == "heuristics" else plugin
+                for name, plugin in named.items()
+                if not isinstance(plugin, Background)
+            )
+        [chosen["stabiliser"]] = chosen["stabiliser"]
+        return by_value(chosen)
+
+    @contextmanager
+    def _counting(self, name: str) -> Iterator[None]:
+        before = len(self.run.trace)
+        with self.run.statistics.timing("plans"):
+            yield
+        self.run.statistics.plugins["heuristic"][name].effect += sum(
+            moment.event == "plan" for moment in self.run.trace[before:]
+        )
+
+    @contextmanager
+    def _calling(self, kind: str, name: str) -> Iterator[PluginStatistics]:
+        statistics, began = self.run.statistics.plugins[kind][name], time.perf_counter()
+        statistics.calls += 1
+        try:
+            yield statistics
+        except answers.Fault as fault:
+            raise PluginError(f"{kind} {name} {fault}") from None
+        except (Exception, SystemExit) as error:
+            ours = type(self.plugins[kind][name]).__module__.startswith("decomp.")
+            if ours or isinstance(error, PluginError | MemoryError):
+                raise
+            raise PluginError(f"{kind} {name} raised {describe(error)}") from error
+        finally:
+            statistics.seconds += time.perf_counter() - began
+
+
+_RESTS = "The bound rests on the cuts of separator"
+
+
+def _no_trial(_expression: Linear, _iterations: int) -> tuple[float, float]:
+    raise answers.Fault("called try_branch, which only a branching rule may")
+
+
+def _weighted_columns(master: Master, values: Floats, scenario: int) -> list[WeightedColumn]:
+    found = []
+    for k in np.flatnonzero(values[master.size :] > 1e-9).tolist():
+        where = master.subproblems[master.columns[k].subproblem]
+        if where.scenario == scenario:
+            hours = np.zeros(master.link_rows.shape[2])
+            hours[where.routes] = master.columns[k].hours
+            found.append(WeightedColumn(where.period, where.start, where.end, hours, float(values[master.size + k])))
+    return found

@@ -1,0 +1,97 @@
+"""Link rows on demand: a route's hours are tied to the columns only once they are part of an overload.
+
+Leaving a link row out only relaxes the master, so no choice made here can make a bound false.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from decomp.bnp.master import Column, Master
+from decomp.pricing.graph import conflict_graph
+from decomp.pricing.stable_set import heaviest_stable_set
+from formulations.solvers.linear import ABSENT
+from instances.terminal import Bools, Floats
+
+SEEDS = "greedy mix"
+"""Stands for the pricer of the columns that come in with link rows, so that the LP's hours stay nearly feasible."""
+
+_RUNS = 1e-7  # A route with a smaller share of its period is idle.
+_OVERRUN = 1e-6  # A period may be overrun by this share.
+
+
+class LinkRows:
+    """A period that is overloaded `patience` times at the root gets the link rows of all its routes."""
+
+    def __init__(self, master: Master, patience: int) -> None:
+        self.master, self._patience = master, patience
+        self._cliques = np.zeros((0, master.link_rows.shape[2]), dtype=bool)
+        self._overloads: Counter[tuple[int, int, int]] = Counter()
+        self._stretches: dict[tuple[int, int, int], list[int]] = {}
+        for k, subproblem in enumerate(master.subproblems):
+            self._stretches.setdefault((subproblem.scenario, subproblem.period, subproblem.part), []).append(k)
+
+    def separate(self, hours: Floats, *, thorough: bool, at_root: bool) -> bool:
+        """Link routes whose hours [scenario, period, route] may fit no mix of period plans, and say whether any were.
+
+        After a `thorough` search that links none, the hours fit one. Otherwise only known cliques are tried.
+        """
+        master = self.master
+        length = master.terminals[0].period_hours[:, None]
+        running = hours > _RUNS * length
+        overfull = hours @ self._cliques.T > length * (1 + _OVERRUN)
+        wanted = (overfull @ self._cliques) & running & ~master.linked
+        for key, stretches in self._stretches.items():
+            where = *key[:2], master.subproblems[stretches[0]].routes
+            unlinked = running[where] & ~master.linked[where]
+            if not (wanted[where].any() or (thorough and unlinked.any())):
+                continue
+            mix, left = self._greedy_mix(stretches, hours[where] * running[where])
+            if not wanted[where].any() and left.sum() > _OVERRUN * length[key[1], 0]:
+                wanted[where] = self._culprits(stretches[0], hours[where] / length[key[1]], unlinked)
+            if wanted[where].any():
+                self._overloads[key] += at_root
+                wanted[where] |= self._overloads[key] >= self._patience
+                for column in mix:
+                    master.add_column(column)
+        wanted &= (master.link_rows != ABSENT) & ~master.linked
+        master.linked |= wanted
+        return bool(wanted.any())
+
+    def _culprits(self, k: int, share: Floats, unlinked: Bools) -> Bools:
+        """Those of the unlinked routes that are in a clique that overfills the period. With no such clique, all."""
+        subproblem = self.master.subproblems[k]
+        members, _ = heaviest_stable_set(share, ~subproblem.conflicts, floor=1 + _OVERRUN)
+        if share[members].sum() <= 1 + _OVERRUN or not unlinked[members].any():
+            return unlinked
+        clique = np.zeros(len(share), dtype=bool)
+        clique[members] = True
+        while (joining := subproblem.conflicts[clique].all(axis=0)).any():
+            clique[np.where(joining, subproblem.conflicts @ share, -1.0).argmax()] = True
+        self._cliques = np.vstack(
+            [self._cliques, np.isin(np.arange(self._cliques.shape[1]), subproblem.routes[clique])]
+        )
+        return clique & unlinked
+
+    def _greedy_mix(self, stretches: list[int], hours: Floats) -> tuple[list[Column], Floats]:
+        """A schedule with interruptions that runs the routes with most work in their way, and the hours that it leaves.
+
+        The last stretch runs on until all its routes are done, so that each route gets a column.
+        """
+        left, unfit, mix = hours.copy(), hours, []
+        for k in stretches:
+            subproblem = self.master.subproblems[k]
+            graph, free = conflict_graph(subproblem.conflicts), subproblem.end - subproblem.start
+            length = free
+            while (unfinished := (left > 0) & ~subproblem.out).any() and (free > 0 or k == stretches[-1]):
+                urgency = np.where(unfinished, subproblem.conflicts @ left + left, -1 / (1 + hours))
+                order = np.argsort(-urgency, kind="stable")
+                chosen = np.zeros(len(left), dtype=bool)
+                chosen[graph.fill((), order[~subproblem.out[order]].tolist())] = True
+                mix.append(Column(k, chosen * length, SEEDS))
+                step = min(left[chosen & unfinished].min(), free if free > 0 else np.inf)
+                left = np.maximum(left - step * chosen, 0.0)
+                unfit, free = left if free > 0 else unfit, free - step
+        return mix, unfit

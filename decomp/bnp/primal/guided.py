@@ -1,0 +1,54 @@
+"""The search for plans, as the master's solutions guide it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decomp.bnp.primal.plan_search import PlanSearch
+from decomp.plugins.node import Node, WeightedColumn
+from decomp.run import Run
+from formulations.cuts.point import WHOLE
+from instances.terminal import NONE, Floats, Ints
+
+
+class Guide(NamedTuple):
+    """What the search is told of a node's LP."""
+
+    held: Floats
+    columns: list[WeightedColumn]
+
+    @classmethod
+    def of(cls, node: Node) -> Guide:
+        return cls(node.values.held, node.columns)
+
+    @property
+    def whole(self) -> bool:
+        return bool(np.abs(self.held - self.held.round()).max(initial=0.0) < WHOLE)
+
+    @property
+    def yard(self) -> Ints:
+        """Each subarea with the product that has the largest share of it, if any has one."""
+        return np.where(self.held.max(axis=2) > WHOLE, self.held.argmax(axis=2), NONE)
+
+
+class GuidedSearch:
+    def __init__(self, run: Run, seed: int) -> None:
+        self.run, self._plans = run, PlanSearch(run, seed)
+
+    @property
+    def iterations(self) -> int:
+        return self._plans.iterations
+
+    def begin(self) -> None:
+        self._plans.begin()
+
+    def step(self) -> None:
+        self._plans.step()
+
+    def guide(self, guide: Guide) -> None:
+        if guide.whole:
+            self._plans.consider(guide.yard, "branch-and-price")
+        else:
+            self._plans.guide(guide.held)

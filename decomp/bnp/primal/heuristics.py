@@ -1,0 +1,81 @@
+"""The built-in primal heuristics, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from decomp.bnp.primal.diving import Dive, RestrictedMasterHeuristic
+from decomp.bnp.primal.guided import Guide, GuidedSearch
+from decomp.plugins.node import Node
+from decomp.run import Run
+from formulations.budget import Budget
+
+if TYPE_CHECKING:
+    from decomp.bnp.prover import Prover
+    from decomp.bnp.sharing.team import Team
+
+_SMALL = 100  # With so few allocations and routes, a run may well end before a second process has started.
+_QUICK_SECONDS = 0.3  # Such a run is given this long before one is started.
+_GROWTH = 1.1  # On one core, the master guides the search each time that its iterations have grown by this factor.
+
+
+def built_in(run: Run, team: Team | None, prover: Callable[[], Prover | None]) -> dict[str, Callable[[], Any]]:
+    return {
+        "search": lambda: Search(run, team),
+        "dive": lambda: Dive(prover),
+        "restricted-master": lambda: RestrictedMasterHeuristic(prover),
+    }
+
+
+class Search:
+    """The search for plans, guided by the master. It runs in a second process if there is one, and else in turns here.
+
+    Turns are counted in simplex iterations and not by the clock, so that on one thread a seed repeats the run.
+    """
+
+    name = "search"
+
+    def __init__(self, run: Run, team: Team | None) -> None:
+        self.run, self._team = run, team
+        self._clock = Budget(_QUICK_SECONDS)
+        self._first = 0  # These are the iterations that the first plan took.
+        self._guided = -1  # These are the master's iterations when it last guided the search.
+
+    @cached_property
+    def _search(self) -> GuidedSearch:
+        return GuidedSearch(self.run, self.run.options.seed)
+
+    def begin(self) -> None:
+        """Make a first plan."""
+        if self._team is not None and self.run.terminal.capacity.size + len(self.run.terminal.routes) > _SMALL:
+            self._team.start_searcher()
+        if self.run.options.warm_start == "auto" and self.run.ledger.plan is None:
+            self._search.begin()
+            self._first = self._search.iterations
+
+    def propose(self, node: Node) -> Iterator[Any]:
+        guide, spent = Guide.of(node), self.run.statistics.simplex_iterations
+        if team := self._elsewhere():
+            team.guide(guide)
+        elif guide.whole or spent > self._guided * _GROWTH:
+            self._guided = spent
+            self._search.guide(guide)
+        self.catch_up()
+        yield from ()
+
+    def catch_up(self) -> None:
+        run = self.run
+        if team := self._elsewhere():
+            team.exchange()
+            return
+        due = run.options.parameters.heuristics.iteration_ratio * run.statistics.simplex_iterations
+        while self._search.iterations - self._first < due and not run.over():
+            self._search.step()
+
+    def _elsewhere(self) -> Team | None:
+        """The team, if one of its processes does the searching."""
+        if self._team is not None and self._clock.expired():
+            self._team.start_searcher()
+        return self._team if self._team is not None and self._team.searcher is not None else None

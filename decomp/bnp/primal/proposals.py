@@ -1,0 +1,51 @@
+"""From what a heuristic proposes to a checked plan."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from decomp.bnp.primal.fitter import Fitter
+from decomp.run import Run
+from formulations.fixed_yard import FixedYard
+from formulations.plan import Plan
+from instances import Solution, check
+from instances.terminal import Ints
+
+
+class Proposals:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._seen: set[bytes] = set()
+
+    def take(self, proposal: Ints | Solution, source: str) -> None:
+        """Offer a plan, or schedule a yard that is new. A plan that breaks a rule is refused with a note."""
+        run = self.run
+        if not isinstance(proposal, Solution):
+            if proposal.tobytes() not in self._seen:
+                self._seen.add(proposal.tobytes())
+                self.schedule(proposal, source)
+        elif broken := check(run.instance, proposal.model_copy(update={"objective": None, "bound": None})).broken:
+            run.ledger.note(f"A plan from heuristic {source} was refused, as it breaks the rule on {broken[0].rule}.")
+        elif len(run.scenarios) > 1:
+            self.schedule(Plan.from_solution(run.terminal, proposal).allocation, source)
+        else:
+            run.ledger.offer(Plan.from_solution(run.terminal, proposal), source)
+
+    def schedule(self, yard: Ints, source: str, effort: int = 1) -> None:
+        """Find each scenario's tasks for this yard, unless it would be too dear even if they all fitted."""
+        run, plans = self.run, []
+        ideal = (
+            own.probability * lp.cost(yard, run.budget) for own, (lp, _) in zip(run.scenarios, self._tools, strict=True)
+        )
+        if not sum(ideal) < run.ledger.cost:
+            return
+        for lp, fitter in self._tools:
+            plans += [timed.plan for timed in fitter.fit(lp, yard, run.budget, effort)][-1:]
+        if len(plans) == len(run.scenarios):
+            run.ledger.offer(plans, source)
+
+    @cached_property
+    def _tools(self) -> list[tuple[FixedYard, Fitter]]:
+        options = self.run.options
+        switches = options.uses("shortening"), options.uses("spares")
+        return [(FixedYard(own.terminal), Fitter(own.terminal, options.seed, *switches)) for own in self.run.scenarios]

@@ -1,0 +1,1 @@
+"""More cores: other processes search for plans, or take a share of the open nodes."""

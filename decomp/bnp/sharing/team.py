@@ -1,0 +1,132 @@
+"""The other processes of a run, as the first one sees them: starting them, and exchanging plans and notes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from decomp.bnp.primal.guided import Guide
+from decomp.bnp.sharing.hands import ClusterSlot, Process
+from decomp.bnp.sharing.worker import Account, Job
+from decomp.cluster import connect
+from decomp.errors import InvalidCut
+from decomp.options import PLUGINS
+from decomp.run import Run
+from formulations.budget import Budget
+
+Hand = Process | ClusterSlot
+
+_GUIDE_SECONDS = 1.0  # The search for plans is sent a fractional solution this often at most.
+_COUNT_SECONDS = 5.0  # The cluster's workers are counted this often.
+
+
+class Team:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.hands: list[Hand] = []
+        self.searcher: Process | None = None
+        """The process that searches for plans whenever it has no nodes."""
+        self.returned: list[tuple[Hand, Account | None]] = []
+        """Accounts of loans that have come back, and None for each worker that is lost."""
+        self._spare = run.options.threads - 1  # So many processes may still be started.
+        self._client: Any = None if run.options.scheduler is None else connect(run.options.scheduler)
+        self._cluster_size, self._cluster_failed = 0, False
+        self._guided, self._counted = Budget(0.0), Budget(0.0)
+        self._shared: object = None
+
+    @property
+    def room(self) -> int:
+        """How many more workers could be had."""
+        if self._client is None or self._cluster_failed:
+            return self._spare
+        if self._counted.expired():
+            try:
+                self._counted, self._cluster_size = Budget(_COUNT_SECONDS), sum(self._client.nthreads().values())
+            except Exception as error:  # Dask raises nothing narrower.
+                self.run.ledger.note(f"The cluster was lost, and the run went on without it: {error!r}.")
+                self._cluster_failed, self._cluster_size = True, 0
+        return self._spare + max(0, self._cluster_size - sum(isinstance(hand, ClusterSlot) for hand in self.hands))
+
+    def start_searcher(self) -> None:
+        if self.searcher is None and self._spare:
+            self.searcher = self._start(self.run.options.seed + 1)
+
+    def recruit(self) -> None:
+        """Take on a worker, if there is room: on this machine first."""
+        if self._spare:
+            self._start(None)
+        elif self.room:
+            self.hands.append(ClusterSlot(self._client, self._job(), self.run))
+
+    def guide(self, guide: Guide) -> None:
+        if self.searcher is not None and (guide.whole or self._guided.expired()):
+            self._guided = Budget(_GUIDE_SECONDS)
+            self.searcher.send("guide", (guide, self.run.ledger.bound or 0.0))
+
+    def exchange(self) -> None:
+        """Take in what the others have sent, and tell them of a better plan."""
+        ledger = self.run.ledger
+        for hand in self.hands.copy():
+            for kind, content in hand.received():
+                self._handle(hand, kind, content)
+        if ledger.plans and ledger.plans is not self._shared:
+            self._shared = ledger.plans
+            for hand in self.hands:
+                hand.send("plans", (ledger.plans, ledger.plan_source))
+
+    def close(self) -> None:
+        for hand in self.hands:
+            hand.close()
+        try:
+            self.exchange()
+        finally:
+            if self._client is not None:
+                self._client.close()
+
+    def _handle(self, hand: Hand, kind: str, content: Any) -> None:
+        ledger = self.run.ledger
+        if kind == "plans":
+            ledger.offer(*content)
+        elif kind == "note":
+            ledger.note(content)
+        elif kind == "fault":
+            if isinstance(content, InvalidCut):
+                ledger.withdraw_bounds()
+            raise content
+        elif kind == "account":
+            if content.plans:
+                ledger.offer(content.plans, content.plan_source)
+            for note in content.notes:
+                ledger.note(note)
+            self.run.statistics.add(content.statistics)
+            self.returned.append((hand, content))
+            if content.failed:
+                self._drop(hand)
+        else:
+            ledger.note(f"Another process of the run failed, and the run went on without it: {content}.")
+            self.returned.append((hand, None))
+            self._drop(hand)
+
+    def _drop(self, hand: Hand) -> None:
+        if hand in self.hands:
+            hand.close()
+            self.hands.remove(hand)
+            self.searcher = None if hand is self.searcher else self.searcher
+            self._cluster_failed |= isinstance(hand, ClusterSlot)
+
+    def _start(self, seed: int | None) -> Process | None:
+        self._spare -= 1
+        try:
+            process = Process(self._job(), seed)
+        except OSError as error:
+            self.run.ledger.note(f"The run used fewer cores, as a process could not be started: {error}")
+            return None
+        self.hands.append(process)
+        self._shared = None
+        self.exchange()
+        return process
+
+    def _job(self) -> Job:
+        run, unset = self.run, dict.fromkeys((*PLUGINS, "record_pricing", "checkpoint", "scheduler"))
+        options = run.options.model_copy(update=unset | {"rules": (), "warm_start": "none", "threads": 1})
+        futures = [(scenario.probability, scenario.instance) for scenario in run.scenarios]
+        return Job(run.instance, futures, options, run.ledger.scale, run.budget.remaining)

@@ -1,0 +1,104 @@
+"""SCIP's pricer, separator, branching rule and heuristic. Each only hands SCIP's call on to its counterpart."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pyscipopt
+from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT
+
+from decomp.plugins import Node
+from formulations.solvers.scip import guarded
+
+if TYPE_CHECKING:
+    from decomp.bnp.tree.tree import Tree
+
+_DID_NOT_RUN = {"result": SCIP_RESULT.DIDNOTRUN}  # From a pricer, SUCCESS with no column would claim that none exists.
+_DID_NOT_FIND = {"result": SCIP_RESULT.DIDNOTFIND}
+
+
+def include(tree: Tree) -> None:
+    model, timing = tree.scip.model, SCIP_HEURTIMING
+    model.includePricer(_Pricer(tree), "plans", "period plans and piles", delay=True)
+    model.includeSepa(_Separator(tree), "rows", "cuts and link rows", freq=1, maxbounddist=1.0)
+    model.includeBranchrule(_BranchingRule(tree), "yard", "the run's branching rules", 150_000, -1, 1.0)
+    when = timing.DURINGPRICINGLOOP | timing.DURINGLPLOOP | timing.AFTERLPLOOP
+    model.includeHeur(_Heuristics(tree), "plans", "the run's heuristics", "y", timingmask=when)
+
+
+class _Callback:
+    def __init__(self, tree: Tree) -> None:
+        self.tree, self.scip, self.generation = tree, tree.scip, tree.generation
+
+
+class _Pricer(_Callback, pyscipopt.Pricer):
+    @guarded()
+    def pricerinit(self) -> None:
+        self.tree.lp.start()
+
+    @guarded(_DID_NOT_RUN)
+    def pricerredcost(self) -> dict[str, Any]:
+        tree, parameters = self.tree, self.tree.run.options.parameters.pricing
+        iteration = self.generation.price(tree.lp)
+        tree.priced(iteration)
+        if self.scip.budget.expired() or tree.finished:
+            return self._give_up()
+        answer: dict[str, Any] = {"result": SCIP_RESULT.SUCCESS}
+        if math.isfinite(iteration.bound) and parameters.lagrangian_stop and tree.lp.depth:
+            answer["lowerbound"] = iteration.bound  # SCIP ends the node's pricing once this reaches the incumbent.
+        return answer
+
+    @guarded(_DID_NOT_RUN)
+    def pricerfarkas(self) -> dict[str, Any]:
+        added = self.generation.price_infeasible(self.tree.lp)
+        return self._give_up() if not added and self.scip.budget.expired() else {"result": SCIP_RESULT.SUCCESS}
+
+    def _give_up(self) -> dict[str, Any]:
+        self.scip.interrupt()
+        return _DID_NOT_RUN
+
+
+class _Separator(_Callback, pyscipopt.Sepa):
+    @guarded(_DID_NOT_RUN)
+    def sepaexeclp(self) -> dict[str, Any]:
+        lp = self.tree.lp
+        values = lp.values()
+        cut = self.generation.cut(lp, values)
+        if self.generation.link(lp, values, thorough=lp.depth == 0):
+            return {"result": SCIP_RESULT.CONSADDED}
+        return {"result": SCIP_RESULT.SEPARATED} if cut else _DID_NOT_FIND
+
+
+class _BranchingRule(_Callback, pyscipopt.Branchrule):
+    @guarded(_DID_NOT_RUN)
+    def branchexeclp(self, _may_add_constraints: bool) -> dict[str, Any]:
+        tree, children = self.tree, self.tree.children
+        with tree.run.statistics.timing("branching"):
+            if children.resume():
+                return {"result": SCIP_RESULT.BRANCHED}
+            node: Node = tree.components.node(
+                tree.master, tree.lp, tree.lp.values(), try_branch=lambda *trial: children.try_branch(node, *trial)
+            )
+            if (choice := tree.components.branch(node)) is None:
+                return _DID_NOT_RUN
+            children.split_yard(*choice)
+        return {"result": SCIP_RESULT.BRANCHED}
+
+    @guarded(_DID_NOT_RUN)
+    def branchexecps(self, _may_add_constraints: bool) -> dict[str, Any]:
+        """SCIP asks this where it could not solve the node's LP."""
+        return {"result": SCIP_RESULT.BRANCHED} if self.tree.children.resume() else _DID_NOT_RUN
+
+
+class _Heuristics(_Callback, pyscipopt.Heur):
+    @guarded(_DID_NOT_RUN)
+    def heurexec(self, timing: int, infeasible: bool) -> dict[str, Any]:
+        """Plans go to the ledger, and SCIP learns of them as a limit on the objective."""
+        tree = self.tree
+        solved = not infeasible and self.scip.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
+        if timing & SCIP_HEURTIMING.AFTERLPLOOP and solved and not self.scip.interrupted:
+            tree.components.propose(tree.components.node(tree.master, tree.lp, tree.lp.values()))
+        else:
+            tree.components.catch_up()
+        return _DID_NOT_FIND

@@ -1,0 +1,99 @@
+"""A proof in progress: open nodes, each a list of branching decisions with a bound.
+
+Decisions speak of the terminal and not of one master's variables, so a node can be stored, or searched elsewhere.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+TaskKey = tuple[int, int, int, int]
+"""A task's period, route, product and product ordered."""
+
+
+class Limit(NamedTuple):
+    """The sum of these multiples of the yard's quantities is at most `upper`."""
+
+    quantities: tuple[int, ...]
+    coefficients: tuple[float, ...]
+    upper: float
+
+
+class Precedence(NamedTuple):
+    """One task ends before another starts."""
+
+    scenario: int
+    first: TaskKey
+    then: TaskKey
+
+
+class Window(NamedTuple):
+    """A task lies between two hours of its period: before an outage, or after it."""
+
+    scenario: int
+    task: TaskKey
+    earliest: float
+    latest: float
+
+
+Decision = Limit | Precedence | Window
+
+
+class OpenNode(NamedTuple):
+    """No plan that obeys the decisions costs less than the bound."""
+
+    bound: float
+    decisions: tuple[Decision, ...] = ()
+
+
+class Proof:
+    """Every plan lies in an open node, or costs `closed` at least. So the least of their bounds holds for all plans.
+
+    An open node is waiting, or in this process's tree, or lent to another process. It stays open until whoever has it
+    has accounted for it.
+    """
+
+    def __init__(self, nodes: Iterable[OpenNode], closed: float = math.inf) -> None:
+        self.waiting, self.closed = list(nodes), closed
+        self.in_tree: dict[int, OpenNode] = {}
+        """By SCIP's number of the node."""
+        self.lent: dict[Hashable, list[OpenNode]] = {}
+        """By who has them."""
+        self._heap: list[tuple[float, int]] = []
+
+    def put(self, number: int, node: OpenNode) -> None:
+        """Add a node of the tree, or raise its bound."""
+        self.in_tree[number] = node
+        heapq.heappush(self._heap, (node.bound, number))
+
+    @property
+    def tree_bound(self) -> float:
+        while self._heap and getattr(self.in_tree.get(self._heap[0][1]), "bound", None) != self._heap[0][0]:
+            heapq.heappop(self._heap)
+        return self._heap[0][0] if self._heap else math.inf
+
+    @property
+    def bound(self) -> float:
+        elsewhere = (node.bound for nodes in (self.waiting, *self.lent.values()) for node in nodes)
+        return min(self.closed, self.tree_bound, min(elsewhere, default=math.inf))
+
+    def nodes(self) -> list[OpenNode]:
+        return [*self.waiting, *self.in_tree.values(), *(node for nodes in self.lent.values() for node in nodes)]
+
+    def leave_tree(self) -> None:
+        """The tree is gone, and what it left open waits for the next."""
+        self.waiting += self.in_tree.values()
+        self.in_tree, self._heap = {}, []
+
+    def deal(self, hands: int, enough: float) -> list[list[OpenNode]]:
+        """Share out, evenly by bound, the waiting nodes whose bound is below `enough`. Each waits until it is taken."""
+        live = sorted((node for node in self.waiting if node.bound < enough), key=lambda node: node.bound)
+        return [live[k::hands] for k in range(hands)]
+
+    def take(self, nodes: Iterable[OpenNode]) -> None:
+        """These nodes, which are now in the tree or lent, wait no longer."""
+        taken = set(map(id, nodes))
+        self.waiting = [node for node in self.waiting if id(node) not in taken]

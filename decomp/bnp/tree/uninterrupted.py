@@ -1,0 +1,145 @@
+"""SCIP's constraint handler: a solution counts only if its tasks fit in their periods without interruption."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_RESULT
+
+from decomp.bnp.tree.chains import overlong_chain
+from decomp.bnp.tree.ordering import Ordering, period_of
+from decomp.bnp.tree.precedence import clash
+from formulations.plan import Plan, draft
+from formulations.solvers.scip import guarded
+from heuristics.timing.fitting import PeriodSequencer
+from heuristics.timing.retiming import retime
+from instances.terminal import Floats
+
+if TYPE_CHECKING:
+    from decomp.bnp.tree.tree import Tree
+
+SOURCE = "branch-and-price"
+_REFUSED = {"result": SCIP_RESULT.INFEASIBLE}
+_THOROUGH, _QUICK = 1000, 20  # This is the sequencer's effort before any task is put in order, and after.
+_REPAIR_EVERY = 10  # Deep in the tree, one in so many schedules that overrun is shortened to a plan.
+
+
+class Uninterrupted(pyscipopt.Conshdlr):
+    """Is asked once the yard is whole. Where the sequencer fails, which proves nothing, it separates or branches."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree, self.run, self.master, self.scip = tree, tree.run, tree.master, tree.scip
+        self._sequencers = {
+            effort: [PeriodSequencer(own, self.scip.budget, self.run.options.seed) for own in tree.master.terminals]
+            for effort in (_QUICK, _THOROUGH)
+        }
+        self._failures = 0
+
+    def include(self) -> None:
+        last = -9_000_000
+        self.scip.model.includeConshdlr(
+            self, "uninterrupted", "tasks fit", enfopriority=last, chckpriority=last, needscons=False
+        )
+
+    @guarded(_REFUSED)
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        with self.run.statistics.timing("sequencing"):
+            return {"result": self._enforce()}
+
+    @guarded(_REFUSED)
+    def conscheck(self, _constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        if self.scip.model.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+            return _REFUSED
+        values = self.tree.lp.values(solution)
+        held = values[: self.master.size][self.master.matrix.integer]
+        if np.abs(held - held.round()).max(initial=0.0) > 1e-6:
+            return _REFUSED
+        plans, late = self._sequence(values, _QUICK)
+        if not late and self.scip.model.getSolObjVal(solution) < self.run.ledger.cost:
+            self._offer(plans)
+        return _REFUSED if late else {"result": SCIP_RESULT.FEASIBLE}
+
+    @guarded(_REFUSED)
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.SOLVELP}
+
+    @guarded()
+    def conslock(self, _constraint: Any, kind: int, up: int, down: int) -> None:
+        """Changing any variable, either way, may change the tasks."""
+        if up + down > 0:
+            for variable in self.tree.lp.variables.values():
+                self.scip.model.addVarLocksType(self.scip.model.getTransformedVar(variable), kind, up + down, up + down)
+
+    def _enforce(self) -> int:
+        tree, values = self.tree, self.tree.lp.values()
+        if tree.children.resume():
+            return int(SCIP_RESULT.BRANCHED)
+        ordered = sorted({key for key in map(period_of, tree.current.decisions) if key is not None})
+        orderings = {key: self._ordering(*key, values) for key in ordered}
+        if sum(map(self._add_chain_row, orderings.values())):
+            return int(SCIP_RESULT.CONSADDED)
+        plans, late = self._sequence(values, _QUICK)
+        if late and tree.generation.link(tree.lp, values, thorough=True):
+            return int(SCIP_RESULT.CONSADDED)
+        if late and not ordered:
+            plans, late = self._sequence(values, _THOROUGH)
+
+        branch = None
+        for k, t in [key for key in late if self.master.by_order[key[1]]]:
+            ordering = orderings.get((k, t)) or self._ordering(k, t, values)
+            if (k, t) not in orderings and self._add_chain_row(ordering):
+                return int(SCIP_RESULT.CONSADDED)
+            if (decisions := clash(ordering)) is not None:
+                branch = branch or decisions
+            else:
+                plans[k] = _at_heads(plans[k], ordering)
+                late.remove((k, t))
+
+        self._failures += bool(late)
+        if not late or not ordered or self._failures % _REPAIR_EVERY == 0:
+            self._offer(plans)
+        if not late:
+            return int(SCIP_RESULT.FEASIBLE)
+        if branch is None:  # A period whose orders are pooled has no tasks to branch on.
+            tree.set_aside([t for _, t in late])
+            return int(SCIP_RESULT.CUTOFF)
+        tree.children.split(*branch)
+        return int(SCIP_RESULT.BRANCHED)
+
+    def _ordering(self, scenario: int, period: int, values: Floats) -> Ordering:
+        master, decisions = self.master, self.tree.current.decisions
+        own = values[master.position[scenario]]
+        return Ordering(master.terminals[scenario], scenario, period, master.tasks, own, decisions)
+
+    def _add_chain_row(self, ordering: Ordering) -> bool:
+        if (chain := overlong_chain(ordering)) is not None:
+            there, positions = self.tree.lp.variables, self.master.position[ordering.scenario, chain[0]].tolist()
+            inequality = self.scip.inequality([(there[k], 1.0) for k in positions if k in there], -math.inf, chain[1])
+            self.scip.model.addConsLocal(inequality, check=False, removable=False)
+        return chain is not None
+
+    def _sequence(self, values: Floats, effort: int) -> tuple[list[Plan], list[tuple[int, int]]]:
+        """Each scenario's tasks with starts, and the pairs of scenario and period that they overrun."""
+        master, plans, late = self.master, [], []
+        for k, sequencer in enumerate(self._sequencers[effort]):
+            plan, periods = sequencer.timed(draft(master.planning, values[master.position[k]], master.tasks), effort)
+            plans.append(plan)
+            late += [(k, t) for t in periods]
+        return plans, late
+
+    def _offer(self, plans: list[Plan]) -> None:
+        timed = [retime(own, plan, self.run.budget) for own, plan in zip(self.master.terminals, plans, strict=True)]
+        if None not in timed:
+            self.run.ledger.offer([found.plan for found in timed if found is not None], SOURCE)
+
+
+def _at_heads(plan: Plan, ordering: Ordering) -> Plan:
+    """The plan with a period's tasks at their earliest starts."""
+    head, start = dict(zip(ordering.keys, ordering.heads.tolist(), strict=True)), plan.start.copy()
+    for k in np.flatnonzero(plan.period == ordering.period).tolist():
+        start[k] = head[plan.period.item(k), plan.route.item(k), plan.product.item(k), plan.ordered.item(k)]
+    return replace(plan, start=start)

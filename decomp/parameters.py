@@ -1,0 +1,84 @@
+"""The numbers that steer branch-and-price. None of them can make a bound false."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class _Group(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class MasterParameters(_Group):
+    """The shape of the restricted master, and its solver."""
+
+    highs_rows: NonNegativeInt = 600
+    """A planning model of more rows has its root solved in HiGHS before SCIP starts."""
+    split_tasks: NonNegativeInt = 2000
+    """With at most so many possible tasks, every period is split by order from the start."""
+    link_rounds: PositiveInt = 6
+    """A period that was overloaded this often at the root gets the link rows of all its routes."""
+
+
+class PricingParameters(_Group):
+    """One iteration of column generation."""
+
+    columns_per_round: PositiveInt = 5
+    """The most columns taken from one pricing problem."""
+    piles_per_round: Share = 0.05
+    """The share of the subareas in which a product may gain a pile, and two at least."""
+    bound_interval: NonNegativeInt = 10
+    """At every so many iterations of the root, the exact pricer runs for the Lagrangian bound. 0 is never."""
+    mispricings: PositiveInt = 5
+    """After so many mispricings in a row, the true duals are priced."""
+    column_age: PositiveInt = 15
+    """A column that was out of the basis for so many LPs of HiGHS goes back to the pool."""
+    lagrangian_stop: bool = True
+    """Whether a node's pricing ends once its Lagrangian bound reaches the incumbent."""
+
+
+class SeparationParameters(_Group):
+    """Rounds of cuts and link rows."""
+
+    root_rounds: NonNegativeInt = 50
+    node_rounds: NonNegativeInt = 2
+    tailing_off: Share = 1e-5
+    """Three rounds in a row that each raise the root by less than this share are the last."""
+    cut_age: PositiveInt = 5
+    """A cut that had no dual for so many LPs leaves the LP."""
+
+
+class HeuristicParameters(_Group):
+    """The primal heuristics' share of the run."""
+
+    iteration_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.5
+    """On one core, the simplex iterations that the search for plans may spend for each of the master's."""
+
+
+class SharingParameters(_Group):
+    """How open nodes are shared among processes."""
+
+    gap: Share = 2e-3
+    """Below this gap, the process that searches for plans may take nodes instead."""
+    patience: Share = 0.3
+    """It does so once no notably better plan has come for this share of the run."""
+    least_seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0
+    """The shortest round."""
+    setup_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 4.0
+    """A round also lasts this many times as long as a new tree takes over its first node."""
+    round_share: Share = 0.3
+    """While every worker has nodes, a round lasts this share of the time so far."""
+
+
+class Parameters(_Group):
+    """All groups. `solve` also takes them as a dict, such as `{"pricing.columns_per_round": 1}`."""
+
+    master: MasterParameters = MasterParameters()
+    pricing: PricingParameters = PricingParameters()
+    separation: SeparationParameters = SeparationParameters()
+    heuristics: HeuristicParameters = HeuristicParameters()
+    sharing: SharingParameters = SharingParameters()
