@@ -12,17 +12,19 @@ from decomp.api import ctrl_c_stops, finish, prepare
 from decomp.memory import refuse_if_too_large
 from decomp.options import TECHNIQUES, Options
 from decomp.result import Result
-from decomp.study.bench.table import Table
+from decomp.study.bench.table import MONEY, Table
 from decomp.study.cliques import CliqueModel
 from formulations.budget import Budget
+from formulations.conditioning import Scaling
 from formulations.micro import Micro, slots_by_period
 from formulations.original import count_size
 from formulations.original_lp import solve_original_lp
 from formulations.rules.planning import Planning
-from formulations.solvers.highs import Highs
+from formulations.solvers.highs import Highs, SolverError
 from formulations.solvers.linear import Matrix
-from instances import InputError, Instance
+from instances import InputError, Instance, Terminal
 from instances.io.files import json_text
+from instances.tolerances import money_format
 
 __all__ = ["Bounds", "Row", "bounds"]
 
@@ -65,7 +67,7 @@ class Bounds:
     def __str__(self) -> str:
         columns = ["model", "value", "valid bound", "seconds", "variables", "rows", "note"]
         cells = [list((asdict(row) | {"valid": "yes" if row.valid else "no"}).values()) for row in self.rows]
-        return str(Table(f"Bounds for {self.instance}", columns, cells, ["", ",.2f", "", ".2f", ",", ",", ""]))
+        return str(Table(f"Bounds for {self.instance}", columns, cells, ["", MONEY, "", ".2f", ",", ",", ""]))
 
     _repr_markdown_ = __str__
 
@@ -104,11 +106,11 @@ class Comparison:
         slots = slots_by_period(instance.terminal, options.micro_periods).tolist()
         self._instance, self._seed, self._budget = instance, options.seed, budget
         self._steps: dict[str, Callable[[Budget], Row]] = {
-            "planning LP": partial(_planning_lp, instance),
-            "original LP": partial(_original_lp, instance),
-            "micro-period LP": partial(_micro_lp, instance, slots, pairwise),
-            "equipment-row LP": partial(_equipment_lp, instance),
-            "clique LP": partial(_clique_lp, instance),
+            "planning LP": partial(self._lp, _planning_lp),
+            "original LP": partial(self._lp, _original_lp),
+            "micro-period LP": partial(self._lp, partial(_micro_lp, slots, pairwise)),
+            "equipment-row LP": partial(self._lp, _equipment_lp),
+            "clique LP": partial(self._lp, _clique_lp),
             "root without cuts": partial(self._solve, _root, _root_options(cuts=False)),
             "root with cuts": partial(self._solve, _root, _root_options(cuts=True)),
             "best plan": partial(self._solve, _best_plan, {"threads": options.threads}),
@@ -126,6 +128,8 @@ class Comparison:
                     row = step(share)
                 except MemoryError:
                     row = Row(note="out of memory")
+                except SolverError as error:
+                    row = Row(note=str(error))
                 self._rows[name], self._running = replace(row, name=name, seconds=share.elapsed), None
             if callback is not None:
                 callback(self._rows[name])
@@ -139,6 +143,16 @@ class Comparison:
             rows[name] = replace(self._reached(), name=name, seconds=share.elapsed)
         return Bounds(self._instance.terminal.name, tuple(rows.values()), self._budget.stopped)
 
+    def _lp(self, solve: Callable[[Terminal, Budget], Row], share: Budget) -> Row:
+        """Solve it on the working terminal, whose bounds hold for the user's and whose numbers a solver can weigh."""
+        scaling = Scaling(self._instance.terminal)
+        row = solve(scaling.working(self._instance.terminal), share)
+        if row.value is None:
+            return row
+        notes = [row.note, "with the dearest prices capped" if scaling.scale.cap < math.inf else ""]
+        value = row.value * scaling.scale.unit if row.value >= scaling.least_bound else 0.0
+        return replace(row, value=value, note="; ".join(filter(None, notes)))
+
     def _solve(self, row_of: Callable[[Result], Row], options: dict[str, Any], share: Budget) -> Row:
         run = prepare(self._instance, "bnp", [], share, time_limit=share.remaining, seed=self._seed, **options)
         self._reached = lambda: row_of(Result._of(run))
@@ -149,34 +163,34 @@ def _unfinished() -> Row:
     return Row(note="not finished")
 
 
-def _planning_lp(instance: Instance, budget: Budget) -> Row:
+def _planning_lp(terminal: Terminal, budget: Budget) -> Row:
     """Valid: it keeps rules 1 to 6 and drops the rest."""
-    return _relaxation(Planning(instance.terminal).model.matrix(), budget)
+    return _relaxation(Planning(terminal).model.matrix(), budget)
 
 
-def _original_lp(instance: Instance, budget: Budget) -> Row:
+def _original_lp(terminal: Terminal, budget: Budget) -> Row:
     """Valid: it relaxes an exact formulation. This is the paper's Z_LB."""
     note = "timed as a smaller LP of the same value"
-    return _lp_row(solve_original_lp(instance.terminal, budget), *count_size(instance.terminal), note)
+    return _lp_row(solve_original_lp(terminal, budget), *count_size(terminal), note)
 
 
-def _micro_lp(instance: Instance, slots: list[int], pairwise: bool, budget: Budget) -> Row:
+def _micro_lp(slots: list[int], pairwise: bool, terminal: Terminal, budget: Budget) -> Row:
     """Valid, unlike the formulation's own bound: any plan is in the LP, with each turn at hours / period length."""
     try:
-        micro = Micro(instance.terminal, slots, pairwise)
+        micro = Micro(terminal, slots, pairwise)
     except InputError as refusal:
         return Row(note=f"refused: {refusal}".partition(";")[0])
     return _relaxation(micro.matrix, budget, "with whole slots it would be no bound")
 
 
-def _equipment_lp(instance: Instance, budget: Budget) -> Row:
+def _equipment_lp(terminal: Terminal, budget: Budget) -> Row:
     """Valid: the routes of one piece of equipment run in turn, so their hours fit in the period."""
-    return _relaxation(Planning(instance.terminal, share_time=True).model.matrix(), budget)
+    return _relaxation(Planning(terminal, share_time=True).model.matrix(), budget)
 
 
-def _clique_lp(instance: Instance, budget: Budget) -> Row:
+def _clique_lp(terminal: Terminal, budget: Budget) -> Row:
     """Valid: so do any routes that all conflict with one another. With only some of those rows it is still valid."""
-    model = CliqueModel(instance.terminal)
+    model = CliqueModel(terminal)
     value, solution = model.solve_lp(budget)
     size = Row(variables=model.matrix.rows.shape[1], rows=model.matrix.rows.shape[0])
     if value is None or value == math.inf:
@@ -217,6 +231,6 @@ def _root(result: Result) -> Row:
 
 def _best_plan(result: Result) -> Row:
     """A plan's cost bounds the optimum from above."""
-    proved = "" if result.bound is None else f", bound {result.bound:,.2f}"
+    proved = "" if result.bound is None else f", bound {result.bound:{money_format(result.bound)}}"
     kind = "no plan" if result.objective is None else "an upper bound"
     return Row(value=result.objective, note=f"{kind}; {result.status.replace('_', ' ')}{proved}")

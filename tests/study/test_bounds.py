@@ -45,6 +45,16 @@ def test_separating_cliques_gives_the_lp_with_all_of_them(seed):
     assert 0 < separated.cliques < listed.cliques
 
 
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_the_rows_do_not_depend_on_the_unit_of_money(factor):
+    data = jobs(6, (6, "ab"), (6, "bc"), (6, "ca"), rate=9000).to_dict()
+    usual = bounds(Instance.from_dict(data), threads=1)
+    for row in data["supply_backlog_cost"] + data["demand_backlog_cost"]:
+        row["value"] *= factor
+    table = bounds(Instance.from_dict(data), threads=1)
+    assert [row.value / factor for row in table.rows] == pytest.approx([row.value for row in usual.rows], abs=1e-3)
+
+
 def test_the_pairwise_micro_lp_is_the_weaker():
     triangle = jobs(6, (6, "a"), (6, "a"), (6, "a"), rate=9000)
     values = [bounds(triangle, pairwise=pairwise, threads=1)["micro-period LP"].value for pairwise in (False, True)]

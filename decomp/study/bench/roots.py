@@ -8,13 +8,13 @@ from statistics import fmean, stdev
 
 from decomp.study.bench.grid import Grid
 from decomp.study.bench.records import Record
-from decomp.study.bench.table import Cell, Table
+from decomp.study.bench.table import MONEY, Cell, Table
 
 
 def root_table(records: Iterable[Record]) -> Table:
     """A row per instance and method: the root's figures, as means over the seeds."""
     columns = {"instance": "", "method": "", "seeds": "d", "unfinished": "d", "iterations": ".1f", "s.d.": ".1f"}
-    columns |= {"mispricings": ".1f", "root s": ".2f", "root bound": ",.2f"}
+    columns |= {"mispricings": ".1f", "root s": ".2f", "root bound": MONEY}
     grid = Grid(records)
     rows: list[list[Cell]] = []
     for instance, method, runs in _over_seeds(grid):

@@ -16,6 +16,7 @@ from decomp.study.bench.methods import PEERS
 from decomp.study.bench.records import Record
 from decomp.study.bench.store import add_record, records_by_key
 from instances import InputError, check_writable
+from instances.tolerances import money_format
 
 Redo = Literal["none", "failed", "all"]
 Finished = Generator[tuple[Job, Record], None, None]
@@ -92,7 +93,8 @@ def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Finished:
 
 def _line(record: Record) -> str:
     parts = [f"{record.status.replace('_', ' ')} after {record.seconds:.1f} s"]
-    parts += [] if record.objective is None else [f"cost {record.objective:,.2f}"]
+    parts += [] if record.objective is None else [f"cost {record.objective:{money_format(record.objective)}}"]
     parts += [] if record.gap is None else [f"gap {record.gap:.3%}"]
     parts.append(record.message if record.failed else f"{record.memory_mb:,.0f} MB")
+    parts += ["all of its own model"] * (not record.failed and not (record.plan_valid and record.bound_valid))
     return f"{record.instance}, {record.method}, seed {record.seed}: {', '.join(parts)}"

@@ -7,7 +7,12 @@ import io
 import re
 from dataclasses import dataclass
 
+from instances.tolerances import money_format
+
 Cell = str | float | None
+
+MONEY = "money"
+"""The format of costs and bounds, whose decimals depend on their size."""
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -66,7 +71,9 @@ class Table:
 
 
 def _show(cell: Cell, form: str) -> str:
-    return "-" if cell is None else cell if isinstance(cell, str) else format(cell, form)
+    if cell is None or isinstance(cell, str):
+        return "-" if cell is None else cell
+    return format(cell, money_format(cell) if form == MONEY else form)
 
 
 def _markdown(text: str) -> str:

@@ -9,15 +9,15 @@ from statistics import fmean
 
 from decomp.study.bench.grid import Grid, above
 from decomp.study.bench.records import Record
-from decomp.study.bench.table import Cell, Table
+from decomp.study.bench.table import MONEY, Cell, Table
 from instances import InputError
 
 SHIFT = 1.0
 """Seconds added to each time before a geometric mean, so that the quickest runs do not decide it."""
 
 _FIGURES: dict[str, tuple[str, str, Callable[[Record], Cell]]] = {
-    "cost": ("cost", ",.2f", lambda run: run.status.replace("_", " ") if run.failed else run.objective),
-    "bound": ("bound", ",.2f", lambda run: run.bound),
+    "cost": ("cost", MONEY, lambda run: run.status.replace("_", " ") if run.failed else run.objective),
+    "bound": ("bound", MONEY, lambda run: run.bound),
     "gap": ("gap %", ".3f", lambda run: _percent(run.gap)),
     "proved": ("proved", "", lambda run: "yes" if run.proved else None),
     "time": ("s", ".1f", lambda run: run.seconds),
@@ -93,7 +93,7 @@ def instance_table(records: Iterable[Record], *, figures: Sequence[str] = USUAL_
     grid = Grid(records)
     columns: list[tuple[str, str, list[Cell]]] = [
         ("instance", "", [grid.name(case) for case in grid.runs]),
-        ("best bound", ",.2f", [grid.best_bound(case.digest) for case in grid.runs]),
+        ("best bound", MONEY, [grid.best_bound(case.digest) for case in grid.runs]),
     ]
     for method in grid.methods:
         for heading, form, read in (_FIGURES[figure] for figure in figures):

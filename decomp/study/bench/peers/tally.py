@@ -13,6 +13,8 @@ from formulations.plan import Plan
 from instances import Instance, Solution, check
 from instances.solution import Status
 
+_ROUNDING = 1e-6
+
 
 class Tally:
     """A finding counts from when the solver made it: our work to turn it into a plan is not charged to the peer."""
@@ -57,7 +59,8 @@ class Tally:
 
     @property
     def solved(self) -> bool:
-        return self.cost < math.inf and (self.bound or 0.0) >= self.cost * (1 - self.gap) - ABSOLUTE_GAP
+        tolerance = min(ABSOLUTE_GAP, _ROUNDING * self.cost)  # it shrinks with the costs, as that of our methods does
+        return self.cost < math.inf and (self.bound or 0.0) >= self.cost * (1 - self.gap) - tolerance
 
     def solution(self, budget: Budget) -> Solution:
         status: Status = "time_limit" if budget.expired() else "feasible"
