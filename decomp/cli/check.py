@@ -20,6 +20,7 @@ def command(
     """Name each rule that a plan breaks, or print its cost by kind. With no plan, check the instance alone."""
     from instances import check, read_instance, read_solution, warnings_for
     from instances.errors import show
+    from instances.tolerances import money_format
 
     port = read_instance(instance)
     plan = None if solution is None else read_solution(solution, port)
@@ -45,7 +46,8 @@ def command(
             typer.echo("To allow tasks in several pieces, pass --preemptive.", err=True)
         raise typer.Exit(1)
     typer.echo("The plan obeys every rule" + (", if tasks may be interrupted." if preemptive else "."))
+    form = money_format(verdict.cost.total).removeprefix(",")
     for kind, cost in (asdict(verdict.cost) | {"total": verdict.cost.total}).items():
-        typer.echo(f"{kind:<14}{cost:>z18.2f}")
+        typer.echo(f"{kind:<14}{cost:>z18{form}}")
     if plan.from_period is not None:
         typer.echo(f"Its status and bound hold only among plans that keep its periods before {plan.from_period}.")

@@ -24,6 +24,7 @@ from decomp.study.usage import hours_out, running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
 from instances.io.files import PathLike
+from instances.tolerances import money_format
 
 _VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
 _COSTS = {
@@ -55,6 +56,7 @@ def write_report(result: Result, path: PathLike) -> None:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters["figure"] = lambda value, decimals=0: f"{value:z,.{decimals}f}"
+    templates.filters["money"] = lambda value: f"{value:z{money_format(result.objective)}}"
     page = templates.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).render(
         result=result,
         solution=result.solution,

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from instances import InputError, check, paper_instance, template
+from decomp import solve
+from instances import InputError, Instance, check, paper_instance, template
 from instances.side_rules import Quantities, SideRules, load_rules, verdict_quantities
 from tests.instances.plans import TASKS, plan
 
@@ -159,6 +160,24 @@ def test_a_fault_names_the_rule_the_line_and_the_cause(tmp_path, line, words):
 def test_a_rule_that_forgets_to_yield_is_refused():
     with pytest.raises(InputError, match="None, not a constraint"):
         check(PORT, plan(), rules=[lambda model: None])
+
+
+def test_the_example_changes_the_optimum_as_worked_out():
+    """Three empty subareas hold coal, and ore that costs 1 a tonne to leave waiting needs them all."""
+    port = Instance.from_dict(
+        {
+            "period_hours": [10, 10, 10],
+            "products": ["coal", "ore"],
+            "equipment": [{"id": "stacker", "rate": 100}],
+            "subareas": [{"id": name, "initial_product": "coal"} for name in "ABC"],
+            "routes": [{"id": name, "subarea": name, "equipment": ["stacker"]} for name in "ABC"],
+            "subarea_capacity": [{"value": 100}],
+            "supply": [{"period": 1, "product": "ore", "value": 300}],
+            "supply_backlog_cost": [{"value": 1}],
+        }
+    )
+    assert solve(port, threads=1).objective == pytest.approx(0, abs=1e-3)
+    assert solve(port, rules=[EXAMPLE], threads=1).objective == pytest.approx(200 + 100 + 100)
 
 
 def test_loading_leaves_the_search_path_in_its_order(monkeypatch):

@@ -107,6 +107,25 @@ def test_convergence_zooms_past_a_poor_first_plan_unless_told_not_to():
     assert drawn(study.plot_convergence, result, zoom=False).get_ylim()[1] > 90000
 
 
+def test_convergence_by_iteration_counts_iterations_and_shows_how_far_the_duals_move():
+    trace = (
+        Progress("plan", 0.1, 0, 0, None, None, None, 2027.0),
+        Progress("iteration", 0.2, 0, 0, 2020.0, 1900.0, None, 2027.0),
+        Progress("iteration", 0.7, 0, 0, 2010.0, 1990.0, None, 2027.0, dual_move=40.0),
+        Progress("bound", 0.8, 0, 0, None, None, 1990.0, 2027.0),
+        Progress("iteration", 3.0, 0, 0, 2000.0, 2000.0, 1990.0, 2027.0, dual_move=0.0),
+    )
+    ax = drawn(study.plot_convergence, replace(two_days(bound=2000.0), trace=trace), by="iteration")
+    lines = {line.get_label(): line.get_xydata().tolist() for axes in ax.figure.axes for line in axes.lines}
+    assert lines["master LP"] == [[1, 2020], [2, 2010], [3, 2000]]
+    assert lines["move of the duals"] == [[2, 40], [3, 0]]
+    poor = replace(two_days(bound=100.0), trace=(Progress("iteration", 0, 0, 0, 101.0, 99.0, 100.0, 2027.0),))
+    assert drawn(study.plot_convergence, poor, by="iteration").get_ylim()[1] < 110
+    assert not drawn(study.plot_convergence, replace(two_days(), trace=trace[:1]), by="iteration").lines
+    with pytest.raises(InputError, match="'iteration'"):
+        drawn(study.plot_convergence, two_days(), by="node")
+
+
 @pytest.mark.parametrize("plot", PLOTS)
 def test_a_name_is_never_read_as_a_formula(plot):
     drawn(plot, two_days(r"$\nope{$"))  # Matplotlib would raise on it

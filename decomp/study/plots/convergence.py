@@ -30,6 +30,7 @@ def plot_convergence(
 
     `by="iteration"` counts iterations of column generation instead of seconds. It adds, on a second axis, how far the
     duals move: the Euclidean distance between the route values priced at an iteration and at the one before.
+    It zooms on the bound and the master's last value, so a poor plan may be out of view.
     """
     if by not in ("seconds", "iteration"):
         raise InputError(f"by must be 'seconds' or 'iteration', not {by!r}")
@@ -60,7 +61,9 @@ def plot_convergence(
         return ax
 
     if zoom:
-        _zoom(ax, [value for value in (result.bound, result.objective) if value is not None])
+        masters = _figures(trace, "master")
+        upper = [result.objective] if by == "seconds" else masters[np.isfinite(masters)][-1:].tolist()
+        _zoom(ax, [value for value in (result.bound, *upper) if value is not None])
     ax.set(xlim=(0, 1.03 * max(end, 1e-3)), xlabel=by, ylabel="cost")
     ax.yaxis.set_major_formatter("{x:,.10g}")
     ax.grid(color=style.FAINT)
@@ -71,7 +74,7 @@ def plot_convergence(
 
 def _figures(trace: Sequence[Progress], key: str) -> Floats:
     """NaN where a figure is not known."""
-    return np.array([getattr(moment, key, None) for moment in trace], dtype=float)
+    return np.array([getattr(moment, key) for moment in trace], dtype=float)
 
 
 def _zoom(ax: Axes, final: list[float]) -> None:
