@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -9,13 +10,13 @@ import typer
 from typer import Argument, Option
 
 from decomp.cli._arguments import check_output, slots
-from instances import InputError
+from instances import InputError, Instance
 
 
 def command(
     instance: Annotated[str, Argument(help="A JSON file, a workbook or a folder of CSV files.")],
     out: Annotated[str, Option(metavar="FILE", help="The model file: .lp or .mps.")],
-    method: Annotated[str, Option(help="The formulation: original or micro.")] = "original",
+    method: Annotated[str, Option(help="The model: original, micro, or root for the final root master.")] = "original",
     dec: Annotated[str | None, Option(metavar="FILE", help="Also write GCG's decomposition by period.")] = None,
     fix_use: Annotated[bool, Option("--fix-use", help="original: fix the use binaries at 1, as solve does.")] = False,
     micro_periods: Annotated[str | None, Option(metavar="I", help="micro: slots in a period (4), or a list.")] = None,
@@ -23,9 +24,11 @@ def command(
     rule: Annotated[
         list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule to write too. Repeat it for several.")
     ] = None,
+    time_limit: Annotated[float | None, Option(min=0, metavar="S", help="root: seconds for column generation.")] = None,
+    textbook: Annotated[bool, Option("--textbook", help="root: all link rows and piles, and no cuts.")] = False,
     max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 2_500_000,
 ) -> None:
-    """Write a compact formulation for CPLEX, Gurobi, GCG or any other solver."""
+    """Write a compact formulation, or the root master, for CPLEX, Gurobi, GCG or any other solver."""
     from formulations.compact import Compact
     from formulations.export import check_model_path, write_decomposition, write_model
     from formulations.micro import Micro
@@ -33,12 +36,16 @@ def command(
     from instances import read_instance
     from instances.side_rules import SideRules, load_rules
 
-    if method not in ("original", "micro"):
-        raise InputError(f"--method {method}: the formulations are original and micro")
-    if method == "original" and (pairwise or micro_periods is not None):
+    if method not in ("original", "micro", "root"):
+        raise InputError(f"--method {method}: the models are original, micro and root")
+    if method != "micro" and (pairwise or micro_periods is not None):
         raise InputError("--micro-periods and --pairwise are for --method micro")
-    if method == "micro" and fix_use:
+    if method != "original" and fix_use:
         raise InputError("--fix-use is for --method original")
+    if method != "root" and (textbook or time_limit is not None):
+        raise InputError("--time-limit and --textbook are for --method root")
+    if method == "root" and dec is not None:
+        raise InputError("--dec is for --method original or micro")
     check_model_path(out)
     for path in filter(None, (out, dec)):
         check_output(path, instance)
@@ -48,6 +55,9 @@ def command(
     port = read_instance(instance)
     if rule:
         port = port.with_rules(SideRules.of(port.terminal, load_rules(rule)))
+    if method == "root":
+        _write_root(port, out, time_limit, textbook)
+        return
     terminal = port.terminal
     compact: Compact
     if method == "original":
@@ -58,3 +68,21 @@ def command(
     typer.echo(f"{out}: {variables:,} variables, {compact.matrix.integer.sum():,} of them binary, and {rows:,} rows")
     if dec is not None:
         typer.echo(f"{dec}: {write_decomposition(compact, dec)} blocks")
+
+
+def _write_root(instance: Instance, out: str, time_limit: float | None, textbook: bool) -> None:
+    from decomp.bnp.root_export import NoRootMaster, root_master
+    from formulations.export import write_matrix
+
+    try:
+        root = root_master(instance, time_limit=time_limit, textbook=textbook)
+    except NoRootMaster as cause:
+        typer.echo(f"{out} was not written: {cause}", err=True)
+        raise typer.Exit(1) from None
+    notes = [f"Column generation ended with the optimum {root.value:.10g}, a lower bound on the cost of any plan."]
+    if math.isfinite(root.cap):
+        notes.append(f"Prices above {root.cap:g} for a lot or a changeover are cut down to that.")
+    rows, variables = write_matrix(
+        root.matrix, root.variables, root.rows, out, terminal=instance.terminal, what="the root master", notes=notes
+    )
+    typer.echo("\n".join([f"{out}: {variables:,} variables and {rows:,} rows", *notes]))

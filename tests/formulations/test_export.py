@@ -12,6 +12,7 @@ from formulations.names import legal_labels
 from formulations.original import Original
 from instances import Instance, write_instance
 from instances.side_rules import SideRules
+from tests import worked
 from tests.drawn import draw_terminal
 from tests.formulations.worked import failing, ring, ruled
 
@@ -102,7 +103,9 @@ def test_labels_stay_readable_and_apart():
         (["--out", "missing/m.lp"], "no folder"),
         (["--out", "m.lp", "--dec", "m.lp"], "the model file itself"),
         (["--out", "m.lp", "--dec", "port.json"], "the instance itself"),
-        (["--out", "m.lp", "--method", "bnp"], "original and micro"),
+        (["--out", "m.lp", "--method", "bnp"], "original, micro and root"),
+        (["--out", "m.lp", "--method", "root", "--dec", "m.dec"], "--dec is for"),
+        (["--out", "m.lp", "--textbook"], "for --method root"),
         (["--out", "m.lp", "--pairwise"], "for --method micro"),
         (["--out", "m.lp", "--max-rows", "10"], "the limit is 10"),
     ],
@@ -155,3 +158,46 @@ def test_a_rules_name_stays_text(tmp_path, suffix):
     highs = read_with_highs(tmp_path / f"m.{suffix}")
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(4)
+
+
+def root_values(tmp_path, capsys, instance, *options):
+    """The value that the command prints, and the optimum of the file that it writes."""
+    assert export(tmp_path, instance, "--method", "root", "--out", tmp_path / "root.lp", *options) == 0
+    highs = read_with_highs(tmp_path / "root.lp")
+    highs.run()
+    assert not highs.getLp().integrality_
+    return float(re.search(r"optimum (\S+),", capsys.readouterr().out)[1]), highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_highs_confirms_the_root_master_and_it_is_a_bound(tmp_path, capsys, seed):
+    instance = failing(draw_terminal(seed), seed)
+    printed, confirmed = root_values(tmp_path, capsys, renamed(instance))
+    assert printed == pytest.approx(confirmed)
+    assert printed <= solve(instance, "hierarchical", improve=True).objective * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("options", [[], ["--textbook"]])
+@pytest.mark.parametrize("price", [1e-9, 10, 1e9])
+def test_the_root_master_of_a_ring_runs_two_routes_at_a_time_in_any_money(tmp_path, capsys, options, price):
+    """Five routes need 5 h each of a period of 10 h, so 500 t stay owed."""
+    data = worked.ring(500).to_dict() | {"demand_backlog_cost": [{"value": price}]}
+    values = root_values(tmp_path, capsys, Instance.from_dict(data), *options)
+    assert values == pytest.approx((500 * price, 500 * price), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("options", [[], ["--textbook"]])
+def test_a_root_that_begins_infeasible_is_written_too(tmp_path, capsys, options):
+    data = worked.ring_of_piles(400).to_dict()
+    data["routes"][0]["cost"] = 1
+    assert root_values(tmp_path, capsys, Instance.from_dict(data), *options) == pytest.approx((400, 400))
+
+
+@pytest.mark.parametrize(
+    ("tonnes", "options", "cause"), [(450, [], "has no plan"), (100, ["--time-limit", 0], "the time limit")]
+)
+def test_a_root_with_no_optimum_writes_nothing(tmp_path, capsys, tonnes, options, cause):
+    path = tmp_path / "root.lp"
+    assert export(tmp_path, worked.ring_of_piles(tonnes), "--method", "root", "--out", path, *options) == 1
+    assert cause in capsys.readouterr().err
+    assert not path.exists()
