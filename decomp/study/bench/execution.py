@@ -17,7 +17,7 @@ from decomp.study.bench.grid import above
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.process import Ending, last_words, supervise
 from decomp.study.bench.records import Moment, Record, thinned
-from instances import Solution, check
+from instances import InputError, Solution, check
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")}
@@ -76,7 +76,11 @@ def _faults(job: Job, solution: Solution) -> list[str]:
     if job.method.model == "cliques":  # it has no plan to check
         faults += ["the bound lies above the cost"] if cost is not None and bound and above(bound, cost) else []
     elif cost is not None:
-        faults += map(str, check(job.subject.instance(), solution, preemptive=not job.method.plan_valid).broken)
+        instance, preemptive = job.subject.instance(), not job.method.plan_valid
+        try:
+            faults += map(str, check(instance, solution, preemptive=preemptive, rules=job.method.rules).broken)
+        except InputError as error:  # the file of a side rule has changed since the run read it
+            faults.append(f"the plan cannot be checked: {error}")
     if solution.status == "optimal":
         gap = job.method.options.get("gap", 1e-4)
         if cost is None or bound is None or above(cost * (1 - gap), bound):

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from decomp.study.bench.methods import Method
@@ -51,18 +52,26 @@ class Job:
     """Seconds past the limit, for starting up and finishing plans, after which the run counts as hung."""
 
     @property
+    def problem(self) -> tuple[str, str]:
+        """Its name and digest. Under side rules an instance is another problem, with plans and bounds of its own."""
+        if not (names := [Path(spec).name for spec in self.method.rules]):
+            return self.subject.name, self.subject.digest
+        digest = _digest(json.dumps([self.subject.digest, names, self.method.rule_sources]))
+        return f"{self.subject.name} under {', '.join(names)}", digest
+
+    @property
     def key(self) -> str:
         """Readable, and different whenever the instance's content, an option or a limit is."""
         method, limits = self.method, (float(self.time_limit), self.memory_limit_mb, self.threads)
-        digest = _digest(json.dumps([self.subject.digest, method.label, method.sources, self.seed, limits]))
+        digest = _digest(json.dumps([self.problem[1], method.label, method.sources, self.seed, limits]))
         instance, label = (re.sub("[^A-Za-z0-9]+", "-", x).strip("-")[:50] for x in (self.subject.name, method.label))
         return f"{instance}_{label}_{self.seed}_{digest[:10]}"
 
     def record(self, **outcome: Any) -> Record:
         return Record(
-            instance=self.subject.name,
+            instance=self.problem[0],
             paper=self.subject.paper,
-            digest=self.subject.digest,
+            digest=self.problem[1],
             method=self.method.label,
             seed=self.seed,
             time_limit=self.time_limit,

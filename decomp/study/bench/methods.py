@@ -45,6 +45,10 @@ PEERS = {
 _OWN = get_args(own.Method)
 _OF_MODEL = {"lazy": "original", "micro_periods": "micro", "grid": "intervals"}
 _NOT_OF_A_METHOD = {"method", "time_limit", "seed", "threads", "record_pricing"}
+_NOT_OF_A_METHOD |= {"checkpoint", "checkpoint_every", "resume", "scheduler"}
+_PLUGINS = {"pricers": "--pricer", "separators": "--separator", "branching": "--branching", "heuristics": "--heuristic"}
+_LISTS = _PLUGINS | {"rules": "--rule"}
+_ASSIGNMENTS = {"parameters": "--set", "scip": "--scip"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ class Method:
     options: dict[str, Any]
     """Those that differ from the defaults."""
     sources: tuple[str, ...] = ()
-    """A digest of each pricer file, so that an edited pricer is run again."""
+    """A digest of each plug-in's file, so that an edited plug-in is run again."""
+    rule_sources: tuple[str, ...] = ()
+    """The same for side rules, which change the problem and not only how it is solved."""
 
     @classmethod
     def parse(cls, text: str) -> Method:
@@ -63,8 +69,8 @@ class Method:
             if name not in (*_OWN, *PEERS):
                 raise ValueError(f"there is no method {name!r}; choose from {', '.join((*_OWN, *PEERS))}")
             options = _peer_options(name, words) if name in PEERS else _own_options(name, words)
-            files = [file for pricer in options.get("pricers", ()) if (file := _file_of(pricer))]
-            return cls(name, options, tuple(hashlib.sha256(read_bytes(file)).hexdigest() for file in files))
+            specs = [spec for option in _PLUGINS for spec in options.get(option, ())] + [options.get("stabiliser", "")]
+            return cls(name, options, _digests(specs), _digests(options.get("rules", [])))
         except ValueError as error:
             raise InputError(f"--method {text!r}: {error}") from None
 
@@ -73,16 +79,25 @@ class Method:
         """The same for every spelling of the same options, and free of folders."""
         words = [self.name]
         for option, value in self.options.items():
-            flag = "--" + option.replace("_", "-")
-            if option == "pricers":
-                words += [f"--pricer {Path(pricer).name}" for pricer in value]
-            elif option == "without" and len(value) == len(own.TECHNIQUES):
+            flag = _flag(option)
+            if option == "root_only" and self.options.get("textbook"):
+                continue
+            if option in _LISTS or option == "stabiliser":
+                specs = [value] if option == "stabiliser" else value or ["none"]
+                words += [f"{flag} {shlex.quote(Path(spec).name)}" for spec in specs]
+            elif option in _ASSIGNMENTS:
+                words += [f"{flag} {shlex.quote(f'{name}={given}')}" for name, given in sorted(_dotted(value).items())]
+            elif option == "without" and set(value) >= own.TECHNIQUES.keys():
                 words.append("--without all")
             elif isinstance(value, tuple):
                 words.append(f"{flag} {','.join(map(str, value))}")
             else:
                 words.append(flag if value is True else f"{flag} {value}")
         return " ".join(words)
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        return tuple(self.options.get("rules", ()))
 
     @property
     def model(self) -> str:
@@ -101,8 +116,12 @@ def _own_options(name: str, words: list[str]) -> dict[str, Any]:
     given = _read(words, own.Options, set(own.Options.model_fields) - _NOT_OF_A_METHOD)
     if given.get("warm_start", "auto") not in ("auto", "none", *_OWN):
         raise ValueError("a benchmark's warm start is auto, none or a method, since a file fits only one instance")
-    if "pricers" in given:
-        given["pricers"] = [_anchored(pricer) for pricer in given["pricers"]]
+    for option in given.keys() & _LISTS.keys():
+        given[option] = tuple(
+            _anchored(spec) for spec in given[option] if spec != "none" or option in ("pricers", "rules")
+        )
+    if "stabiliser" in given:
+        given["stabiliser"] = _anchored(given["stabiliser"])
     return own.Options.of(method=name, **given).model_dump(exclude_defaults=True, exclude={"method"})
 
 
@@ -117,7 +136,7 @@ def _peer_options(name: str, words: list[str]) -> dict[str, Any]:
 
 
 def _read(words: list[str], model: type[BaseModel], allowed: set[str]) -> dict[str, Any]:
-    flags = {"--pricer" if option == "pricers" else "--" + option.replace("_", "-"): option for option in allowed}
+    flags = {_flag(option): option for option in allowed}
     given: dict[str, Any] = {}
     rest = iter(words)
     for word in rest:
@@ -129,18 +148,39 @@ def _read(words: list[str], model: type[BaseModel], allowed: set[str]) -> dict[s
             given[option] = value if equals else True
         elif not (value := value if equals else next(rest, "")):
             raise ValueError(f"{flag} needs a value")
-        elif option in ("pricers", "without"):
+        elif option in _ASSIGNMENTS:
+            name, equals, setting = value.partition("=")
+            if not equals:
+                raise ValueError(f"{flag} {value}: write NAME=VALUE")
+            given.setdefault(option, {})[name] = setting
+        elif option in _LISTS or option == "without":
             given.setdefault(option, []).append(value)
         else:
             given[option] = value.split(",") if option == "micro_periods" and "," in value else value
     return given
 
 
-def _file_of(pricer: str) -> str | None:
-    file = pricer.rpartition(":")[0]
+def _flag(option: str) -> str:
+    return (_LISTS | _ASSIGNMENTS).get(option, "--" + option.replace("_", "-"))
+
+
+def _dotted(settings: dict[str, Any]) -> dict[str, Any]:
+    """Parameters by "group.name". SCIP's have no groups."""
+    flat = {name: value for name, value in settings.items() if not isinstance(value, dict)}
+    return flat | {
+        f"{group}.{name}": settings[group][name] for group in settings.keys() - flat for name in settings[group]
+    }
+
+
+def _digests(specs: list[str]) -> tuple[str, ...]:
+    return tuple(hashlib.sha256(read_bytes(file)).hexdigest() for file in map(_file_of, specs) if file)
+
+
+def _file_of(spec: str) -> str | None:
+    file = spec.rpartition(":")[0]
     return file if file.endswith(".py") else None
 
 
-def _anchored(pricer: str) -> str:
+def _anchored(spec: str) -> str:
     """A cluster's workers have working folders of their own."""
-    return os.path.abspath(pricer) if _file_of(pricer) else pricer
+    return os.path.abspath(os.path.expanduser(spec)) if _file_of(spec) else spec

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import pickle
 import signal
@@ -11,15 +12,20 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from decomp.progress import Progress
+from decomp.statistics import PluginStatistics
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import PEERS
 from decomp.study.bench.records import Moment
 from instances import InputError, Solution, write_atomically
 
+if TYPE_CHECKING:
+    from decomp.result import Result
+
 JOB, TRACE, ANSWER = "job.pickle", "trace.jsonl", "answer.json"
+_COUNTS = ("nodes", "columns", "cuts", "variables", "rows")
 
 
 def main(folder: Path) -> None:
@@ -48,9 +54,29 @@ def _solve(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solu
 
     limits: dict[str, Any] = {"time_limit": job.time_limit, "seed": job.seed, "threads": job.threads}
     result = solve(job.subject.instance(), job.method.name, callback=watch, **limits, **job.method.options)
-    counts = {name: int(getattr(result.statistics, name)) for name in ("nodes", "columns", "cuts", "variables", "rows")}
-    seconds = {activity: round(spent, 2) for activity, spent in result.statistics.seconds.items()}
-    return result.solution, {"statistics": counts | {"seconds": seconds}}
+    return result.solution, {"statistics": _figures(result)}
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    statistics = result.statistics
+    figures: dict[str, Any] = {name: int(getattr(statistics, name)) for name in _COUNTS}
+    figures["seconds"] = {activity: round(spent, 2) for activity, spent in statistics.seconds.items()}
+    if result.solution.method != "bnp":
+        return figures
+    figures |= {name: int(getattr(statistics, name)) for name in ("iterations", "mispricings", "root_iterations")}
+    for name in ("root_seconds", "root_bound"):
+        value = getattr(statistics, name)
+        figures[name] = float(value) if value is not None and math.isfinite(value) else None
+    figures["root_converged"] = result.root is not None and bool(result.root.converged)
+    pricers = {name: PluginStatistics(own.calls, own.seconds, own.columns) for name, own in statistics.pricers.items()}
+    figures["plugins"] = {
+        kind: {
+            name: {"calls": int(own.calls), "seconds": round(own.seconds, 3), "effect": int(own.effect)}
+            for name, own in named.items()
+        }
+        for kind, named in ({"pricer": pricers} | statistics.plugins).items()
+    }
+    return figures
 
 
 def _end_with(parent: int) -> None:

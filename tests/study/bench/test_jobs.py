@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from decomp import solve
 from decomp.study.bench.execution import judge
 from decomp.study.bench.jobs import Job, Subject, numbers
 from decomp.study.bench.machine import anonymous
@@ -24,6 +25,15 @@ def job(method="bnp", instance=None):
         ("bnp --without probing --without=cuts", "bnp --without cuts,probing"),
         ("bnp --without all", "bnp --without all"),
         ("micro --pairwise --micro-periods 4,2", "micro --micro-periods 4,2 --pairwise"),
+        ("bnp --textbook --stabiliser box", "bnp --stabiliser box --textbook"),
+        (
+            "bnp --heuristic none --separator surplus --separator history",
+            "bnp --separator surplus --separator history --heuristic none",
+        ),
+        (
+            "bnp --set pricing.columns_per_round=02 --scip lp/pricing=s",
+            "bnp --set pricing.columns_per_round=2 --scip lp/pricing=s",
+        ),
         ("highs-original --lazy", "highs-original --lazy"),
     ],
 )
@@ -38,6 +48,9 @@ def test_a_method_has_one_label_that_reads_back(text, label):
         ("", "no method"),
         ("bnp --lazy", "is for method original"),
         ("bnp --seed 3", "no option --seed"),
+        ("bnp --set pricing.columns=2", "no parameter"),
+        ("bnp --set 2", "NAME=VALUE"),
+        ("bnp --checkpoint a.json", "no option --checkpoint"),
         ("bnp --gap", "needs a value"),
         ("bnp --warm-start plan.json", "only one instance"),
         ("cp-sat --lazy", "no option --lazy"),
@@ -67,13 +80,14 @@ def test_whatever_changes_a_run_changes_its_key():
     assert replace(job(), jobs=4, time_limit=5.0).key == usual.key
 
 
-def test_a_pricer_file_counts_by_its_content_and_not_its_folder(tmp_path):
+@pytest.mark.parametrize("flag", ["--pricer", "--stabiliser", "--separator", "--branching", "--heuristic", "--rule"])
+def test_a_users_file_counts_by_its_content_and_not_its_folder(flag, tmp_path):
     pricer = tmp_path / "mine.py"
     pricer.write_text("one = 1")
-    before = job(f"bnp --pricer '{pricer}:Mine'")
+    before = job(f"bnp {flag} '{pricer}:Mine'")
     pricer.write_text("two = 2")
-    assert before.method.label == "bnp --pricer mine.py:Mine"
-    assert job(f"bnp --pricer '{pricer}:Mine'").key != before.key
+    assert before.method.label == f"bnp {flag} mine.py:Mine"
+    assert job(f"bnp {flag} '{pricer}:Mine'").key != before.key
 
 
 def test_folders_and_the_host_are_taken_out_of_a_message():
@@ -101,3 +115,12 @@ def test_a_false_claim_gets_no_credit():
         assert outcome(**claims)["status"] == "invalid"
         assert "objective" not in outcome(**claims)
     assert outcome([Moment(1, cost, cost)], bound=1.0)["trace"] == (Moment(1, cost, None),)
+
+
+def test_under_a_side_rule_it_is_another_problem_and_the_plan_is_checked_against_the_rule(tmp_path):
+    (tmp_path / "mine.py").write_text("def idle(model):\n    yield model.hours.sum() <= 0\n")
+    ruled = job(f"hierarchical --rule '{tmp_path}/mine.py:idle'")
+    assert ruled.problem[0].endswith("under mine.py:idle")
+    assert ruled.problem[1] != job().problem[1]
+    answer = {"solution": solve(draw_terminal(1), "hierarchical").solution.to_dict()}
+    assert [judge(asked, answer, [])["status"] for asked in (job(), ruled)] == ["feasible", "invalid"]

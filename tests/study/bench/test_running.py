@@ -11,13 +11,13 @@ import pytest
 
 from decomp import solve
 from decomp.cli import main
-from decomp.study.bench import load_records
+from decomp.study.bench import load_records, root_table
 from decomp.study.bench.execution import execute
 from decomp.study.bench.jobs import Job, Subject
 from decomp.study.bench.methods import Method
 from decomp.study.bench.process import Stopped, supervise
 from decomp.study.bench.runner import run_jobs
-from instances import write_instance
+from instances import generate, write_instance
 from tests.drawn import draw_terminal
 
 
@@ -75,6 +75,25 @@ def test_the_command_records_a_run_and_then_does_only_what_is_missing(tmp_path, 
     assert path.read_bytes().startswith(written)
     assert [record.status for record in load_records(out)] == ["optimal", "refused"]
     assert bench(capsys, "--out", out, "--table", "summary", "--format", "csv")[1].count("\n") == 3
+
+
+def test_root_only_runs_are_recorded_with_the_figures_of_their_root(tmp_path, capsys):
+    mesh = generate(layout="mesh", periods=1, subareas=6, berths=4, routes=36, belts=12, load=0.9)
+    write_instance(mesh, tmp_path / "mesh.json")
+    method = ["--method", "bnp --textbook --stabiliser smoothing", "--threads", 1]
+    code, tables, _ = bench(capsys, tmp_path / "mesh.json", *method, "--out", tmp_path)
+    (record,) = load_records(tmp_path)
+    own = solve(mesh, textbook=True, stabiliser="smoothing", threads=1).statistics
+    assert (code, record.ended_at_root) == (0, True)
+    assert root_table([record]).rows[0][3:7] == [0, own.root_iterations, None, own.mispricings]
+    assert record.statistics["root_bound"] == pytest.approx(own.root_bound)
+    assert (
+        record.statistics["plugins"]["stabiliser"]["smoothing"]["calls"]
+        == own.plugins["stabiliser"]["smoothing"].calls
+        > 0
+    )
+    assert "**Root**" in tables
+    assert "**Plug-ins**" in tables
 
 
 @pytest.mark.parametrize(
