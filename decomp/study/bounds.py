@@ -10,7 +10,7 @@ from typing import Any
 
 from decomp.api import ctrl_c_stops, finish, prepare
 from decomp.memory import refuse_if_too_large
-from decomp.options import TECHNIQUES, Options
+from decomp.options import Options
 from decomp.result import Result
 from decomp.study.bench.table import MONEY, Table
 from decomp.study.cliques import CliqueModel
@@ -29,7 +29,6 @@ from instances.tolerances import money_format
 __all__ = ["Bounds", "Row", "bounds"]
 
 FORMAT = "ppsfp-bounds/1"
-_SAME_ROOT = ("equipment-rows", "pooling", "pile-pricing")  # techniques that change the time and not the value
 _SHARERS = 3  # a row may take a third of the time left, and the last two rows more
 
 
@@ -213,8 +212,8 @@ def _lp_row(lp: Highs, variables: int, rows: int, note: str) -> Row:
 
 def _root_options(*, cuts: bool) -> dict[str, object]:
     """With no search for plans and no gap allowed, nothing ends column generation before it converges."""
-    without = [name for name in TECHNIQUES if name not in _SAME_ROOT and not (cuts and name == "cuts")]
-    return {"root_only": True, "threads": 1, "gap": 0.0, "warm_start": "none", "without": without}
+    without = ["probing"] if cuts else ["probing", "cuts"]
+    return {"root_only": True, "threads": 1, "gap": 0.0, "warm_start": "none", "heuristics": [], "without": without}
 
 
 def _root(result: Result) -> Row:

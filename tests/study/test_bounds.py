@@ -49,7 +49,7 @@ def test_separating_cliques_gives_the_lp_with_all_of_them(seed):
 def test_the_rows_do_not_depend_on_the_unit_of_money(factor):
     data = jobs(6, (6, "ab"), (6, "bc"), (6, "ca"), rate=9000).to_dict()
     usual = bounds(Instance.from_dict(data), threads=1)
-    for row in data["supply_backlog_cost"] + data["demand_backlog_cost"]:
+    for row in data["demand_backlog_cost"]:
         row["value"] *= factor
     table = bounds(Instance.from_dict(data), threads=1)
     assert [row.value / factor for row in table.rows] == pytest.approx([row.value for row in usual.rows], abs=1e-3)

@@ -82,7 +82,7 @@ class Record(BaseModel):
     @property
     def ended_at_root(self) -> bool:
         """The run was to stop after the root node, and got that far."""
-        return bool(self.options.get("root_only")) and self.status in ("node_limit", "feasible")
+        return bool(self.options.get("root_only")) and self.status in ("node_limit", "feasible", "optimal")
 
     @property
     def gap(self) -> float | None:

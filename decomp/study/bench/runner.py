@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
+from decomp.cluster import connect
 from decomp.study.bench.execution import execute
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import PEERS
@@ -70,15 +71,9 @@ def _here(jobs: Sequence[Job], at_once: int) -> Finished:
 
 def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Finished:
     """Records come back to be written here, so workers need no shared disk. Dask repeats a lost worker's runs."""
-    try:
+    with connect(scheduler) as client:
         import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask distributed: pip install 'ppsfp[cluster]'") from None
-    try:
-        client = distributed.Client(scheduler, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
-    with client:
+
         futures = {client.submit(execute, job, pure=False): job for job in jobs}
         for future in distributed.as_completed(futures, loop=client.loop):
             job = futures[future]
