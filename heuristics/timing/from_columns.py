@@ -22,6 +22,7 @@ from heuristics.timing.slots import Row, Slot, interruptions, pieces, reordered,
 _SAME = 1e-9  # costs that differ by this share count as equal
 _ROUNDS = 40  # of column generation
 _CUT = 0.3  # the share of the extra pieces that a dive's first round takes away
+_REACH = 3  # periods on either side that may answer a change in one
 _PATIENCE = 2  # rounds of pricing in a row that may bring little
 # The next three are shares of the loss, which is what a schedule costs beyond the ideal.
 _LITTLE = 0.002
@@ -53,9 +54,11 @@ class SlotSearch:
     def plan(self) -> Plan:
         return self.lp.plan(self.rows, self.solved)
 
-    def relax(self) -> None:
-        """Generate columns with no regard for interruptions."""
+    def relax(self, enough: float = 0.0) -> None:
+        """Generate columns with no regard for interruptions, until there are none or the cost is low `enough`."""
         for _ in range(_ROUNDS):
+            if self.cost <= enough:
+                break
             if not (self._add_anywhere(self._periods, 8) or self._add_anywhere(self._periods, 8, exact=True)):
                 break
         self.ideal = self.cost
@@ -74,12 +77,15 @@ class SlotSearch:
     def kick(self) -> None:
         """Disturb a period and improve it again. The result is kept unless it is much dearer."""
         random, rows, solved = self._random, list(self.rows), self.solved
-        t, loss = random.choice(self._periods), max(solved.cost - self.ideal, 0.0)
+        loss = max(solved.cost - self.ideal, 0.0)
+        # Nothing is lost in a period where more time would save nothing.
+        pressure = [math.sqrt(max(solved.threshold[own].sum(), 0.0)) + _SAME for own in self.lp.stretches_of]
+        [t] = random.choices(self._periods, pressure)
         target = solved.cost * (1 + _SAME) + _HEAT * loss * random.expovariate(1.0)
         barred = random.choice([self._dive_again, self._dive_again, self._bar_tasks, self._drop_slots])(t)
         self._descend([t], target, barred)
         if self.cost < solved.cost * (1 - _SAME) or target < self.cost < target + _NEAR * loss:
-            self._descend(self._periods, target)
+            self._descend(self._periods[max(t - _REACH, 0) : t + _REACH + 1], target)
         if self.cost > target:
             self.rows, self.solved = rows, solved
 

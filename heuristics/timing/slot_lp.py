@@ -22,11 +22,7 @@ from heuristics.timing.slots import Slot
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 # Most changes are new columns, and perturbing this degenerate LP anew at each solve doubles its pivots.
-_WARM_PRIMAL = PRIMAL_SIMPLEX | {
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "primal_simplex_bound_perturbation_multiplier": 0.0,
-}
+_WARM = PRIMAL_SIMPLEX | {"presolve": "off", "primal_simplex_bound_perturbation_multiplier": 0.0}
 _OVERLAP = 4e-6  # hours; tasks in conflict may overlap by rounding, so a slot this short cannot be trusted
 _BREACH = 100  # the price of breaking a row, as a multiple of the dearest cost
 _SPARE_COLUMNS = 300  # slots out of use that the LP may keep, beyond as many as are in use
@@ -79,6 +75,7 @@ class SlotLP:
         self._open = wanted
         solved = self._lp.solve(budget)
         iterations = 15 + self._rows // 40 + self._lp.pivots * (self._rows + 500) // 3000
+        self._lp.set(**_WARM)
         if not solved:
             return None
         values, duals, rows = self._lp.values, self._lp.duals, len(self._ore.row_upper)
@@ -148,7 +145,7 @@ class SlotLP:
     def _start_afresh(self) -> None:
         lengths = np.array([stretch.end - stretch.start for stretch in self.stretches])
         matrix = self._ore.with_rows(sparse.csr_array((len(lengths), len(self._ore.cost))), lengths)
-        self._lp = Highs(matrix, **_WARM_PRIMAL)
+        self._lp = Highs(matrix, simplex_scale_strategy=0)
         self._rows, self._variables = matrix.rows.shape
         self._variable, self._link = np.full((2, len(self.period)), ABSENT)
         self._column: dict[Slot, int] = {}

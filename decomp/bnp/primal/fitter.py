@@ -65,6 +65,7 @@ class Fitter:
         self._pricing = SlotPricing(terminal, self._heaviest_set, self._generator)
         self._tightening = Tightening(terminal, self._search)
         self._improving: _Improving | None = None
+        self._ideal = math.inf  # what the latest yard would cost if tasks could be interrupted
         self._iterations = 0
 
     @property
@@ -89,6 +90,7 @@ class Fitter:
         )
         if draft is None or (ideal := lp.cost(allocation, budget)) == math.inf:
             return
+        self._ideal = ideal
         prices, best = lp.prices(), self._retime(draft, budget)
         if best is not None:
             yield best
@@ -125,9 +127,8 @@ class Fitter:
                 search.kick()
             else:
                 search = self._search(self.terminal, plan.allocation, budget, plan)
-                state, start = _Improving(search, search.cost, [plan]), (list(search.rows), search.solved)
-                search.relax()
-                search.rows, search.solved = start
+                state = _Improving(search, search.cost, [plan])
+                search.ideal = min(self._ideal, search.cost)
                 search.descend()
             self._improving = state
             if search.cost < state.least * (1 - _CLOSE) and (timed := self._retime(search.plan(), budget)):
@@ -147,6 +148,7 @@ class Fitter:
             best = timed
 
     def _dive(self, search: SlotSearch, below: float, budget: Budget) -> Iterator[Retimed]:
+        self._ideal = search.ideal
         search.dive()
         if (timed := self._retime(search.plan(), budget)) is not None and timed.cost < below:
             yield timed

@@ -8,6 +8,8 @@ from contextlib import suppress
 from decomp.bnp.primal.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
+from formulations.plan import Plan, draft
+from heuristics.timing.fitting import fit
 from heuristics.timing.from_columns import OutOfTime, SlotSearch
 from heuristics.timing.slot_pricing import best_tasks
 from instances.terminal import Ints, Terminal
@@ -15,7 +17,7 @@ from instances.terminal import Ints, Terminal
 NOTABLE = 2e-3
 """The share of a cost that is worth generating columns for."""
 
-_ROUNDS = 12  # of rows found one by one, for one yard
+_ROUNDS = 20, 3  # of rows found one by one for a yard, and as many if they did not suffice for the yard before
 _TRUST = 3  # yards in a row for which columns must add nothing, before rows are found one by one again
 
 
@@ -26,9 +28,9 @@ class Tightening:
     a row for each period that together lift the LP to that cost at once, and that hold for every other yard.
     """
 
-    def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget], SlotSearch]) -> None:
+    def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget, Plan | None], SlotSearch]) -> None:
         self.rows, self._search = DualRows(terminal), search
-        self._doubt = 0
+        self._doubt, self._sufficed = 0, True
         self._yard: tuple[FixedYard, bytes] | None = None
         self._rounds, self._priced = 0, False
 
@@ -42,12 +44,16 @@ class Tightening:
         allocation = lp.planning.allocation(values)
         if self._yard != (lp, allocation.tobytes()):
             self._yard, self._rounds, self._priced = (lp, allocation.tobytes()), 0, False
-        one_by_one = not (self.congested or self._priced) and self._rounds < _ROUNDS
+        one_by_one = not (self.congested or self._priced) and self._rounds < _ROUNDS[not self._sufficed]
         cuts = self.rows.separate(lp.planning, values, budget, search=one_by_one)
-        if not (len(cuts) or one_by_one or self._priced):
-            self._priced = True
+        if one_by_one and not len(cuts):
+            self._sufficed = True
+        elif not (len(cuts) or self._priced):
+            self._priced, self._sufficed = True, False
             with suppress(OutOfTime):
-                self.relax(self._search(lp.terminal, allocation, budget), lp.cost(allocation, budget), budget)
+                start = fit(lp.terminal, draft(lp.planning, values), budget, effort=1)
+                search = self._search(lp.terminal, allocation, budget, start.plan if start else None)
+                self.relax(search, lp.cost(allocation, budget), budget)
                 cuts = self.rows.separate(lp.planning, values, budget, search=False)
         if len(cuts):
             self._rounds += 1
@@ -56,7 +62,7 @@ class Tightening:
 
     def relax(self, search: SlotSearch, expected: float, budget: Budget) -> None:
         """Generate columns, and keep rows from their duals if the cost is notably more than expected."""
-        search.relax()
+        search.relax(expected * (1 + NOTABLE / 4))
         if search.cost <= expected * (1 + NOTABLE):
             self._doubt = max(0, self._doubt - 1)
             return
