@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from decomp.progress import Callback, Progress
 from formulations.budget import Budget
+from instances.tolerances import money_format
 
 _LOG_EVERY = 2.0  # seconds
 _REDRAW_EVERY = 0.25
@@ -61,7 +62,8 @@ def _log() -> Iterator[Callback]:
 
 
 def _describe(moment: Progress) -> str:
-    figures = {"bound": (moment.bound, ",.1f"), "plan": (moment.objective, ",.1f"), "gap": (moment.gap, ".2%")}
+    money = money_format(moment.objective or moment.bound)
+    figures = {"bound": (moment.bound, money), "plan": (moment.objective, money), "gap": (moment.gap, ".2%")}
     known = "  ".join(
         f"{name} {'-' if value is None else format(value, form)}" for name, (value, form) in figures.items()
     )

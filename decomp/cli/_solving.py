@@ -28,6 +28,7 @@ def solve_guarded(
     out: str | None,
     quiet: bool,
     result_of: Callable[[Run], Result] = Result._of,
+    search: Callable[[Run], object] = finish,
 ) -> NoReturn:
     """Solve the run that `prepare(callbacks)` makes, keep its best plan in `out`, print the result and exit."""
 
@@ -48,7 +49,7 @@ def solve_guarded(
         try:
             with display(guard.budget, not quiet) as show:
                 shows.extend([show] if show else [])
-                finish(run)
+                search(run)
         except PluginError as error:
             return replace(outcome(result_of(run)), code=1, complaint=f"error: {error}")
         return outcome(result_of(run))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         plot_equipment,
         plot_gantt,
         plot_stock,
+        plot_stress,
         plot_yard,
     )
     from decomp.study.report import write_report
@@ -26,6 +27,7 @@ __all__ = [
     "plot_equipment",
     "plot_gantt",
     "plot_stock",
+    "plot_stress",
     "plot_yard",
     "write_report",
 ]

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import matplotlib.style
@@ -20,11 +20,15 @@ from decomp.result import Result
 from decomp.study import plots
 from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
 from decomp.study.plots import conflicts, gantt, style
+from decomp.study.stress_section import stress_section
 from decomp.study.usage import hours_out, running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
 from instances.io.files import PathLike
 from instances.tolerances import money_format
+
+if TYPE_CHECKING:
+    from decomp.failures import Stress
 
 _VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
 _COSTS = {
@@ -43,8 +47,11 @@ _ENDINGS = {
 }
 
 
-def write_report(result: Result, path: PathLike) -> None:
-    """Write cost and gap, what was left undone, the equipment that holds the plan back, the plots and the tasks."""
+def write_report(result: Result, path: PathLike, *, stress: Stress | None = None) -> None:
+    """Write cost and gap, what was left undone, the equipment that holds the plan back, the plots and the tasks.
+
+    `stress` adds a section on what `decomp.failures.stress` found for this plan.
+    """
     verdict, terminal = verdict_of(result), result.instance.terminal
     check_writable(path)
     try:
@@ -72,6 +79,7 @@ def write_report(result: Result, path: PathLike) -> None:
         bottlenecks=bottlenecks,
         failure=failure,
         held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
+        stress_section="" if stress is None else stress_section(stress),
         pictures=_pictures(result),
         tasks=_rows(result.tasks()),
     )

@@ -5,6 +5,7 @@ from decomp.study.plots.convergence import plot_convergence
 from decomp.study.plots.equipment import plot_equipment
 from decomp.study.plots.gantt import plot_gantt
 from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
+from decomp.study.plots.stress import plot_stress
 
 __all__ = [
     "plot_backlog",
@@ -13,5 +14,6 @@ __all__ = [
     "plot_equipment",
     "plot_gantt",
     "plot_stock",
+    "plot_stress",
     "plot_yard",
 ]

@@ -68,6 +68,24 @@ def read_file(path: PathLike, columns: Columns) -> list[Sheet]:
     return [Sheet(name, f"{path}: {name}", found, whole.delimiter) for name, found in rows.items()]
 
 
+def read_table(path: PathLike, columns: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
+    """The rows of a file that holds one table: each row's number, and its filled cells under these headings."""
+    rows = _read(Path(path), "", columns).rows
+    top, found = find_header(rows, columns)
+    if not found:
+        raise InputError(f"{path}: no row has the headings {', '.join(columns)}")
+    header = headings(rows[top][1])
+    if repeated := [key for key in columns if header.count(key) > 1]:
+        raise InputError(f"{path}: row {rows[top][0]}: the heading {repeated[0]!r} is there twice")
+    for number, cells in rows[top + 1 :]:
+        if any(cells[len(header) :]):
+            raise InputError(f"{path}: row {number}: has more cells than there are headings")
+    return [
+        (number, {key: cell for key, cell in zip(header, cells, strict=False) if key in columns and cell})
+        for number, cells in rows[top + 1 :]
+    ]
+
+
 def _read(path: Path, table: str, columns: Sequence[str]) -> Sheet:
     text = read_text(path)
     delimiter = max(_NO_DELIMITER + _DELIMITERS, key=lambda delimiter: _fit(text, delimiter, columns))

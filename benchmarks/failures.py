@@ -1,0 +1,65 @@
+"""Times a replan and a stress test, on the project's instance 13 or on a given file.
+
+python benchmarks/failures.py [INSTANCE] [--scenarios 100] [--jobs N] [--plan FILE]
+"""
+
+import argparse
+import os
+import time
+
+from decomp import solve
+from decomp.failures import draw_scenarios, replan, stress
+from instances import paper_instance, read_instance, read_solution
+
+
+def cpu_seconds():
+    """Of this process, and of its workers that have ended."""
+    return sum(os.times()[:4])
+
+
+def time_replan(instance, plan):
+    """The first piece of the plan's longest task in period 2 is out for a whole period, from that period's hour 3."""
+    longest = max((task for task in plan.tasks if task.period == 2), key=lambda task: task.hours)
+    piece = next(route.equipment[0] for route in instance.routes if route.id == longest.route)
+    news = instance.with_outages([{"period": 2, "equipment": piece, "start": 3, "end": 3 + instance.period_hours[1]}])
+    began, found = cpu_seconds(), []
+
+    def note(moment):
+        if moment.event == "plan":
+            found.append((moment.seconds, cpu_seconds() - began, moment.objective))
+
+    result = replan(news, plan, 2, time_limit=10, threads=1, callback=note)
+    print("replan: first plan after {:.2f} s ({:.2f} CPU s), cost {:,.0f}".format(*found[0]))
+    print(f"        cost after 2 s {min(cost for seconds, _, cost in found if seconds <= max(2, found[0][0])):,.0f}")
+    print(f"        cost after {result.seconds:.0f} s {result.objective:,.0f}, bound {result.bound:,.0f}")
+
+
+def time_stress(instance, plan, scenarios, jobs, keep_yard):
+    began, cpu = time.monotonic(), cpu_seconds()
+    found = stress(instance, plan, scenarios, keep_yard=keep_yard, jobs=jobs)
+    replans = sum(history.replans for history in found.histories)
+    took = f"{time.monotonic() - began:.0f} s ({cpu_seconds() - cpu:.0f} CPU s)"
+    print(f"stress{', yard kept' * keep_yard}: {replans} replans in {took}, {found!r}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("instance", nargs="?")
+    parser.add_argument("--plan", help="default: the best after 30 s")
+    parser.add_argument("--scenarios", type=int, default=100)
+    parser.add_argument("--mtbf", type=float, default=500)
+    parser.add_argument("--mttr", type=float, default=4)
+    parser.add_argument("--jobs", type=int)
+    given = parser.parse_args()
+    instance = read_instance(given.instance) if given.instance else paper_instance(13)
+    plan = read_solution(given.plan, instance) if given.plan else solve(instance, time_limit=30).solution
+    scenarios = draw_scenarios(instance, given.scenarios, mtbf=given.mtbf, mttr=given.mttr)
+    failures = sum(len(scenario.outages) for scenario in scenarios.scenarios)
+    print(f"{instance}; the plan costs {plan.objective:,.0f}; {failures} failures in {given.scenarios} scenarios")
+    time_replan(instance, plan)
+    for keep_yard in (False, True):
+        time_stress(instance, plan, scenarios, given.jobs, keep_yard)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""One scenario, lived through: follow the plan, stop what is hit, and plan again at the next period."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+import numpy as np
+
+from decomp.api import finish, prepare
+from decomp.bnp.primal.plan_search import PlanSearch
+from decomp.failures.changes import Changes
+from decomp.failures.remainder import Remainder
+from decomp.failures.repair import Repair
+from decomp.failures.replanning import joined
+from decomp.failures.stopping import carried_out, until_hit
+from decomp.run import Run
+from formulations.budget import Budget
+from formulations.plan import Plan
+from formulations.solvers.highs import SolverError
+from instances import InputError, Instance, Outage, Scenario, Solution, check
+from instances.terminal import Ints
+
+_LAST_RESORT_NODES = 50  # for the tree, when no heuristic finds a plan
+_METHOD = "stress"
+
+
+@dataclass(frozen=True)
+class History:
+    """What was really run in one scenario. `solution` passes the checker with that scenario's outages."""
+
+    scenario: Scenario
+    solution: Solution | None
+    """None if the terminal was left with no plan, and then `reason` says why."""
+    reason: str = ""
+    owed: float | None = None
+    """Tonnes, at the end of the horizon."""
+    replans: int = 0
+    reallocated: int | None = None
+    """How many pairs of period and subarea were allocated otherwise than in the plan."""
+    blame: dict[str, float] = field(default_factory=dict)
+    """For each piece or route whose failure stopped a task, its share of what the history costs above the plan."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cost(self) -> float | None:
+        return None if self.solution is None else self.solution.objective
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Runs the terminal by a checked and priced plan. Nothing depends on the clock, or on a failure yet to begin."""
+
+    instance: Instance
+    plan: Solution
+    keep_yard: bool
+    iterations: int
+    seed: int
+
+    def __call__(self, scenario: Scenario, budget: Budget | None = None) -> History:
+        budget, terminal = budget or Budget(), self.instance.terminal
+        known, solution, replans = self.instance, self.plan, 0
+        blame: dict[str, float] = {}
+        notes: list[str] = []
+        for t, failures in enumerate(by_period(self.instance, scenario.outages)):
+            known = known.with_outages(failures)
+            plan = Plan.from_solution(terminal, solution)
+            if not (stopped := self._stopped_tonnes(plan, failures)):
+                continue
+            before, ran = solution.objective or 0.0, carried_out(known.terminal, plan, t).to_solution(terminal, _METHOD)
+            replans += t + 1 < terminal.periods
+            try:
+                solution = self._go_on(known, ran, t + 2, budget, notes)
+            except _NoPlan as reason:
+                return History(scenario, None, f"after period {t + 1}: {reason}", replans=replans, notes=tuple(notes))
+            for name, tonnes in stopped.items():
+                share = tonnes / sum(stopped.values())
+                blame[name] = blame.get(name, 0.0) + share * ((solution.objective or 0.0) - before)
+        facts = {"method": _METHOD, "status": "feasible", "seed": self.seed, "rules": self.plan.rules}
+        rows = {"objective": solution.objective, "allocation": solution.allocation, "tasks": solution.tasks}
+        solution = Solution.model_validate({"instance": terminal.name, **facts, **rows})
+        verdict = check(self.instance.with_outages(scenario.outages), solution)
+        if not verdict.ok:
+            raise RuntimeError(f"the history of scenario {scenario.name!r} breaks the rules:\n{verdict}")
+        owed, moved = float(np.maximum(verdict.owed[-1], 0).sum()), Changes.between(self.plan, solution).reallocated
+        return History(scenario, solution, "", owed, replans, len(moved), blame, tuple(notes))
+
+    def _stopped_tonnes(self, plan: Plan, failures: Sequence[Outage]) -> dict[str, float]:
+        """For each piece or route, the plan's tonnes that its failures would stop, in this period or a later one."""
+        stopped = {}
+        for name in dict.fromkeys(map(label, failures)):
+            terminal = self.instance.with_outages([row for row in failures if label(row) == name]).terminal
+            stopped[name] = float((plan.hours - until_hit(terminal, plan)) @ terminal.route_rate[plan.route])
+        return {name: tonnes for name, tonnes in stopped.items() if tonnes > 0}
+
+    def _go_on(self, known: Instance, ran: Solution, from_period: int, budget: Budget, notes: list[str]) -> Solution:
+        """A checked plan for the whole horizon that keeps the periods before `from_period` as they were run."""
+        if from_period > known.terminal.periods:
+            if not (verdict := check(known, ran)).ok:
+                raise _NoPlan(verdict)
+            return ran.model_copy(update={"objective": max(0.0, verdict.cost.total)})
+        try:
+            remainder = Remainder(known, ran, from_period)
+        except InputError as error:
+            raise _NoPlan(str(error).partition("\n")[2]) from None
+        run = prepare(remainder.instance, "bnp", [], budget, threads=1, seed=self.seed, node_limit=_LAST_RESORT_NODES)
+        planned = Plan.from_solution(known.terminal, self.plan).allocation[from_period - 1 :]
+        try:
+            self._search(run, remainder.old_plan(), planned)
+        except SolverError as error:
+            run.ledger.note(f"A replan ended early, because {error}.")
+        if run.ledger.plan is None:
+            finish(run)
+        notes += [note for note in run.ledger.notes if note not in notes and not run.ledger.infeasible]
+        if run.ledger.solution is None:
+            proved = run.ledger.infeasible
+            raise _NoPlan("it is proved that no plan goes on from there" if proved else "no way on was found")
+        return joined(remainder, run.ledger.solution)[0]
+
+    def _search(self, run: Run, old: Plan, planned_yard: Ints) -> None:
+        repair = Repair(run)
+        repair.offer(old, planned_yard if self.keep_yard else None)
+        left = self.iterations - repair.iterations
+        if (scale := run.ledger.better_scale()) is not None:  # The models must see the prices that are really paid.
+            run.ledger.rescale(scale)
+            repair = Repair(run)
+        if self.keep_yard:
+            repair.improve_tasks(repair.iterations + left)
+        else:
+            search = PlanSearch(run, self.seed)
+            while search.iterations < left and not run.budget.expired():
+                search.step()
+
+
+class _NoPlan(Exception):
+    pass
+
+
+def label(failure: Outage) -> str:
+    return str(failure.equipment) if failure.route is None else f"route {failure.route}"
+
+
+def by_period(instance: Instance, failures: Sequence[Outage]) -> list[list[Outage]]:
+    """The failures that begin in each period, whichever period their hours count from."""
+    starts = list(accumulate(instance.period_hours, initial=0.0))
+    found: list[list[Outage]] = [[] for _ in starts]
+    for failure in failures:
+        found[bisect_right(starts, starts[failure.period - 1] + failure.start) - 1].append(failure)
+    return found[:-1]

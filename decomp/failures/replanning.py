@@ -1,0 +1,158 @@
+"""`replan`: keep the periods that have been run, and solve the rest anew."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from decomp.api import ctrl_c_stops, finish, prepare
+from decomp.display import display
+from decomp.errors import PluginError
+from decomp.failures.changes import Changes
+from decomp.failures.remainder import Remainder
+from decomp.failures.repair import Repair
+from decomp.options import Options
+from decomp.progress import Callback, Progress
+from decomp.result import Result
+from decomp.run import Run
+from formulations.budget import Budget
+from formulations.plan import Plan
+from formulations.solvers.highs import SolverError
+from instances import InputError, Instance, Solution, Verdict, check
+from instances.side_rules import SideRules, load_rules
+from instances.tolerances import cost_tolerance, money_format
+
+_METHODS = ("bnp", "original")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replanned(Result):
+    """A result for the whole horizon. Its bound and status hold only among plans with the same past."""
+
+    old: Solution
+    changes: Changes | None
+    """How the periods that were planned anew differ from the old plan's. None if there is no plan."""
+
+    def _summary(self) -> list[tuple[str, str]]:
+        lines = super()._summary()
+        if self.changes is not None:
+            lines.append(("changes", str(self.changes)))
+        if self.objective is not None and self.old.objective is not None:
+            form = money_format(self.objective)
+            rise = self.objective - self.old.objective
+            lines.append(("old plan", f"cost {self.old.objective:{form}}; this one {rise:+z{form}}"))
+        return lines
+
+
+def replan(
+    instance: Instance,
+    plan: Solution,
+    from_period: int,
+    method: str = "bnp",
+    *,
+    callback: Callback | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Replanned:
+    """Keep the plan's periods before `from_period`, counted from 1, and solve the others anew, starting from it.
+
+    The instance holds the news, such as an outage or a late train. A past that it forbids raises `InputError`.
+    `method` is "bnp" or "original", and the other arguments are those of `solve`, except for `warm_start`.
+    """
+    replanning = Replanning(instance, plan, from_period, options.pop("rules", ()))
+    budget = Budget(Options.of(method=method, **options).time_limit)
+    with display(budget, progress) as show, ctrl_c_stops(budget):
+        callbacks = [watcher for watcher in (show, callback) if watcher is not None]
+        run = replanning.prepare(callbacks, method, budget, **options)
+        try:
+            replanning.search(run)
+        except PluginError as error:
+            error.result = replanning.result_of(run)
+            raise
+    return replanning.result_of(run)
+
+
+class Replanning:
+    """The steps of `replan`. The run is of the remaining periods; what it tells of itself is of the whole horizon."""
+
+    def __init__(self, instance: Instance, plan: Solution, from_period: int, rules: Any = ()) -> None:
+        if not isinstance(instance, Instance) or not isinstance(plan, Solution):
+            raise InputError("replan needs an Instance and a Solution, such as a result's `solution`")
+        if not plan.has_plan:
+            raise InputError(f"there is no plan to go on from; its status is {plan.status}")
+        if rules:
+            instance = instance.with_rules(SideRules.of(instance.terminal, load_rules(rules)))
+        self._old, self._remainder = plan, Remainder(instance, plan, from_period)
+
+    def prepare(self, callbacks: Sequence[Callback], method: str, budget: Budget, **options: Any) -> Run:
+        if method not in _METHODS:
+            raise InputError(f"replan takes the method {' or '.join(_METHODS)}, not {method!r}")
+        if "warm_start" in options:
+            raise InputError("replan takes no warm_start: it starts from the old plan")
+
+        def tell(moment: Progress) -> bool:
+            moment = self._whole_moment(moment)
+            return any(callback(moment) for callback in callbacks)
+
+        run = prepare(self._remainder.instance, method, [tell], budget, **options)
+        rules = self._remainder.whole.side_rules
+        if missing := [name for name in self._old.rules if not rules or name not in rules.names]:
+            run.ledger.note(f"The old plan's side rules {', '.join(missing)} were not given, so they are not obeyed.")
+        return run
+
+    def search(self, run: Run) -> None:
+        old = self._remainder.old_plan()
+        with run.statistics.timing("warm start"):
+            run.ledger.offer(old, "the old plan")
+            try:
+                if not run.budget.expired():
+                    Repair(run).offer(old)
+            except SolverError as error:
+                run.ledger.note(f"The old plan was not repaired, because {error}.")
+            if run.ledger.plan is None:
+                run.ledger.offer(Plan.idle(run.terminal), "doing nothing")
+        finish(run)
+
+    def result_of(self, run: Run) -> Replanned:
+        rest, remainder = Result._of(run), self._remainder
+        first = remainder.from_period
+        renumbered = f"Counting period {first} as 1: " if first > 1 else ""
+        facts: dict[str, Any] = {
+            "from_period": first,
+            "bound": self._with_past(rest.bound),
+            "notes": tuple(renumbered * ("period" in note) + note for note in rest.solution.notes),
+            "rules": remainder.whole.side_rules.names if remainder.whole.side_rules else (),
+        }
+        solution, verdict, changes = rest.solution, None, None
+        if rest.objective is not None:
+            solution, verdict = joined(remainder, rest.solution)
+            changes = Changes.between(self._old, solution, first)
+            cost, expected = verdict.cost.total, remainder.past_cost + rest.objective
+            if abs(cost - expected) > cost_tolerance(cost):
+                note = "Rounding in the past changes the cost of the rest, so no bound is claimed."
+                facts |= {"bound": None, "bound_source": None, "notes": (*facts["notes"], note)}
+                facts["status"] = "feasible" if rest.status == "optimal" else rest.status
+            elif facts["bound"] is not None:
+                facts["bound"] = min(facts["bound"], max(0.0, cost))
+        trace = tuple(map(self._whole_moment, rest.trace))
+        solution = solution.model_copy(update=facts)
+        return Replanned(remainder.whole, solution, verdict, rest.statistics, trace, None, self._old, changes)
+
+    def _with_past(self, cost: float | None) -> float | None:
+        return None if cost is None else self._remainder.past_cost + cost
+
+    def _whole_moment(self, moment: Progress) -> Progress:
+        names = "master", "lagrangian", "bound", "objective"
+        figures: dict[str, Any] = {name: self._with_past(getattr(moment, name)) for name in names}
+        solution = None if moment.solution is None else joined(self._remainder, moment.solution)[0]
+        return replace(moment, **figures, solution=solution)
+
+
+def joined(remainder: Remainder, rest: Solution) -> tuple[Solution, Verdict]:
+    """The past and a checked plan for the rest as one plan, checked again and priced."""
+    solution = remainder.join(rest)
+    verdict = check(remainder.whole, solution)
+    if not verdict.ok:
+        raise InputError(f"the past holds only so narrowly that no new plan could be joined to it:\n{verdict}")
+    return solution.model_copy(update={"objective": max(0.0, verdict.cost.total)}), verdict
