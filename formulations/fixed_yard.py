@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,24 +12,24 @@ from scipy import sparse
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import DEVEX, Highs
-from formulations.solvers.linear import ABSENT, Block, Cuts, Matrix, Role, read
-from instances.terminal import NONE, Bools, Floats, Ints, State, Terminal
+from formulations.solvers.linear import ABSENT, Block, Cuts, Matrix, Role
+from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
-_ROUNDING = 1e-9  # An amount of ore below this many units, or a row missed by as much, is rounding.
+_ROUNDING = 1e-9  # A rule on allocations that is missed by no more than this holds.
+_AFRESH = 100  # Where more allocations than this have changed, the last basis is a worse start than none.
 
 
 class FixedYard:
     """With one product to a subarea, its rows for all products can be summed into one, and most variables left out.
 
     The yard then shows only in bounds, so the simplex method starts from the last yard's basis. Blocks are treated by
-    their role, and those that promise nothing are kept as they stand. With an `ending`, the last period must have
-    that state's products and end in it.
+    their role, and those that promise nothing are kept as they stand.
     """
 
-    def __init__(self, terminal: Terminal, ending: State | None = None, *, planning: Planning | None = None) -> None:
-        self.terminal, self.ending = terminal, ending
+    def __init__(self, terminal: Terminal, planning: Planning | None = None) -> None:
+        self.terminal = terminal
         self.planning = planning = planning or Planning(terminal, share_time=True)
-        self.matrix = full = ending_in(planning, ending)
+        self.matrix = full = planning.model.matrix()
         self._changes = _changes(planning)
         self._of_yard = of_yard = _members(planning.model.variable_blocks, len(full.cost), Role.ALLOCATION)
         if (full.integer & ~of_yard).any():
@@ -57,8 +56,6 @@ class FixedYard:
         self._yard_routes = np.flatnonzero(terminal.route_subarea != NONE)
         always = np.append(~of_yard | named, False)
         always[planning.hours[:, self._yard_routes]] = always[planning.stock] = False
-        if ending is not None:
-            always[_of_product(planning.stock[-1:], ending.product[None])] = True
         self._variables = chosen = np.flatnonzero(always[:-1])
         self._place = np.full(len(full.cost), ABSENT)
         self._place[chosen] = np.arange(len(chosen))
@@ -73,11 +70,9 @@ class FixedYard:
         """Simplex iterations so far, weighted by the LP's size: a clock that repeats from run to run."""
 
     def allows(self, allocation: Ints) -> bool:
-        """Whether a yard keeps the first piles, has the ending's products, and obeys the rules on allocations alone."""
+        """Whether a yard keeps the first piles and obeys the rules on allocations alone."""
         terminal, rules = self.terminal, self._yard_rules
         if ((allocation[0] != terminal.initial_product) & (terminal.initial_stock > 0)).any():
-            return False
-        if self.ending is not None and (allocation[-1] != self.ending.product).any():
             return False
         if not len(rules.row_upper):
             return True
@@ -112,12 +107,6 @@ class FixedYard:
         for change in self._changes:
             values[change[t, s, was[t, s], allocation[t, s]]] = 1.0
         return values[:-1]
-
-    def states(self, allocation: Ints, values: Floats) -> list[State]:
-        """The state after each period of a solution."""
-        planning = self.planning
-        ore = (read(values, planning.stock).sum(axis=2), read(values, planning.waiting), read(values, planning.owed))
-        return list(map(State, allocation, *(np.where(units > _ROUNDING, units, 0.0) * planning.unit for units in ore)))
 
     def reduced_costs(self) -> Floats:
         """Each variable's cost less its duals in the rows that are not a subarea's own."""
@@ -163,11 +152,12 @@ class FixedYard:
     def _allocate(self, allocation: Ints) -> None:
         planning, routes = self.planning, self._yard_routes
         stays = np.where(allocation == np.vstack([allocation[1:], allocation[-1:]]), allocation, NONE)
-        stays[-1] = stays[-1] if self.ending is None else NONE
         hours = _of_product(planning.hours[:, routes], allocation[:, self.terminal.route_subarea[routes]]).ravel()
         stock = _of_product(planning.stock, stays).ravel()
         room = _of_product(planning.reach.stock, stays).ravel() / planning.unit
         hours, room, stock = hours[hours != ABSENT], room[stock != ABSENT], stock[stock != ABSENT]
+        if np.count_nonzero(allocation != self._allocation) > _AFRESH:
+            self.lp.forget_basis()
         upper = self._upper.copy()
         upper[self._open] = 0.0
         upper[hours], upper[stock] = self.matrix.upper[hours], room
@@ -205,19 +195,6 @@ class FixedYard:
 def solving_effort(size: int, pivots: int) -> int:
     """The time of a solve, in iterations of a middling LP. `size` counts the rows and the variables."""
     return 10 + size // 150 + round(pivots * (0.5 + size / 30_000))
-
-
-def ending_in(planning: Planning, ending: State | None) -> Matrix:
-    """The model, with the ore at the end of its last period fixed as in `ending`."""
-    matrix = planning.model.matrix()
-    if ending is None:
-        return matrix
-    lower, upper = np.append(matrix.lower, 0.0), np.append(matrix.upper, 0.0)
-    stock = _of_product(planning.stock[-1:], ending.product[None])[0]
-    ore = (stock, ending.stock), (planning.waiting[-1], ending.waiting), (planning.owed[-1], ending.owed)
-    for variables, tonnes in ore:
-        lower[variables] = upper[variables] = tonnes / planning.unit
-    return replace(matrix, lower=lower[:-1], upper=upper[:-1])
 
 
 def changeover_cost(terminal: Terminal, allocation: Ints) -> float:

@@ -27,8 +27,6 @@ def anneal(yards: Yards, random: np.random.Generator, parameters: SearchParamete
                 current = best = yards.incumbent
             allocation = current.allocation.copy()
             move(allocation, current.empty, current.odds, random.random(LUCK))
-            if yards.lp.ending is not None:
-                allocation[-1] = current.allocation[-1]
             yards.lp.iterations += 3
             if (allocation != current.allocation).any():
                 current = yards.visit(allocation, NAME, current.cost + heat * random.exponential()) or current

@@ -18,7 +18,7 @@ LUCK = 12
 class Odds(NamedTuple):
     """How likely a move is to pick each subarea and each product."""
 
-    subarea: Floats  # [period, subarea]: cumulative over subareas, up to 1
+    subarea: Floats  # [subarea]: cumulative, up to 1
     passing: Floats  # [period, subarea, product]: the worth of a pile for ore that leaves it in the same period
     staying: Floats  # [period, subarea, product]: the same for ore that may stay
 
@@ -35,7 +35,7 @@ class Odds(NamedTuple):
         rank = np.argsort(np.argsort(-staying.sum(axis=(0, 2)), kind="stable"))
         promise = 1 / (rank / len(rank) + 0.075) ** 2
         weight = (use / max(use.sum(), 1e-9) + 0.5 * promise / promise.sum()).cumsum()
-        return cls(np.tile(weight / weight[-1], (len(train), 1)), *map(np.ascontiguousarray, (passing, staying)))
+        return cls(weight / weight[-1], *map(np.ascontiguousarray, (passing, staying)))
 
 
 def move(yard: Ints, empty: Bools, odds: Odds, luck: Floats) -> tuple[int, int, int, int, int]:
@@ -49,7 +49,7 @@ def move(yard: Ints, empty: Bools, odds: Odds, luck: Floats) -> tuple[int, int, 
 
     def subarea(chance: float) -> int:
         s = 0
-        while s < subareas - 1 and odds.subarea[start, s] < chance:
+        while s < subareas - 1 and odds.subarea[s] < chance:
             s += 1
         return s
 

@@ -13,18 +13,14 @@ class SearchParameters:
     """The temperature at which an annealing cycle begins, as a share of what a typical order costs."""
     cold: float = 0.004
     """The temperature at which it ends."""
-    first_cycle: float = 15.0
-    """The moves of the first cycle of flow annealing, for each period of each subarea."""
     growth: float = 1.3
-    """How much longer each cycle is than the one before, and each sweep of windows."""
-    burst: int = 1000
-    """The moves of flow annealing between two LPs, which check its yard and correct its prices."""
+    """How much longer each cycle is than the one before."""
+    burst: int = 600
+    """The least effort of flow annealing between two LPs, which check its yard and correct its prices."""
     price_weight: float = 0.25
     """The weight of the latest LP in the running mean of those prices."""
-    window_size: int = 5000
-    """About how many variables the LP of a window has. A horizon longer than one and a half windows is cut up."""
-    window_effort: int = 1500
-    """What the first sweep spends on each window."""
+    window: int | None = 8
+    """The most periods that a sub-MIP spans, and about as many as a flow is rerouted in. None means all of them."""
     free_allocations: int = 60
     """How many allocations the first sub-MIP may choose. Later ones grow or shrink, to end within their nodes."""
     nodes: int = 30
@@ -34,7 +30,7 @@ class SearchParameters:
 
     def __post_init__(self) -> None:
         least, most = self.fitting_share
-        counts = self.first_cycle, self.burst, self.window_size, self.window_effort, self.free_allocations, self.nodes
+        counts = self.burst, 1 if self.window is None else self.window - 1, self.free_allocations, self.nodes
         if not (0 < self.cold <= self.hot and min(counts) > 0 and self.growth >= 1):
             raise ValueError("the search needs 0 < cold <= hot, a growth of 1 or more, and positive counts")
         if not (0 < self.price_weight <= 1 and 0 < least <= most < 1):

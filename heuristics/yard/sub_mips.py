@@ -14,7 +14,6 @@ from heuristics.yard.yards import Yard, Yards
 from instances.terminal import Bools, Floats, Ints
 
 NAME = "sub-MIP"
-_PERIODS = 8  # A sub-MIP spans at most this many periods.
 _SHARE = 0.05  # The guide proposes the allocations that have this share or more.
 
 
@@ -24,13 +23,12 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
     periods, period_of = lp.terminal.periods, _periods_of_variables(lp)
     while True:
         best = yards.incumbent
-        length = min(periods, int(random.integers(2, _PERIODS + 1)))
+        length = min(periods, int(random.integers(2, parameters.window + 1))) if parameters.window else periods
         start = int(np.clip(random.integers(1 - length, periods), 0, periods - length))
         span = slice(start, start + length)
         offered = np.zeros(lp.planning.held.shape, dtype=bool)
         guide = yards.guide if random.random() < 0.5 else None
         offered[span] = _on_offer(best, span, round(size), guide, random)
-        offered[-1] &= lp.ending is None
         if not offered.any():
             yield
             continue
@@ -74,7 +72,7 @@ def _on_offer(best: Yard, span: slice, size: int, guide: Floats | None, random: 
         other &= guide[span] >= _SHARE
         weight = (guide[span] * other).sum(axis=0)
     else:
-        likelihood = np.diff(odds.subarea[span.start], prepend=0.0)
+        likelihood = np.diff(odds.subarea, prepend=0.0)
         count = max(2, round(np.sqrt(size / len(allocation))))
         chosen = np.argsort(random.exponential(size=len(likelihood)) / (likelihood + 1e-12))[:count]
         worth = odds.staying[span, chosen].sum(axis=(0, 1))

@@ -79,7 +79,6 @@ class Yards:
         values, planning = lp.values(), lp.planning
         busy = (planning.handled(values) + read(values, planning.opening)).sum(axis=2) > _USED
         tidy = tidied(lp.terminal, allocation, busy)
-        tidy[-1] = tidy[-1] if lp.ending is None else allocation[-1]
         saving = changeover_cost(lp.terminal, allocation) - changeover_cost(lp.terminal, tidy)
         # The same flows serve the tidy yard, unless a side rule ties them to the allocations.
         if saving >= 0 and not lp.ties_flows_to_yard and lp.allows(tidy):

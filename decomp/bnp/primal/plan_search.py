@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,8 +34,6 @@ _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and 
 class PlanSearch:
     """Works in short steps, so that it can share a core. With no time limit, a seed repeats it."""
 
-    annealing = SimpleNamespace(cycles=1)
-
     def __init__(self, run: Run, seed: int, parameters: SearchParameters = DEFAULTS) -> None:
         self.run, self.parameters, self._seed = run, parameters, seed
         uses = run.options.uses
@@ -46,15 +45,14 @@ class PlanSearch:
         self._guide: Floats | None = None
         self._mix: tuple[Ints, Sequence[Mixed]] | None = None
         self._seen: Plan | None = None  # This is the ledger's last plan whose yard has been visited.
-        self._owed_to_fitting = 0.0
+        self._plans_yard_cost = 0.0  # This is the LP's cost for that yard.
+        self._fits, self._owed_to_fitting = 0, 0.0
         self._searching, self._fitting = self._search(), self._fit()
 
     @property
     def iterations(self) -> int:
         """Simplex iterations so far, with a charge for other effort: roughly in proportion to time."""
         return self._other_iterations + self._fitter.iterations + (self._yards.lp.iterations if self._yards else 0)
-
-    work = iterations
 
     @property
     def yards(self) -> Yards:
@@ -101,10 +99,10 @@ class PlanSearch:
         elif ledger.plan is not None and ledger.plan is not self._seen:
             self._seen = ledger.plan
             source = _FIRST_YARD if ledger.plan_source == _SIMULATION else str(ledger.plan_source)
-            self._visit(ledger.plan.allocation, source)
+            self._plans_yard_cost = self._visit(ledger.plan.allocation, source, math.inf)
         elif self._offers:
             source, allocation = self._offers.popitem()
-            self._visit(allocation, source)
+            self._visit(allocation, source, self.yards.cost)
         else:
             share, began = self._fitting_share(), self.iterations
             fits = share > 0 and self._owed_to_fitting >= 0
@@ -124,12 +122,14 @@ class PlanSearch:
         self._other_iterations += len(plan.hours)
         self.run.ledger.offer(plan, _SIMULATION)
 
-    def _visit(self, allocation: Ints, source: str) -> None:
+    def _visit(self, allocation: Ints, source: str, below: float) -> float:
+        """Price a yard from elsewhere, and return its cost if that is below the limit. A new best is fitted at once."""
         yards, best = self.yards, self.yards.best
-        if best is None or (allocation != best.allocation).any():
-            yards.visit(allocation, source, yards.cost)
+        is_best = best is not None and (allocation == best.allocation).all()
+        yard = best if is_best else yards.visit(allocation, source, below)
         if yards.best is not best:
             self._owed_to_fitting = max(0.0, self._owed_to_fitting)
+        return math.inf if yard is None else yard.cost
 
     def _search(self) -> Iterator[None]:
         """Find a yard that has a plan, and then better ones."""
@@ -143,7 +143,8 @@ class PlanSearch:
             find_any_yard(yards, nodes)
             nodes = min(2 * nodes, 2**30)
             yield
-        search = YardSearch(yards, self._seed, self.parameters, anneals=uses("annealing"), cuts_up=uses("windows"))
+        parameters = self.parameters if uses("windows") else replace(self.parameters, window=None)
+        search = YardSearch(yards, self._seed, parameters, anneals=uses("annealing"))
         rounded_at = 0
         while terminal.subareas:
             if self._guide is not None and self._guide is not yards.guide and self.iterations >= rounded_at:
@@ -174,7 +175,8 @@ class PlanSearch:
         ledger, turns = self.run.ledger, Turns({"anew": 0.5, "improving": 0.4, "mix": 0.1})
         anew = self._fit_anew()
         while True:
-            name = turns.choose(["anew"] + ["improving"] * (ledger.plan is not None) + ["mix"] * bool(self._mix))
+            may_improve = ledger.plan is not None and self._fits > 0 and not self._is_outdated(self._plans_yard_cost)
+            name = turns.choose(["anew"] + ["improving"] * may_improve + ["mix"] * bool(self._mix))
             began, before = self.iterations, ledger.cost
             if name == "anew":
                 next(anew)
@@ -182,34 +184,40 @@ class PlanSearch:
                 self._fit_mix()
             elif ledger.plan is not None:
                 for timed in self._fitter.improve(ledger.plan, self.run.budget):
-                    self._offer(timed, str(ledger.plan_source))
+                    self._offer(timed, str(ledger.plan_source), self._plans_yard_cost)
             turns.record(name, self.iterations - began, before, ledger.cost)
             yield
 
     def _fit_anew(self) -> Iterator[None]:
-        """The very first fit is the quickest, and each further one of the same yard tries harder."""
-        yards, effort = self.yards, 0
+        """Each further fit of the same yard tries harder."""
+        yards, effort = self.yards, 1
         while True:
             yard = yards.incumbent
             for timed in self._fitter.fit(yards.lp, yard.allocation, self.run.budget, effort):
-                self._offer(timed, yard.source)
+                self._offer(timed, yard.source, yard.cost)
                 yield
-            yards.price_again()
+                if self._is_outdated(yard.cost):
+                    break
+            self._fits += 1
+            if yards.best is yard:
+                yards.price_again()
             effort = effort + 1 if (yards.incumbent.allocation == yard.allocation).all() else 1
             yield
+
+    def _is_outdated(self, yard_cost: float) -> bool:
+        """Whether the best yard promises to save more than fitting a yard of this cost any better could."""
+        return yard_cost - self.yards.cost > self.run.ledger.cost - yard_cost
 
     def _fit_mix(self) -> None:
         assert self._mix is not None
         (allocation, mix), self._mix = self._mix, None
-        if self.yards.visit(allocation, _MIX, self.run.ledger.cost) is None:
-            allocation = self.yards.incumbent.allocation
-        for timed in self._fitter.from_mix(allocation, mix, self.run.budget):
-            self._offer(timed, _MIX)
+        yard = self.yards.visit(allocation, _MIX, self.run.ledger.cost) or self.yards.incumbent
+        for timed in self._fitter.from_mix(yard.allocation, mix, self.run.budget):
+            self._offer(timed, _MIX, yard.cost)
 
-    def _offer(self, timed: Retimed, source: str) -> None:
+    def _offer(self, timed: Retimed, source: str, yard_cost: float) -> None:
         ledger = self.run.ledger
         if timed.cost < ledger.cost:
             self._other_iterations += 10 + len(timed.plan.hours) // 3
-            was_seen = ledger.plan is self._seen
-            if ledger.offer(timed.plan, source) and was_seen:
-                self._seen = ledger.plan
+            if ledger.offer(timed.plan, source):
+                self._seen, self._plans_yard_cost = ledger.plan, yard_cost

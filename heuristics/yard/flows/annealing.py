@@ -19,7 +19,10 @@ from heuristics.yard.yards import Yards
 NAME = "flow annealing"
 compiler = Compiler("heuristics.yard.flows.kernels")
 
-_LOOKS = 30_000  # The kernels look at about this many arcs and nodes in the time of a simplex iteration.
+_FIRST_CYCLE = 5  # The first cycle has this many bursts.
+_ENOUGH = 15  # A cycle is as hot as the parameters say if the one before had this many moves for each allocation.
+_LONGER = 2  # A burst takes at least this many times as long as the LP after the last one did.
+_LOOKS = 38_000  # The kernels look at about this many arcs and nodes in the time of a simplex iteration.
 _BATCH = 100  # There is a pause after this many moves.
 _TOLL = 10  # An old arc's first toll is this many times the cycle's first temperature.
 
@@ -39,32 +42,34 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
     """
     from heuristics.yard.flows import kernels  # Importing Numba takes time, which a short run should not spend.
 
-    lp, prices = yards.lp, yards.incumbent.congested_costs
+    lp, prices, moves, overhead = yards.lp, yards.incumbent.congested_costs, 0, yards.lp.iterations // 8
+    near = lp.terminal.periods if parameters.window is None else (parameters.window - 1) // 2
     for cycle in count():
         current = yards.incumbent
-        moves = parameters.first_cycle * current.allocation.size * parameters.growth**cycle
-        bursts = max(3, round(moves / parameters.burst))
-        batches = math.ceil(moves / bursts / _BATCH)
-        heats = temperatures(current, bursts * batches, random, parameters)
-        for burst in heats.reshape(bursts, batches):
-            network = network_of(lp, prices)
-            basis, scratch = (
-                kernels.Basis.of(network, current.allocation),
-                kernels.Scratch.of(network, current.allocation),
-            )
+        heats = temperatures(current, round(_FIRST_CYCLE * parameters.growth**cycle), random, parameters)
+        toll = _TOLL * heats[0]
+        # A cycle that has few moves for each allocation could not make good what heat undoes.
+        heats = heats[-1] + (heats - heats[-1]) * min(1.0, moves / (_ENOUGH * current.allocation.size))
+        moves = 0
+        for heat in heats:
+            network = network_of(lp, prices, near)
+            basis = kernels.Basis.of(network, current.allocation)
+            scratch = kernels.Scratch.of(network, current.allocation)
             costs = np.full(2, kernels.solve(network, basis, scratch))
-            lp.iterations += 20 + len(network.arcs) // 50
-            for heat in burst if costs[0] < math.inf else ():
-                luck = random.random((_BATCH, LUCK))
-                kernels.anneal(network, basis, scratch, current.odds, luck, heat, _TOLL * heats[0], costs)
-                lp.iterations += 1 + int(scratch.effort[0]) // _LOOKS
-                scratch.effort[0] = 0
+            spent = scratch.effort[0] = 0
+            lp.iterations += 20 + len(network.arcs) // 25
+            while costs[0] < math.inf and spent < max(parameters.burst, _LONGER * overhead):
+                kernels.anneal(network, basis, scratch, current.odds, random.random((_BATCH, LUCK)), heat, toll, costs)
+                effort, scratch.effort[0] = 1 + int(scratch.effort[0]) // _LOOKS, 0
+                lp.iterations, spent, moves = lp.iterations + effort, spent + effort, moves + _BATCH
                 yield
+            began = lp.iterations
             found = yards.visit(basis.yard.copy(), NAME)
+            overhead = lp.iterations - began
             if found is not None:
                 prices = prices + parameters.price_weight * (found.congested_costs - prices)
                 # The burst's best yard is worth an LP if it is likely to be the best of all.
-                if costs[1] < costs[0] and found.cost - (costs[0] - costs[1]) < yards.cost:
+                if costs[1] < costs[0] and yards.best is not found and found.cost - costs[0] + costs[1] < yards.cost:
                     yards.visit(scratch.best.copy(), NAME, yards.cost)
                 current = found
             yield

@@ -55,21 +55,21 @@ def warm_up() -> None:
     ints, floats = (np.zeros((1, 1), dtype=np.int64), np.zeros((1, 1)))
     two = np.ones(2, dtype=np.int64)
     tables = ints[None], np.zeros((1, 1, 1, 2, 4), dtype=np.int64), ints[0], ints[0], floats[None, None]
-    network = Network(np.zeros((1, 4), dtype=np.int64), two, two - 1, *tables, 1.0, False)
+    network = Network(np.zeros((1, 4), dtype=np.int64), two, two - 1, *tables, 1.0, 1)
     basis, scratch = Basis.of(network, ints), Scratch.of(network, ints)
     solve(network, basis, scratch)
-    anneal(network, basis, scratch, moves.Odds(floats, floats[None], floats[None]), floats[:0], 1.0, 1.0, np.zeros(2))
+    anneal(
+        network, basis, scratch, moves.Odds(floats[0], floats[None], floats[None]), floats[:0], 1.0, 1.0, np.zeros(2)
+    )
 
 
 @kernel
 def solve(network: Network, basis: Basis, scratch: Scratch) -> float:
     """The cost of the first yard, or infinity if it has no flow."""
-    spare = network.first_arc[-1]
-    for s in range(basis.yard.shape[1]):
-        _allocate(network, basis, scratch, 0, len(basis.yard), s, spare)
-    cost = _optimise(network, basis, scratch, spare)
-    _accept(network, basis, scratch)
-    return cost
+    periods, subareas = basis.yard.shape
+    for s in range(subareas):
+        _allocate(network, basis, scratch, np.int64(0), periods, s, network.first_arc[-1])
+    return _accept(network, basis, scratch)
 
 
 @kernel
@@ -84,45 +84,59 @@ def anneal(
     costs: Floats,
 ) -> None:
     """Try a move for each row of `luck`. `costs` are those of the current yard and the best, and are kept up."""
+    yard, saved = basis.yard, scratch.saved
     for k in range(len(luck)):
-        start, stop, a, b, c = _move(basis.yard, scratch.empty, odds, luck[k])
-        spare, cost = network.first_arc[-1], math.inf
-        differs = lost = False
-        if network.keeps_last:
-            for s in (a, b, c):
-                basis.yard[-1, s] = scratch.saved.yard[-1, s]
-        for s in (a, b, c):
-            lost |= network.has_first_pile[s] and basis.yard[0, s] != network.initial_product[s]
-            for t in range(start, stop):
-                differs |= basis.yard[t, s] != scratch.saved.yard[t, s]
+        start, stop, a, b, c = _move(yard, scratch.empty, odds, luck[k])
+        rise, differs = 0.0, False
+        for s in (a, b if b != a else NONE, c if c != a and c != b else NONE):
+            if s != NONE:
+                if network.has_first_pile[s] and yard[0, s] != saved.yard[0, s]:
+                    rise = math.inf
+                for t in range(start, min(stop + 1, len(yard))):
+                    rise += _changeover(network, yard, t, s) - _changeover(network, saved.yard, t, s)
+                    differs |= yard[t, s] != saved.yard[t, s]
         if not differs:
             continue
-        limit = costs[0] + 1e-9 * abs(costs[0]) - heat * math.log(1 - luck[k, moves.LUCK - 1])
-        if not lost:
-            for s in (a, b, c):
-                spare = _allocate(network, basis, scratch, start, stop, s, spare)
-            cost = _empty_spares(network, basis, scratch, spare, limit, toll)
-        if cost <= limit:
-            costs[0] = cost
-            _accept(network, basis, scratch)
-            if cost < costs[1]:
-                costs[1] = cost
-                _copy_rows(basis.yard, scratch.best)
+        allowed = 1e-9 * abs(costs[0]) - heat * math.log(1 - luck[k, moves.LUCK - 1]) - rise
+        spare = network.first_arc[-1]
+        for s in (a, b, c):
+            spare = _allocate(network, basis, scratch, start, stop, s, spare)
+        if rise < math.inf and _reroute(network, basis, scratch, start, stop, spare, allowed, toll):
+            costs[0] = _accept(network, basis, scratch)
+            if costs[0] < costs[1]:
+                costs[1] = costs[0]
+                _copy_rows(yard, scratch.best)
         else:
-            _copy(scratch.saved, basis)
-            for s in (a, b, c):
-                for t in range(max(start - 1, 0), stop):
+            _copy(saved, basis)
+            for t in range(max(start - 1, 0), stop):
+                for s in (a, b, c):
                     for slot in range(network.slots.shape[2]):
-                        _set_arc(network, basis.yard, t, s, slot)
-        scratch.effort[0] += len(basis.flow)
+                        _set_arc(network, yard, t, s, slot)
+            for t in range(len(yard)):
+                scratch.stale[t] = False
+        scratch.effort[0] += 1000 + len(basis.flow) // 2
 
 
 @subroutine
-def _accept(network: Network, basis: Basis, scratch: Scratch) -> None:
+def _changeover(network: Network, yard: Ints, t: int, s: int) -> float:
+    was = yard[t - 1, s] if t else network.initial_product[s]
+    return 0.0 if was == NONE else network.changeover_cost[t, s, was, yard[t, s]]
+
+
+@subroutine
+def _accept(network: Network, basis: Basis, scratch: Scratch) -> float:
+    """Make the flow optimal in all periods, save it, and return its cost: infinite if a barred arc is in use."""
+    arcs, cost = network.arcs, 0.0
+    _optimise(network, basis, scratch, np.int64(0), len(basis.yard), network.first_arc[-1])
     _copy(basis, scratch.saved)
+    for arc in range(network.first_arc[-1]):
+        if basis.flow[arc]:
+            cost += math.inf if arcs[arc, COST] == BARRED else basis.flow[arc] * network.money * arcs[arc, COST]
     for t in range(len(basis.yard)):
         for s in range(basis.yard.shape[1]):
             scratch.empty[t, s] = not (basis.flow[network.slots[t - 1, s, 0]] if t else network.has_first_pile[s])
+            cost += _changeover(network, basis.yard, t, s)
+    return cost
 
 
 @subroutine
@@ -158,7 +172,7 @@ def _set_arc(network: Network, yard: Ints, t: int, s: int, slot: int) -> None:
 @subroutine
 def _allocate(network: Network, basis: Basis, scratch: Scratch, start: int, stop: int, s: int, spare: int) -> int:
     """Make the subarea's arcs agree with the yard in these periods. Returns the next free spare place."""
-    arcs, flow, tree = network.arcs, basis.flow, basis.tree
+    arcs, flow = network.arcs, basis.flow
     for t in range(max(start - 1, 0), stop):
         for slot in range(network.slots.shape[2]):
             arc, product, same = network.slots[t, s, slot], _product(basis.yard, t, s, slot), True
@@ -166,13 +180,10 @@ def _allocate(network: Network, basis: Basis, scratch: Scratch, start: int, stop
                 same &= arcs[arc, field] == network.choices[t, s, slot, product, field]
             if same:
                 continue
-            tail, head = arcs[arc, TAIL], arcs[arc, HEAD]
-            for node in (tail, head):
-                if tree[node, _ARC] == arc:
-                    tree[node, _ARC] = 0
+            _leave_tree(network, basis, arc)
             if flow[arc]:
-                arcs[spare, TAIL], arcs[spare, HEAD] = tail, head
-                arcs[spare, CAPACITY], arcs[spare, COST] = flow[arc], arcs[arc, COST]
+                for field in range(4):
+                    arcs[spare, field] = arcs[arc, field]
                 flow[spare], flow[arc] = flow[arc], 0
                 spare += 1
             _set_arc(network, basis.yard, t, s, slot)
@@ -181,62 +192,62 @@ def _allocate(network: Network, basis: Basis, scratch: Scratch, start: int, stop
 
 
 @subroutine
-def _empty_spares(network: Network, basis: Basis, scratch: Scratch, spare: int, limit: float, toll: float) -> float:
-    """The yard's cost, or infinity as soon as that is known to be above `limit`.
+def _reroute(
+    network: Network, basis: Basis, scratch: Scratch, start: int, stop: int, spare: int, allowed: float, toll: float
+) -> bool:
+    """Whether the ore can leave the old arcs, with the flow's cost rising by no more than is `allowed`.
 
-    The old arcs are made dearer step by step, at first by `toll` for all their ore. While they carry any, the cost is
-    a lower bound, and most moves are turned down by it long before all ore has been driven off them.
+    The old arcs are made dearer step by step, at first by `toll` for all their ore. While they carry any, the rise is
+    a lower bound, and most moves are turned down by it long before all ore has been driven off them. Only arcs near
+    the periods of the move may enter, so that a move takes little longer on a long horizon.
     """
-    arcs, rise = network.arcs, 0.0
-    for step in range(64):
+    arcs, first = network.arcs, network.first_arc[-1]
+    start, stop = max(start - network.near, 0), min(stop + network.near, len(basis.yard))
+    step, rise = 0.0, 0.0
+    for turn in range(64):
         ore = 0.0
-        for arc in range(network.first_arc[-1], spare):
+        for arc in range(first, spare):
             ore += basis.flow[arc]
-        if step and not ore:
+        if turn and not ore:
+            return True
+        step = min(max(step * 5, toll / network.money / max(ore, 1.0), 1.0), BARRED)
+        for arc in range(first, spare):
+            arcs[arc, CAPACITY] = basis.flow[arc]
+            arcs[arc, COST] += int(step)
+        rise += (ore * int(step) + _optimise(network, basis, scratch, start, stop, spare)) * network.money
+        if rise > allowed:
             break
-        rise = min(max(rise * 5, toll / network.money / max(ore, 1.0), 1.0), BARRED)
-        for arc in range(network.first_arc[-1], spare):
-            arcs[arc, CAPACITY], arcs[arc, COST] = basis.flow[arc], min(arcs[arc, COST] + int(rise), BARRED)
-        cost = _optimise(network, basis, scratch, spare)
-        if cost > limit:
-            return math.inf
-    return cost
+    return False
 
 
 @subroutine
-def _optimise(network: Network, basis: Basis, scratch: Scratch, spare: int) -> float:
-    """Pivot until no arc is worth entering, and return the yard's cost: infinite if a barred arc stays in use."""
-    arcs, first, flow, tree, stale = network.arcs, network.first_arc, basis.flow, basis.tree, scratch.stale
-    for _ in range(20 * len(flow)):  # Degenerate pivots could otherwise cycle.
+def _optimise(network: Network, basis: Basis, scratch: Scratch, start: int, stop: int, spare: int) -> float:
+    """Pivot until no arc of these periods, or in a spare place, is worth entering. Returns the change in cost."""
+    arcs, first, stale, change = network.arcs, network.first_arc, scratch.stale, 0.0
+    for _ in range(20 * len(arcs)):  # Degenerate pivots could otherwise cycle.
         optimal = True
-        for t in range(len(stale) + 1):  # The spare places come last.
-            if stale[t] if t < len(stale) else optimal:
-                stop = first[t + 1] if t < len(stale) else spare
-                entering = _entering(arcs, flow, basis.potential, first[t], stop)
-                scratch.effort[0] += stop - first[t]
+        for t in range(start, stop + 1):  # The spare places come last.
+            if stale[t] if t < stop else optimal:
+                low, high = (first[t], first[t + 1]) if t < stop else (first[-1], spare)
+                entering = _entering(arcs, basis.flow, basis.potential, low, high)
+                scratch.effort[0] += high - low
                 if entering:
-                    _pivot(network, basis, scratch, entering)
+                    change += _pivot(network, basis, scratch, entering)
                     optimal = False
-                elif t < len(stale):
+                elif t < stop:
                     stale[t] = False
         if optimal:
             break
-
-    cost = 0.0
-    for arc in range(spare):
-        if flow[arc]:
-            cost += math.inf if arcs[arc, COST] == BARRED else float(flow[arc]) * arcs[arc, COST]
     for arc in range(first[-1], spare):
-        for node in (arcs[arc, TAIL], arcs[arc, HEAD]):
-            if tree[node, _ARC] == arc:
-                tree[node, _ARC] = 0
-    cost *= network.money
-    for t in range(len(stale)):
-        for s in range(basis.yard.shape[1]):
-            was = basis.yard[t - 1, s] if t else network.initial_product[s]
-            if was != NONE and basis.yard[t, s] != was:
-                cost += network.changeover_cost[t, s, was, basis.yard[t, s]]
-    return cost
+        _leave_tree(network, basis, arc)
+    return change
+
+
+@subroutine
+def _leave_tree(network: Network, basis: Basis, arc: int) -> None:
+    for node in (network.arcs[arc, TAIL], network.arcs[arc, HEAD]):
+        if basis.tree[node, _ARC] == arc:
+            basis.tree[node, _ARC] = 0
 
 
 @subroutine
@@ -253,7 +264,8 @@ def _entering(arcs: Ints, flow: Ints, potential: Ints, first: int, stop: int) ->
 
 
 @subroutine
-def _pivot(network: Network, basis: Basis, scratch: Scratch, entering: int) -> None:
+def _pivot(network: Network, basis: Basis, scratch: Scratch, entering: int) -> float:
+    """Bring an arc into the basis, and return the change in cost."""
     arcs, flow, potential, tree = network.arcs, basis.flow, basis.potential, basis.tree
     tail, head = arcs[entering, TAIL], arcs[entering, HEAD]
     reduced = arcs[entering, COST] + potential[tail] - potential[head]
@@ -283,7 +295,7 @@ def _pivot(network: Network, basis: Basis, scratch: Scratch, entering: int) -> N
                 flow[tree[node, _ARC]] += step if arcs[tree[node, _ARC], TAIL] == node else -step
                 node = tree[node, _PARENT]
     if leaving == NONE:
-        return
+        return -abs(float(reduced)) * amount
 
     # The subtree below the leaving arc is turned round, and hung from the entering one.
     top, parent = (sink, source) if on_way_up else (source, sink)
@@ -310,6 +322,7 @@ def _pivot(network: Network, basis: Basis, scratch: Scratch, entering: int) -> N
             break
         node = tree[node, _NEXT]
     scratch.effort[0] += 100 + 6 * count
+    return -abs(float(reduced)) * amount
 
 
 @subroutine

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.fixed_yard import FixedYard
-from formulations.solvers.linear import ABSENT, read
+from formulations.solvers.linear import read
 from instances.terminal import Floats, Ints
 
 TAIL, HEAD, CAPACITY, COST = range(4)
@@ -22,7 +22,6 @@ ROOT = 0
 BARRED = 2**46
 """The cost of an arc that has to be emptied. No path of other arcs costs as much."""
 _ALL_ORE = 2**40
-_PLAY = 1e-9  # An ending may be missed by this share of all ore, or rounded amounts would not balance.
 
 
 class Network(NamedTuple):
@@ -37,10 +36,10 @@ class Network(NamedTuple):
     has_first_pile: Ints  # [subarea]
     changeover_cost: Floats  # [period, subarea, from, to]
     money: float  # what a unit of flow at a unit of cost is worth
-    keeps_last: bool  # the last period's allocation is fixed
+    near: int  # a move is judged by rerouting ore this many periods before and after it
 
 
-def network_of(lp: FixedYard, costs: Floats) -> Network:
+def network_of(lp: FixedYard, costs: Floats, near: int) -> Network:
     """The network for the LP's terminal, with these costs of the planning variables."""
     planning, terminal = lp.planning, lp.terminal
     periods, subareas, products = terminal.capacity.shape
@@ -68,39 +67,24 @@ def network_of(lp: FixedYard, costs: Floats) -> Network:
     def by_route(routes: Ints, tail: Ints, head: Ints, most: ArrayLike = ore) -> Floats:
         return arcs(tail, head, planning.hours[:, routes], planning.rate[routes, None], most)
 
-    def plain(tail: ArrayLike, head: ArrayLike, capacity: ArrayLike, cost: float) -> Floats:
-        return np.stack(np.broadcast_arrays(tail, head, capacity, cost), axis=-1)
+    def plain(tail: ArrayLike, head: ArrayLike, tonnes: Floats | float, cost: float) -> Floats:
+        return np.stack(np.broadcast_arrays(tail, head, tonnes / planning.unit, cost), axis=-1)
 
     subarea, to_berth = terminal.route_subarea, terminal.route_berth
     stacking, reclaiming, direct = planning.stacking, planning.reclaiming, planning.direct
-    first_piles, last_piles = np.zeros((2, *pile.shape))
-    last_waiting, last_owed = np.zeros(reception.shape), np.zeros(order.shape)
+    first_piles = np.zeros(pile.shape)
     first_piles[0] = terminal.initial_stock
-    if lp.ending is not None:
-        for last, tonnes, variables in (
-            (last_piles, lp.ending.stock, planning.stock),
-            (last_waiting, lp.ending.waiting, planning.waiting),
-            (last_owed, lp.ending.owed, planning.owed),
-        ):
-            last[-1] = np.maximum(tonnes - _PLAY * ore * planning.unit, 0.0)
-            upper[variables[-1][variables[-1] != ABSENT]] = 2 * _PLAY * ore
     fixed = [
         arcs(reception, _next(reception), planning.waiting),
         arcs(_next(order), order, planning.owed),
         arcs(berth[:, :, None], order[..., None], planning.loaded),
         by_route(direct, reception[:, None], berth[:, to_berth[direct]]),
-        plain(pile, closing, ore * terminal.strict, 0.0),
+        plain(pile, closing, ore * planning.unit * terminal.strict, 0.0),
+        # These three start out full. Emptying them sends the trains and the first piles off, and fills the orders.
+        plain(reception, ROOT, terminal.supply, np.inf),
+        plain(pile, ROOT, first_piles, np.inf),
+        plain(ROOT, order, terminal.demand, np.inf),
     ]
-    # These arcs start out full. Emptying them sends ore off from their tails, and brings it to their heads.
-    for tail, head, tonnes in (
-        (reception, ROOT, terminal.supply),
-        (pile, ROOT, first_piles),
-        (ROOT, order, terminal.demand),
-        (ROOT, closing, last_piles),
-        (ROOT, reception, last_waiting),
-        (order, ROOT, last_owed),
-    ):
-        fixed.append(plain(tail, head, tonnes / planning.unit, np.inf))
     room = planning.reach.stackable[:, subarea[stacking]] / planning.unit
     of_yard = [
         arcs(closing[..., None], _next(pile)[..., None], planning.stock, most=planning.reach.stock / planning.unit),
@@ -136,7 +120,7 @@ def network_of(lp: FixedYard, costs: Floats) -> Network:
         (terminal.initial_stock > 0).astype(np.int64),
         np.require(terminal.changeover_cost, float, ["C", "W"]),
         float(1 / scale[CAPACITY] / scale[COST]),
-        lp.ending is not None,
+        near,
     )
 
 
