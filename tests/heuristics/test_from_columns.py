@@ -16,6 +16,7 @@ from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trim
 from heuristics.timing.stable_sets import greedy_stable_sets
 from heuristics.yard.yards import first_yard
 from instances import Instance, check, generate
+from instances.side_rules import SideRules
 from tests.drawn import draw_terminal
 from tests.heuristics.test_outages import meets_an_outage, with_outages
 
@@ -165,3 +166,18 @@ def test_greedy_sets_are_stable_and_near_the_heaviest():
     for own, found in zip(weights, greedy_stable_sets(weights, conflicts, 8, random), strict=True):
         assert np.flatnonzero(found).tolist() in every
         assert own[found].sum() >= 0.85 * max(own[members].sum() for members in every)
+
+
+def test_fitting_meets_a_side_rule_that_no_idle_plan_can():
+    # Y0 must run its 4 hours and Y2 at most 1, so Y2 lacks 3 hours, and the others fit around it.
+    def rule(model):
+        yield model.hours[0, 0, 0] >= 4
+        yield model.hours[0, 2, 0] <= 1
+
+    instance = ring(5, 4)
+    instance = instance.with_rules(SideRules.of(instance.terminal, {"rule": rule}))
+    terminal, budget = instance.terminal, Budget()
+    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    for plans in (fitter.from_mix(yard, [], budget), fitter.fit(FixedYard(terminal), yard, budget, 1)):
+        costs = [checked_cost(instance, timed.plan) for timed in plans]
+        assert costs[-1] == pytest.approx(3000)

@@ -39,7 +39,7 @@ def meets_an_outage(terminal, plan):
 def drawn(seed):
     instance, random = draw_terminal(seed), np.random.default_rng(seed)
     terminal = with_outages(instance.terminal, random)
-    lp = FixedYard(terminal)
+    lp = FixedYard(instance.terminal)  # It knows no outage, so its tasks often cannot avoid them.
     lp.cost(first_yard(terminal), Budget())
     return instance, terminal, lp, random
 

@@ -94,9 +94,8 @@ class Fitter:
         prices, best = lp.prices(), self._retime(draft, budget)
         if best is not None:
             yield best
-            if self._spares and not (congested and effort):
-                for best in self._with_spares(best, lp, prices, ideal, patience, budget):  # noqa: B020
-                    yield best
+            if self._spares and (timed := self._with_spares(best, lp, prices, patience, budget)) is not best:
+                yield (best := timed)
         if effort and (best is None or best.cost > ideal * (1 + NOTABLE)):
             with suppress(OutOfTime):
                 search = self._search(self.terminal, allocation, budget, None if best is None else best.plan)
@@ -135,17 +134,16 @@ class Fitter:
                 state.least, state.plans[1:] = search.cost, [timed.plan]
                 yield timed
 
-    def _with_spares(
-        self, best: Retimed, lp: FixedYard, prices: Floats, ideal: float, patience: int, budget: Budget
-    ) -> Iterator[Retimed]:
-        """Re-time with spare tasks, until `patience` times have brought little."""
-        while patience and best.cost > ideal * (1 + _CLOSE):
+    def _with_spares(self, best: Retimed, lp: FixedYard, prices: Floats, patience: int, budget: Budget) -> Retimed:
+        """Re-time with spare tasks until `patience` times have brought little, or a notable loss stops halving."""
+        while patience and (loss := best.cost - self._ideal) > _CLOSE * best.cost:
             if (timed := self._retime(with_spares(best.plan, lp.planning, prices, self._generator), budget)) is None:
-                return
-            patience -= best.cost - timed.cost < 0.1 * (timed.cost - ideal)
-            if timed.cost < best.cost * (1 - _CLOSE):
-                yield timed
-            best = timed
+                break
+            left, best = timed.cost - self._ideal, timed if timed.cost < best.cost else best
+            if left > max(loss / 2, NOTABLE * self._ideal):
+                break
+            patience -= left > 0.9 * loss
+        return best
 
     def _dive(self, search: SlotSearch, below: float, budget: Budget) -> Iterator[Retimed]:
         self._ideal = search.ideal
