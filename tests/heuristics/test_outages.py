@@ -36,10 +36,11 @@ def meets_an_outage(terminal, plan):
     )
 
 
-def drawn(seed):
+def drawn(seed, *, foreseen):
+    """Unless the LP has `foreseen` the outages, its tasks often cannot avoid them."""
     instance, random = draw_terminal(seed), np.random.default_rng(seed)
     terminal = with_outages(instance.terminal, random)
-    lp = FixedYard(instance.terminal)  # It knows no outage, so its tasks often cannot avoid them.
+    lp = FixedYard(terminal if foreseen else instance.terminal)
     lp.cost(first_yard(terminal), Budget())
     return instance, terminal, lp, random
 
@@ -47,7 +48,7 @@ def drawn(seed):
 def test_a_period_that_is_not_late_avoids_every_outage():
     verdicts = []
     for seed in range(30):
-        _, terminal, lp, random = drawn(seed)
+        _, terminal, lp, random = drawn(seed, foreseen=False)
         tasks = draft(lp.planning, lp.values())
         tasks = replace(tasks, hours=tasks.hours * random.uniform(0.2, 1))
         plan, late = PeriodSequencer(terminal, Budget(), seed).timed(tasks, 20)
@@ -66,7 +67,7 @@ def test_a_period_that_is_not_late_avoids_every_outage():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_retiming_avoids_outages_and_never_makes_a_valid_plan_dearer(seed):
-    instance, terminal, lp, random = drawn(seed)
+    instance, terminal, lp, random = drawn(seed, foreseen=True)
     timed = fit(terminal, draft(lp.planning, lp.values()), Budget(), effort=20)
     for _ in range(2):
         again = retime(terminal, with_spares(timed.plan, lp.planning, lp.prices(), random), Budget())
