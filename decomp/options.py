@@ -26,7 +26,7 @@ TECHNIQUES = {
     "ageing": "idle cuts and columns leaving the LP",
     "probing": "strong branching",
     "sharing": "lending open nodes to other processes",
-    "annealing": "the search for better yards",
+    "annealing": "simulated annealing on the yard",
     "windows": "searching a long horizon a few periods at a time",
     "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",
@@ -130,7 +130,8 @@ class Options(BaseModel):
             if dotted not in known:
                 raise ValueError(f"there is no parameter {dotted!r}{_nearest(str(dotted), known)}")
             group, _, name = dotted.partition(".")
-            groups[group] = dict(groups.get(group, {})) | {name: given[dotted]}
+            own = groups.get(group, {})
+            groups[group] = (dict(own) if isinstance(own, Mapping) else vars(own)) | {name: given[dotted]}
         return groups
 
     @model_validator(mode="after")

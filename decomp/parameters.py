@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
+from heuristics.yard.parameters import SearchParameters
+
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -81,4 +83,5 @@ class Parameters(_Group):
     pricing: PricingParameters = PricingParameters()
     separation: SeparationParameters = SeparationParameters()
     heuristics: HeuristicParameters = HeuristicParameters()
+    search: SearchParameters = SearchParameters()
     sharing: SharingParameters = SharingParameters()

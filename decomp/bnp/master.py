@@ -69,7 +69,8 @@ class Master:
         self.subproblems = _subproblems(run)
         self._assemble(own, [scenario.probability for scenario in run.scenarios])
 
-        self.present = self.piles.mask(not options.uses("pile-pricing"))
+        self._prices_piles = options.uses("pile-pricing")
+        self.present = self.piles.mask(not self._prices_piles)
         """The piles in the restricted master."""
         self.linked = np.full(self.link_rows.shape, not options.uses("links-on-demand")) & (self.link_rows != ABSENT)
         """[scenario, period, route]: the link rows in the restricted master."""
@@ -124,6 +125,7 @@ class Master:
             row_upper=np.concatenate([own.row_upper[rows], sides]),
         )
         self.pile_of_variable, self._pile_of_row = self.piles.of_variable[source], self.piles.of_row[rows]
+        self.moves_ore = np.isin(source, planning.hours) | np.isin(source, self.tasks.hours)
         optional = abs(self.matrix.rows[: len(rows)]) @ (self.pile_of_variable != CORE) > 0
         self.priced_rows = np.concatenate([optional & (self._pile_of_row == CORE), np.ones(len(sides), dtype=bool)])
         """The rows that pricing may add terms to, and so needs the duals of."""
@@ -165,6 +167,13 @@ class Master:
     def admit(self, cuts: Cuts) -> None:
         """Bring in the piles that help to meet these rows, as pricing would not see that gain."""
         self.present[self.pile_of_variable[cuts.rows.indices[cuts.rows.data < 0]]] = True
+
+    def shed_idle_piles(self, values: Floats) -> None:
+        """Leave out of the next LP the piles that this solution does not use, and the cuts that they help to meet."""
+        if self._prices_piles:
+            self.present[:CORE] = False
+            self.present[self.pile_of_variable[values[: self.size] > 1e-9]] = True
+            self.cuts = self.cuts[self.cuts.rows.minimum(0) @ ~self.present[self.pile_of_variable] == 0]
 
     def has(self, subproblem: int, hours: Floats) -> bool:
         """Whether this column is in the restricted master."""

@@ -75,6 +75,8 @@ class BranchAndPrice:
                 # SCIP's root would add nothing, unless the yard is whole and its tasks can be sequenced.
                 held = values[: prover.master.size][prover.master.matrix.integer]
                 run.node_limit_reached = bool((np.abs(held - held.round()) > WHOLE).any())
+            elif values is not None:
+                prover.master.shed_idle_piles(values)
             prover.bring_in_incumbent()
         proof.waiting = [node._replace(bound=max(node.bound, run.ledger.bound or 0.0)) for node in proof.waiting]
         self._rounds = rounds = Rounds(self.team, proof, prover)
@@ -127,5 +129,10 @@ class BranchAndPrice:
         run, ledger = self.run, self.run.ledger
         if ledger.plan is None and run.options.warm_start == "auto":
             ledger.offer([Plan.idle(run.terminal)] * len(run.scenarios), _IDLE)
-        if ledger.plan is not None and not any(len(plan.hours) for plan in ledger.plans) and not ledger.solved:
+        if (
+            ledger.plan is not None
+            and not any(len(plan.hours) for plan in ledger.plans)
+            and not ledger.solved
+            and ledger.better_scale(ended=True) is None
+        ):
             ledger.note("The plan is to do nothing: no better one was found before the run ended.")

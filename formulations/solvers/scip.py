@@ -59,16 +59,16 @@ class Scip:
             raise OutOfTime
 
     def add_variables(
-        self, numbers: Ints, cost: Floats, lower: Floats, upper: Floats, integer: Bools, priced: bool = False
+        self, numbers: Ints, cost: Floats, lower: Floats, upper: Floats, integer: Bools, priced: Bools | bool = False
     ) -> list[Any]:
         added: list[Any] = []
-        for k, price, low, high, whole in zip(
-            *(a.tolist() for a in (numbers, cost, lower, upper, integer)), strict=True
-        ):
-            if not priced:
+        columns = np.broadcast_arrays(numbers, cost, lower, upper, integer, priced)
+        building = self.model.getStage() == SCIP_STAGE.PROBLEM
+        for k, price, low, high, whole, at_once in zip(*(column.tolist() for column in columns), strict=True):
+            if building:
                 self.mind_the_clock(len(added))
             kind = "C" if not whole else "B" if low >= 0 and high <= 1 else "I"
-            added.append(self.model.addVar(f"x{k}", kind, low, _finite(high), price, pricedVar=priced))
+            added.append(self.model.addVar(f"x{k}", kind, low, _finite(high), price, pricedVar=at_once))
         return added
 
     @staticmethod

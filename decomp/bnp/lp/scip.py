@@ -70,7 +70,10 @@ class ScipMaster:
         wanted[list(self.variables)] = False
         if len(new := np.flatnonzero(wanted)):
             integer = np.append(master.matrix.integer, False)[np.minimum(new, master.size)]
-            added = self.scip.add_variables(new, *master.bounds(new), integer, priced=self._solving and priced)
+            # SCIP solves the LP with priced variables before it adds their rows. Without those, a new pile's hours
+            # would make ore vanish, at the cost of thousands of pivots. So SCIP is left to price the hours in later.
+            at_once = np.append(~master.moves_ore, True)[np.minimum(new, master.size)] & (self._solving and priced)
+            added = self.scip.add_variables(new, *master.bounds(new), integer, at_once)
             self.variables |= zip(new.tolist(), added, strict=True)
             entries = master.entries(new).tocoo()
             there = self._has_row[entries.col]

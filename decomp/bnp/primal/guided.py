@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decomp.bnp.primal.fitter import Mixed
 from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
@@ -35,7 +36,7 @@ class Guide(NamedTuple):
 
 class GuidedSearch:
     def __init__(self, run: Run, seed: int) -> None:
-        self.run, self._plans = run, PlanSearch(run, seed)
+        self.run, self._plans = run, PlanSearch(run, seed, run.options.parameters.search)
 
     @property
     def iterations(self) -> int:
@@ -52,3 +53,13 @@ class GuidedSearch:
             self._plans.consider(guide.yard, "branch-and-price")
         else:
             self._plans.guide(guide.held)
+        if guide.columns:
+            self._plans.consider_mix(guide.yard, list(map(_mixed, guide.columns)))
+
+
+def _mixed(column: WeightedColumn) -> Mixed:
+    """Routes that each run for more than half of a plan's stretch cannot be in conflict."""
+    length = column.end - column.start
+    return Mixed(
+        column.period, column.start, column.end, np.flatnonzero(column.hours > length / 2), column.weight * length
+    )

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _SMALL = 100  # With so few allocations and routes, a run may well end before a second process has started.
 _QUICK_SECONDS = 0.3  # Such a run is given this long before one is started.
-_GROWTH = 1.1  # On one core, the master guides the search each time that its iterations have grown by this factor.
 
 
 def built_in(run: Run, team: Team | None, prover: Callable[[], Prover | None]) -> dict[str, Callable[[], Any]]:
@@ -41,7 +40,6 @@ class Search:
         self.run, self._team = run, team
         self._clock = Budget(_QUICK_SECONDS)
         self._first = 0  # These are the iterations that the first plan took.
-        self._guided = -1  # These are the master's iterations when it last guided the search.
 
     @cached_property
     def _search(self) -> GuidedSearch:
@@ -56,11 +54,10 @@ class Search:
             self._first = self._search.iterations
 
     def propose(self, node: Node) -> Iterator[Any]:
-        guide, spent = Guide.of(node), self.run.statistics.simplex_iterations
+        guide = Guide.of(node)
         if team := self._elsewhere():
             team.guide(guide)
-        elif guide.whole or spent > self._guided * _GROWTH:
-            self._guided = spent
+        else:
             self._search.guide(guide)
         self.catch_up()
         yield from ()

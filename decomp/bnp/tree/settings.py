@@ -23,7 +23,6 @@ _SAFETY = {
     "propagating/maxroundsroot": 0,
     "branching/relpscost/maxproprounds": 0,
     "branching/relpscost/probingbounds": False,
-    "numerics/feastol": 1e-7,
     "constraints/linear/sepafreq": 1,  # A pile that is priced in at one node needs its rows at the others too.
 }
 _SEARCH = {

@@ -73,6 +73,7 @@ class Tree:
         defaults = {
             "separating/maxrounds": separation.node_rounds,
             "separating/maxroundsroot": separation.node_rounds if len(self.master.cuts) else -1,
+            "numerics/feastol": 1e-7 if run.ledger.scale.cap == math.inf else 1e-8,  # A dear price magnifies rounding.
             "separating/maxstallroundsroot": -1,
             "lp/rowagelimit": separation.cut_age if run.options.uses("ageing") else -1,
             # SCIP's second look at the duals is to an absolute 1e-7, which rounding alone breaks when costs are large.
@@ -105,7 +106,7 @@ class Tree:
     @property
     def finished(self) -> bool:
         """Whether more search would be of no use. A root that SCIP solves for the result is priced out all the same."""
-        enough = self.run.ledger.solved or self.proof.tree_bound >= self.run.ledger.good_enough
+        enough = self.run.over() or self.proof.tree_bound >= self.run.ledger.good_enough
         return enough and not (self._record is not None and self._number == _ROOT)
 
     def priced(self, iteration: Iteration) -> None:
@@ -144,7 +145,7 @@ class Tree:
         run.report("node")
         if run.ledger.cost < self._limit and (self._record is None or self._number != _ROOT):
             self._limit = run.ledger.cost
-            if self._limit < model.getObjlimit():
+            if self._limit < min(model.getObjlimit(), model.infinity() / 10):
                 model.setObjlimit(self._limit)
 
     def _end_node(self, event: Any) -> None:
