@@ -1,4 +1,4 @@
-"""Small seeded terminals over a horizon long enough to be worked on in windows."""
+"""Small seeded terminals over a horizon longer than a window of the search for plans."""
 
 from random import Random
 

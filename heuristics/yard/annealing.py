@@ -14,7 +14,7 @@ from instances.terminal import Floats
 
 NAME = "annealing"
 _FIRST_CYCLE = 1  # The first cycle has this many moves for each period of each subarea.
-_COOLER = 0.4  # With so few moves, it pays to stay closer to the best yard than flow annealing does.
+_COOLER = 0.2  # With so few moves, it pays to stay closer to the best yard than flow annealing does.
 
 
 def anneal(yards: Yards, random: np.random.Generator, parameters: SearchParameters) -> Iterator[None]:
@@ -37,11 +37,12 @@ def temperatures(yard: Yard, steps: int, random: np.random.Generator, parameters
     """The temperatures of one cycle.
 
     A typical order costs at least its transport and a changeover, and at most its share of this yard's cost, which
-    may be backlog that no yard avoids. Each cycle draws a scale between the two.
+    may be backlog that no yard avoids. Each cycle draws a scale between the two, and how hot it begins.
     """
     terminal = yard.lp.terminal
     orders = max(1, int(np.count_nonzero(terminal.demand)))
     route = terminal.route_cost.sum() / max(1, len(terminal.routes))
     most = max(yard.cost / orders, 1e-9)
     least = np.clip(terminal.demand.sum() / orders * route + terminal.changeover_cost.mean(), 0, most) or most
-    return least * (most / least) ** random.random() * np.geomspace(parameters.hot, parameters.cold, max(steps, 2))
+    hot = parameters.hot * (parameters.cold / parameters.hot) ** random.uniform(0.0, 0.65)
+    return least * (most / least) ** random.random() * np.geomspace(hot, parameters.cold, max(steps, 2))

@@ -19,7 +19,7 @@ class Odds(NamedTuple):
     """How likely a move is to pick each subarea and each product."""
 
     subarea: Floats  # [subarea]: cumulative, up to 1
-    passing: Floats  # [period, subarea, product]: the worth of a pile for ore that leaves it in the same period
+    passing: Floats  # [period, subarea, product]: the worth of a pile for ore that passes through it
     staying: Floats  # [period, subarea, product]: the same for ore that may stay
 
     @classmethod
@@ -28,7 +28,8 @@ class Odds(NamedTuple):
         stack, reclaim = cheapest_ways(planning, np.append(reduced, np.inf)[planning.hours])
         train = planning.terminal.supply[:, None] / planning.unit
         later = least_later(reclaim)
-        passing = np.maximum(-(stack + np.minimum(reclaim, 0)), 0) * train
+        soonest = later if planning.terminal.strict else reclaim
+        passing = np.maximum(-(stack + np.minimum(soonest, 0)), 0) * train
         staying = np.maximum(-(stack + np.minimum(later, 0)), 0) * train
 
         use = np.sqrt(planning.handled(values).sum(axis=(0, 2)))
@@ -95,26 +96,27 @@ def move(yard: Ints, empty: Bools, odds: Odds, luck: Floats) -> tuple[int, int, 
         return start, stop, a, b, c
 
     # Another product gets the first subarea. In an ejection, what was there moves to the second.
-    worth = odds.staying if stop == periods else odds.passing
-
-    def gain(p: int) -> float:
-        total = 0.0
-        for t in range(start, stop):
-            total += worth[t, a, p] * (yard[t, a] != p)
-        return total
-
-    most = 1e-9
-    for p in range(products):
-        most = max(most, gain(p))
-    chosen, total, chance = 0, 0.0, luck[9]
-    for p in range(products):  # This draws by weight in one pass, and uses the same random number over again.
-        weight = (gain(p) / most) ** 2 + 0.2 / products
-        total += weight
-        if chance < weight / total:
-            chosen, chance = p, chance * total / weight
-        else:
-            chance = (chance * total - weight) / (total - weight)
-    for t in range(start, stop):
-        yard[t, b] = yard[t, a]
-        yard[t, a] = chosen
+    # Now and then the subarea is turned over, with a product of its own for each period.
+    length, chance = 1 if luck[10] < 0.25 else stop - start, luck[9]
+    for first in range(start, stop, length):
+        last = first + length
+        worth = odds.staying if last == periods else odds.passing
+        most, chosen, total = 1e-9, 0, 0.0
+        for p in range(2 * products):  # The first pass finds the highest gain, and the second draws by weight.
+            gain = 0.0
+            for t in range(first, last):
+                gain += worth[t, a, p % products] * (length < stop - start or yard[t, a] != p % products)
+            most = max(most, gain)
+            if p >= products:
+                weight = (gain / most) ** 2 + 0.2 / products
+                total += weight
+                # What is left of the random number after each choice is uniform again.
+                if chance * total < weight or p == products:
+                    chosen, chance = p - products, chance * total / weight
+                else:
+                    chance = (chance * total - weight) / (total - weight)
+        for t in range(first, last):
+            yard[t, b] = yard[t, a]
+            yard[t, a] = chosen
+        chance = (chance + luck[3]) % 1.0
     return start, stop, a, b, b

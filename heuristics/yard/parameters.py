@@ -9,8 +9,8 @@ from dataclasses import dataclass
 class SearchParameters:
     """Effort is counted in simplex iterations, of which a second has roughly 15,000."""
 
-    hot: float = 0.05
-    """The temperature at which an annealing cycle begins, as a share of what a typical order costs."""
+    hot: float = 0.5
+    """The highest temperature at which an annealing cycle begins, as a share of what a typical order costs."""
     cold: float = 0.004
     """The temperature at which it ends."""
     growth: float = 1.3
@@ -22,7 +22,7 @@ class SearchParameters:
     window: int | None = 8
     """The most periods that a sub-MIP spans, and about as many as a flow is rerouted in. None means all of them."""
     free_allocations: int = 60
-    """How many allocations the first sub-MIP may choose. Later ones grow or shrink, to end within their nodes."""
+    """How many allocations the first sub-MIP may choose. Later ones grow or shrink, to stay quick."""
     nodes: int = 30
     """The node limit of a sub-MIP."""
     fitting_share: tuple[float, float] = (0.15, 0.85)

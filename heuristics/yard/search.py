@@ -15,26 +15,25 @@ _WORTH_LOADING = 600  # Numba is loaded after this many iterations, by when an e
 
 
 class YardSearch:
-    """Improves the best of `yards`, of which there must be one. Without `anneals`, only sub-MIPs are left."""
+    """Improves the best of `yards`, of which there must be one."""
 
-    def __init__(self, yards: Yards, seed: int, parameters: SearchParameters, *, anneals: bool = True) -> None:
+    def __init__(self, yards: Yards, seed: int, parameters: SearchParameters) -> None:
         self._yards, random = yards, np.random.default_rng(seed)
         self._neighbourhoods = {
             flows.NAME: flows.anneal_flows(yards, random, parameters),
             annealing.NAME: annealing.anneal(yards, random, parameters),
             sub_mips.NAME: sub_mips.fix_and_optimise(yards, random, parameters),
         }
-        self._names = list(self._neighbourhoods) if anneals else [sub_mips.NAME]
-        self.turns = Turns(_BASE_SHARES)
+        self._turns = Turns(_BASE_SHARES)
         # These two solve an LP for each small change, so where that is slow they wait for flow annealing.
         for name in (annealing.NAME, sub_mips.NAME):
-            self.turns.record(name, yards.lp.iterations // 4, yards.cost, yards.cost)
+            self._turns.record(name, yards.lp.iterations // 4, yards.cost, yards.cost)
 
     def step(self) -> None:
-        yards, name = self._yards, self.turns.choose(filter(self._is_available, self._names))
+        yards, name = self._yards, self._turns.choose(filter(self._is_available, self._neighbourhoods))
         began, before = yards.lp.iterations, yards.cost
         next(self._neighbourhoods[name])
-        self.turns.record(name, yards.lp.iterations - began, before, yards.cost)
+        self._turns.record(name, yards.lp.iterations - began, before, yards.cost)
 
     def _is_available(self, name: str) -> bool:
         yards = self._yards

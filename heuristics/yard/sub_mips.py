@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,8 @@ from heuristics.yard.yards import Yard, Yards
 from instances.terminal import Bools, Floats, Ints
 
 NAME = "sub-MIP"
+_MOST_SECONDS = 0.8
+_EASY = 1000  # Sub-MIPs grow while they are solved in fewer simplex iterations than this, and shrink otherwise.
 _SHARE = 0.05  # The guide proposes the allocations that have this share or more.
 
 
@@ -38,7 +41,8 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
         if mip is not None and mip.objective < best.cost * (1 - 1e-7):
             values[free] = mip.values
             yards.visit(lp.planning.allocation(values), NAME, best.cost)
-        size = min(max(size * (1.1 if mip is not None and mip.optimal else 0.7), 4.0), offered.size)
+        was_easy = mip is not None and mip.optimal and mip.pivots < _EASY
+        size = min(max(size * (1.12 if was_easy else 0.75), 4.0), offered.size)
         yield
 
 
@@ -56,8 +60,10 @@ def _solved(lp: FixedYard, matrix: Matrix, yards: Yards, nodes: int, start: Floa
     else:
         mip.start_from(start)
         mip.set(mip_heuristic_run_feasibility_jump=False, mip_heuristic_run_root_reduced_cost=False)
-    found = mip.solve(yards.budget)
-    lp.iterations += 100 + len(matrix.cost) // 5 + 4 * mip.pivots
+    # A run with no deadline has to repeat, so there the node limit alone keeps a step short.
+    hurried = start is not None and yards.budget.remaining < math.inf
+    found = mip.solve(yards.budget.within(_MOST_SECONDS) if hurried else yards.budget)
+    lp.iterations += 100 + len(matrix.cost) // 3 + 4 * mip.pivots
     return mip if found else None
 
 

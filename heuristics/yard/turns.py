@@ -23,7 +23,6 @@ class Turns:
         self._gain = dict.fromkeys(base_shares, 0.0)
         self._successes = {name: _FIRST_SUCCESSES * share for name, share in base_shares.items()}
         self._clock = dict.fromkeys(base_shares, 0.0)  # This is the effort spent, divided by the share.
-        self.iterations = dict.fromkeys(base_shares, 0)
 
     def choose(self, names: Iterable[str]) -> str:
         """Of these, the one that is furthest behind its share. The others lose any turns that they were owed."""
@@ -39,4 +38,3 @@ class Turns:
         share = _BASE * self._base[name] + self._successes[name] / sum(self._successes.values())
         share += self._gain[name] / (sum(self._gain.values()) + _NOTABLE)
         self._clock[name] += max(iterations, _LEAST_TURN) / share
-        self.iterations[name] += iterations

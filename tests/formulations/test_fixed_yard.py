@@ -10,7 +10,8 @@ from scipy import sparse
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.rules.planning import Planning
-from formulations.solvers.linear import Cuts
+from formulations.solvers.linear import Cuts, Role
+from instances.side_rules import SideRules
 from instances.terminal import NONE
 from tests.bnp.reference import crowded, least
 from tests.drawn import draw_terminal
@@ -63,3 +64,59 @@ def test_a_trials_cuts_end_with_it():
         lp.add_cuts(Cuts(sparse.csr_array(no_work[None].astype(float)), np.zeros(1)))
         assert lp.cost(allocation, Budget()) > cost * 1.01
     assert lp.cost(allocation, Budget()) == pytest.approx(cost)
+
+
+def few_changeovers(model):
+    yield model.changeovers.sum() <= 1
+
+
+def work_follows_the_first_subarea(model):
+    yield model.hours.sum(axis=(1, 2)) <= 2 + 5 * model.held[:, 0, 0] - model.changeovers[:, 0]
+
+
+def something_stays_in_stock(model):
+    yield model.stock[-1].sum() >= 300
+
+
+@pytest.mark.parametrize("rule", [few_changeovers, work_follows_the_first_subarea, something_stays_in_stock])
+def test_side_rules_hold_along_a_walk_of_yards(rule):
+    changed = 0
+    for seed in range(10):
+        free = draw_terminal(seed).terminal
+        terminal = replace(free, rules=SideRules.of(free, {"rule": rule}))
+        lp, free_lp = FixedYard(terminal), FixedYard(free)
+        for allocation in walk(terminal, seed, 6):
+            cost = lp.cost(allocation, Budget())
+            assert cost == pytest.approx(cost_afresh(terminal, allocation), rel=1e-7), seed
+            changed += cost > free_lp.cost(allocation, Budget()) * 1.001
+    assert changed >= 3
+
+
+def with_overtime(terminal, **kind):
+    """A model with a block that nothing else knows: the first subarea's routes run only in overtime, at 40 an hour."""
+    planning = Planning(terminal, share_time=True)
+    model, every = planning.model, np.ones(planning.held.shape[:2], dtype=bool)
+    overtime = model.variables("overtime", "period subarea", every, cost=40.0, **kind)
+    rows = model.rows("needs_overtime", "period subarea", every, upper=0)
+    model.add(rows, overtime, -1)
+    model.add(rows[:, :1, None], planning.hours[:, terminal.route_subarea == 0])
+    return planning
+
+
+def test_a_block_that_promises_nothing_is_kept():
+    terminal = crowded(1).terminal
+    allocation = np.tile(np.arange(4), (terminal.periods, 1))
+    allocation = np.where(terminal.initial_product == NONE, allocation, terminal.initial_product)
+    dearer = replace(
+        terminal, route_cost=terminal.route_cost + 40 * (terminal.route_subarea == 0) / terminal.route_rate
+    )
+    cost = FixedYard(terminal, planning=with_overtime(terminal)).cost(allocation, Budget())
+    assert cost == pytest.approx(cost_afresh(dearer, allocation))
+    assert cost > cost_afresh(terminal, allocation) + 1
+
+
+@pytest.mark.parametrize(("kind", "cause"), [({"integer": True}, "integer"), ({"role": Role.ALLOCATION}, "overtime")])
+def test_a_variable_that_the_lp_cannot_treat_is_refused(kind, cause):
+    terminal = crowded(1).terminal
+    with pytest.raises(ValueError, match=cause):
+        FixedYard(terminal, planning=with_overtime(terminal, **kind))

@@ -98,8 +98,7 @@ class PlanSearch:
             self._simulate()
         elif ledger.plan is not None and ledger.plan is not self._seen:
             self._seen = ledger.plan
-            source = _FIRST_YARD if ledger.plan_source == _SIMULATION else str(ledger.plan_source)
-            self._plans_yard_cost = self._visit(ledger.plan.allocation, source, math.inf)
+            self._plans_yard_cost = self._visit(ledger.plan.allocation, self._yard_source(), math.inf)
         elif self._offers:
             source, allocation = self._offers.popitem()
             self._visit(allocation, source, self.yards.cost)
@@ -115,6 +114,11 @@ class PlanSearch:
             self._owed_to_fitting += (share - fits) * spent
             if not share:  # Nothing is saved up while there is nothing to fit, but a debt is paid off.
                 self._owed_to_fitting = min(0.0, self._owed_to_fitting + self.parameters.fitting_share[0] * spent)
+
+    def _yard_source(self) -> str:
+        """What found the best plan's yard. With other tasks, a plan is no longer first come, first served."""
+        source = str(self.run.ledger.plan_source)
+        return _FIRST_YARD if source == _SIMULATION else source
 
     def _simulate(self) -> None:
         plan = simulate(self.run.terminal, self.run.budget)
@@ -144,9 +148,9 @@ class PlanSearch:
             nodes = min(2 * nodes, 2**30)
             yield
         parameters = self.parameters if uses("windows") else replace(self.parameters, window=None)
-        search = YardSearch(yards, self._seed, parameters, anneals=uses("annealing"))
+        search = YardSearch(yards, self._seed, parameters)
         rounded_at = 0
-        while terminal.subareas:
+        while terminal.subareas and uses("annealing"):
             if self._guide is not None and self._guide is not yards.guide and self.iterations >= rounded_at:
                 held, began = self._guide, self.iterations
                 yards.guide = held
@@ -184,7 +188,7 @@ class PlanSearch:
                 self._fit_mix()
             elif ledger.plan is not None:
                 for timed in self._fitter.improve(ledger.plan, self.run.budget):
-                    self._offer(timed, str(ledger.plan_source), self._plans_yard_cost)
+                    self._offer(timed, self._yard_source(), self._plans_yard_cost)
             turns.record(name, self.iterations - began, before, ledger.cost)
             yield
 

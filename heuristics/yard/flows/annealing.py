@@ -24,7 +24,7 @@ _ENOUGH = 15  # A cycle is as hot as the parameters say if the one before had th
 _LONGER = 2  # A burst takes at least this many times as long as the LP after the last one did.
 _LOOKS = 38_000  # The kernels look at about this many arcs and nodes in the time of a simplex iteration.
 _BATCH = 100  # There is a pause after this many moves.
-_TOLL = 10  # An old arc's first toll is this many times the cycle's first temperature.
+_TOLL = 60  # An old arc's first toll is this many times the cycle's last temperature.
 
 
 def is_ready(seconds: float) -> bool:
@@ -47,7 +47,7 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
     for cycle in count():
         current = yards.incumbent
         heats = temperatures(current, round(_FIRST_CYCLE * parameters.growth**cycle), random, parameters)
-        toll = _TOLL * heats[0]
+        toll = _TOLL * heats[-1]
         # A cycle that has few moves for each allocation could not make good what heat undoes.
         heats = heats[-1] + (heats - heats[-1]) * min(1.0, moves / (_ENOUGH * current.allocation.size))
         moves = 0
@@ -59,7 +59,9 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
             spent = scratch.effort[0] = 0
             lp.iterations += 20 + len(network.arcs) // 25
             while costs[0] < math.inf and spent < max(parameters.burst, _LONGER * overhead):
-                kernels.anneal(network, basis, scratch, current.odds, random.random((_BATCH, LUCK)), heat, toll, costs)
+                kernels.anneal(
+                    network, basis, scratch, current.odds, random.random((_BATCH, LUCK)), heat, toll + 2 * heat, costs
+                )
                 effort, scratch.effort[0] = 1 + int(scratch.effort[0]) // _LOOKS, 0
                 lp.iterations, spent, moves = lp.iterations + effort, spent + effort, moves + _BATCH
                 yield

@@ -1,0 +1,129 @@
+"""The neighbourhoods of the search for yards, against LPs built afresh and against trying every yard."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import islice, product
+
+import numpy as np
+import pytest
+
+from formulations.budget import Budget
+from formulations.fixed_yard import FixedYard
+from formulations.plan import Plan
+from heuristics.yard.annealing import anneal
+from heuristics.yard.flows import kernels
+from heuristics.yard.flows.annealing import anneal_flows
+from heuristics.yard.flows.network import network_of
+from heuristics.yard.moves import LUCK, move
+from heuristics.yard.parameters import SearchParameters
+from heuristics.yard.sub_mips import fix_and_optimise
+from heuristics.yard.turns import Turns
+from heuristics.yard.yards import Yards
+from tests.bnp.reference import crowded
+from tests.drawn import draw_terminal
+from tests.formulations.test_fixed_yard import cost_afresh
+from tests.long import long_terminal
+
+
+def begun(terminal):
+    yards = Yards(FixedYard(terminal), lambda _: False, Budget())
+    yards.visit(Plan.idle(terminal).allocation, "first")
+    return yards
+
+
+@cache
+def tiny_terminals_and_optima():
+    drawn = (draw_terminal(seed).terminal for seed in range(60))
+    tiny = [terminal for terminal in drawn if terminal.capacity.shape in ((2, 2, 2), (3, 1, 2), (1, 3, 2), (3, 1, 3))]
+    found = []
+    for terminal in tiny[:6]:
+        periods, subareas, products = terminal.capacity.shape
+        every = product(range(-1, products), repeat=periods * subareas)
+        found.append((terminal, min(cost_afresh(terminal, np.reshape(yard, (periods, subareas))) for yard in every)))
+    return found
+
+
+@pytest.mark.parametrize(("neighbourhood", "steps"), [(anneal, 200), (anneal_flows, 60), (fix_and_optimise, 8)])
+def test_each_neighbourhood_reaches_the_best_of_all_yards(neighbourhood, steps):
+    moved = 0
+    for terminal, best in tiny_terminals_and_optima():
+        yards = begun(terminal)
+        moved += yards.cost > best * 1.001
+        list(islice(neighbourhood(yards, np.random.default_rng(0), SearchParameters(burst=1)), steps))
+        assert yards.cost == pytest.approx(best), terminal.name
+        assert cost_afresh(terminal, yards.best.allocation) == pytest.approx(best), terminal.name
+    assert moved >= 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sub_mips_on_a_few_periods_improve_a_long_horizon(seed):
+    yards = begun(long_terminal(seed).terminal)
+    first = yards.cost
+    list(islice(fix_and_optimise(yards, np.random.default_rng(seed), SearchParameters(window=5)), 10))
+    assert cost_afresh(yards.lp.terminal, yards.best.allocation) <= yards.cost * (1 + 1e-7) < first
+
+
+def test_a_move_changes_nothing_outside_what_it_reports():
+    best, random, changed = (
+        begun(crowded(0, periods=7, subareas=6, routes=24).terminal).best,
+        np.random.default_rng(0),
+        0,
+    )
+    yard = best.allocation.copy()
+    for luck in random.random((500, LUCK)):
+        before = yard.copy()
+        start, stop, *subareas = move(yard, random.random(yard.shape) < 0.5, best.odds, luck)
+        changed += (yard != before).any()
+        before[start:stop, subareas] = yard[start:stop, subareas]
+        assert (yard == before).all()
+    assert changed > 250
+
+
+def without_shared_equipment(terminal):
+    """With a piece of equipment for each route, and time and room to spare, the planning LP is a network's."""
+    count = len(terminal.routes)
+    return replace(
+        terminal,
+        equipment=terminal.routes,
+        uses=np.eye(count, dtype=bool),
+        equipment_rate=terminal.route_rate,
+        period_hours=terminal.period_hours * 1000,
+        available_hours=np.repeat(terminal.period_hours[:, None] * 1000, count, axis=1),
+        capacity=terminal.capacity * 1000,
+    )
+
+
+@pytest.mark.parametrize("is_network", [True, False])
+def test_the_flows_cost_is_the_lps_after_any_moves_and_below_it_where_rows_are_left_out(is_network):
+    instances = [*map(draw_terminal, range(25)), *map(long_terminal, range(4)), crowded(0, periods=6)]
+    random, moved = np.random.default_rng(0), 0
+    for instance in instances:
+        yards = begun(without_shared_equipment(instance.terminal) if is_network else instance.terminal)
+        best, lp = yards.best, yards.lp
+        network = network_of(lp, lp.matrix.cost, 2)
+        basis, scratch = kernels.Basis.of(network, best.allocation), kernels.Scratch.of(network, best.allocation)
+        costs = np.full(2, kernels.solve(network, basis, scratch))
+        for heat in (0.1 * best.cost + 1, 1.0):
+            kernels.anneal(network, basis, scratch, best.odds, random.random((200, LUCK)), heat, heat, costs)
+            moved += (basis.yard != best.allocation).any()
+            for flow_cost, yard in zip(costs, (basis.yard, scratch.best), strict=True):
+                cost = lp.cost(yard.copy(), Budget())
+                assert flow_cost <= cost * (1 + 1e-6) + 1e-4, instance.name
+                assert not is_network or flow_cost == pytest.approx(cost, rel=1e-6, abs=1e-4), instance.name
+    assert moved > len(instances)
+
+
+def test_a_heuristic_that_gains_gets_most_of_the_effort_and_the_other_keeps_some():
+    turns, cost, spent = Turns({"favourite": 0.9, "gaining": 0.1}), 1.0, {"favourite": 0, "gaining": 0}
+    for _ in range(500):
+        name = turns.choose(spent)
+        before, cost = cost, cost * (0.999 if name == "gaining" else 1.0)
+        turns.record(name, 100, before, cost)
+        spent[name] += 1
+    assert 25 < spent["favourite"] < 125
+
+
+@pytest.mark.parametrize("wrong", [{"hot": 0.001}, {"window": 1}, {"nodes": 0}, {"fitting_share": (0.5, 0.2)}])
+def test_parameters_that_make_no_sense_are_refused(wrong):
+    with pytest.raises(ValueError, match="the search needs"):
+        SearchParameters(**wrong)
