@@ -7,14 +7,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.solvers.highs import Highs
-from formulations.solvers.linear import ABSENT, Matrix, Role
+from formulations.solvers.linear import ABSENT, Role
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.yards import Yard, Yards
 from instances.terminal import Bools, Floats, Ints
 
 NAME = "sub-MIP"
+_QUICK = {
+    "mip_rel_gap": 1e-6,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _MOST_SECONDS = 0.8
 _EASY = 1000  # Sub-MIPs grow while they are solved in fewer simplex iterations than this, and shrink otherwise.
 _SHARE = 0.05  # The guide proposes the allocations that have this share or more.
@@ -37,34 +45,35 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
             continue
         values = best.values.copy()
         free = _free_variables(best, offered, (period_of >= span.start) & (period_of < span.stop))
-        mip = _solved(lp, lp.tightened_matrix().restricted(free, values), yards, parameters.nodes, values[free])
-        if mip is not None and mip.objective < best.cost * (1 - 1e-7):
+        mip = Highs(lp.tightened_matrix().restricted(free, values), mip_max_nodes=parameters.nodes, **_QUICK)
+        mip.start_from(values[free])
+        # A run with no deadline has to repeat, so there the node limit alone keeps a step short.
+        budget = yards.budget if yards.budget.remaining == math.inf else yards.budget.within(_MOST_SECONDS)
+        if _solve(mip, yards, budget) and mip.objective < best.cost * (1 - 1e-7):
             values[free] = mip.values
             yards.visit(lp.planning.allocation(values), NAME, best.cost)
-        was_easy = mip is not None and mip.optimal and mip.pivots < _EASY
+        was_easy = mip.optimal and mip.pivots < _EASY
         size = min(max(size * (1.12 if was_easy else 0.75), 4.0), offered.size)
         yield
 
 
-def find_any_yard(yards: Yards, nodes: int) -> None:
-    """Visit the first yard that the whole MIP finds. This is for terminals on which no simple yard has a plan."""
+def find_any_yard(yards: Yards, nodes: int) -> Iterator[None]:
+    """Let the whole MIP look for a yard, with ever more nodes, until it has one or has shown that there is none."""
     lp = yards.lp
-    if lp.matrix.integer.any() and (mip := _solved(lp, lp.matrix, yards, nodes, None)) is not None:
-        yards.visit(lp.planning.allocation(mip.values), NAME)
+    while yards.best is None and lp.matrix.integer.any() and nodes < 2**30:
+        mip = Highs(lp.tightened_matrix(), mip_max_nodes=nodes, mip_max_improving_sols=1)
+        if _solve(mip, yards, yards.budget):
+            yards.visit(lp.planning.allocation(mip.values), NAME)
+        elif mip.infeasible:
+            return
+        nodes *= 2
+        yield
 
 
-def _solved(lp: FixedYard, matrix: Matrix, yards: Yards, nodes: int, start: Floats | None) -> Highs | None:
-    mip = Highs(matrix, mip_max_nodes=nodes, mip_rel_gap=1e-6, mip_allow_restart=False, mip_pscost_minreliable=0)
-    if start is None:
-        mip.set(mip_max_improving_sols=1)
-    else:
-        mip.start_from(start)
-        mip.set(mip_heuristic_run_feasibility_jump=False, mip_heuristic_run_root_reduced_cost=False)
-    # A run with no deadline has to repeat, so there the node limit alone keeps a step short.
-    hurried = start is not None and yards.budget.remaining < math.inf
-    found = mip.solve(yards.budget.within(_MOST_SECONDS) if hurried else yards.budget)
-    lp.iterations += 100 + len(matrix.cost) // 3 + 4 * mip.pivots
-    return mip if found else None
+def _solve(mip: Highs, yards: Yards, budget: Budget) -> bool:
+    found = mip.solve(budget)
+    yards.lp.iterations += 100 + mip.solver.getNumCol() // 3 + 4 * mip.pivots
+    return found
 
 
 def _on_offer(best: Yard, span: slice, size: int, guide: Floats | None, random: np.random.Generator) -> Bools:

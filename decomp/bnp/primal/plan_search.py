@@ -142,10 +142,8 @@ class PlanSearch:
             if yards.best is None and allocation is not None:
                 yards.visit(allocation, _FIRST_YARD)
                 yield
-        nodes = self.parameters.nodes
-        while yards.best is None:
-            find_any_yard(yards, nodes)
-            nodes = min(2 * nodes, 2**30)
+        yield from find_any_yard(yards, self.parameters.nodes)
+        while yards.best is None:  # Only a yard from elsewhere can help now.
             yield
         parameters = self.parameters if uses("windows") else replace(self.parameters, window=None)
         search = YardSearch(yards, self._seed, parameters)
