@@ -47,10 +47,10 @@ class SeparationParameters(_Group):
     """Rounds of cuts and link rows."""
 
     root_rounds: NonNegativeInt = 50
-    node_rounds: NonNegativeInt = 2
+    node_rounds: NonNegativeInt = 3
     tailing_off: Share = 1e-5
     """Three rounds in a row that each raise the root by less than this share are the last."""
-    cut_age: PositiveInt = 5
+    cut_age: PositiveInt = 10
     """A cut that had no dual for so many LPs leaves the LP."""
 
 

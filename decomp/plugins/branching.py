@@ -24,7 +24,7 @@ class ReliabilityBranching:
 
     name = "reliability"
 
-    def __init__(self, candidates: int = 8, iterations: int = 30, reliable: int = 1) -> None:
+    def __init__(self, candidates: int = 8, iterations: int = 60, reliable: int = 1) -> None:
         self.candidates, self.iterations, self.reliable = candidates, iterations, reliable
         self._gain, self._ore = np.full((2, 2), 1e-9)
 
@@ -42,10 +42,10 @@ class ReliabilityBranching:
         self._ore += ((count > 0) * moves * ore).sum(axis=1)
         gain = np.where(count > 0, known, np.outer(self._gain / self._ore, ore)) * moves
         least = 1e-4 * gain.max() + 1e-12
-        best = np.argsort(-np.maximum(gain, least).prod(axis=0), kind="stable")[: self.candidates]
+        best = np.argsort(-_score(gain, least), kind="stable")[: self.candidates]
         for k in best[count[:, best].min(axis=0) < self.reliable] if self.iterations else ():
             gain[:, k] = node.try_branch(node.model.held[tuple(axis[k] for axis in where)], self.iterations)
-        k = best[np.maximum(gain[:, best], least).prod(axis=0).argmax()]
+        k = best[_score(gain[:, best], least).argmax()]
         return node.model.held[tuple(axis[k] for axis in where)]
 
 
@@ -59,6 +59,12 @@ class MostFractional:
         if not distance.size or distance.min() > 0.5 - WHOLE:
             return None
         return node.model.held[np.unravel_index(distance.argmin(), distance.shape)]
+
+
+def _score(gain: Floats, least: float) -> Floats:
+    """The product of the two gains, in which the smaller counts twice, as it is the one that raises the bound."""
+    gain = np.maximum(gain, least)
+    return gain.prod(axis=0) * gain.min(axis=0)
 
 
 def _ore(node: Node) -> Floats:
