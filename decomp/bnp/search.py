@@ -62,7 +62,7 @@ class BranchAndPrice:
     def _search(self, knowledge: Knowledge | None) -> None:
         run, options, proof = self.run, self.run.options, self.proof
         at_root = bool(proof.waiting) and not any(node.decisions for node in proof.waiting)
-        if at_root and options.uses("dual-ascent") and not options.root_only and run.terminal.periods > 16:
+        if at_root and options.uses("dual-ascent") and not options.root_only and DualAscent.suits(run.terminal):
             self._ascend()
             if run.over():
                 return

@@ -1,0 +1,113 @@
+"""Dual ascent: ever better duals of the planning LP, each of which gives a bound.
+
+It starts from the duals of a merged yard and improves them by a first-order method, with cuts on the way.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from decomp.bnp.dual_ascent.first_order import FirstOrder
+from decomp.bnp.dual_ascent.merged import MergedYard
+from decomp.bnp.dual_ascent.relaxation import lagrangian, relaxation
+from decomp.bnp.primal.dual_rows import DualRows
+from decomp.run import Run
+from formulations.cuts import separate
+from formulations.rules.planning import Planning
+from formulations.rules.reach import Reach
+from formulations.solvers.highs import SolverError
+from formulations.solvers.linear import Cuts
+from instances.terminal import Floats, Terminal
+
+SOURCE = "dual ascent"
+_SLOW_ROOT = 250_000  # periods times flows, as the simplex method's work grows with the square of the horizon
+_ROUNDS = 10  # of the first-order method, between two searches for cuts
+_WINDOW = 50_000  # variables that one step searches for cuts
+_STALLED = 0.01  # the ascent ends when the later half of its rounds made less than this share of their gain
+_STRAYED = 1e-3  # relatively, below the best bound
+_PATIENCE = 20  # searches for cuts
+_NOISE = 1e-7  # a relative gain that counts as none
+
+
+class DualAscent:
+    """Each step is short, does a fixed amount of work, and tells the ledger of any better bound."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.done = run, False
+        # Scenarios differ in their outages, so a bound without any holds for each of them.
+        terminal = run.terminal if len(run.scenarios) == 1 else replace(run.terminal, outages=())
+        self._planning = Planning(terminal, share_time=True)
+        self._dual_rows = DualRows(terminal)
+        self.matrix = relaxation(self._planning)
+        """The LP with its present cuts. Every plan that `Planning` has is a solution of it."""
+        self._bound = 0.0
+        self._steps = self._ascend()
+
+    @staticmethod
+    def suits(terminal: Terminal) -> bool:
+        """Whether the root LP would take too long to wait for."""
+        return terminal.periods * int(Reach.of(terminal).runs.sum()) > _SLOW_ROOT
+
+    def step(self) -> None:
+        try:
+            next(self._steps)
+        except StopIteration:
+            self.done = True
+        except SolverError as error:
+            self.done = True
+            self.run.ledger.note(f"Dual ascent ended early, because {error}.")
+
+    def _ascend(self) -> Iterator[None]:
+        own, budget = self.matrix, self.run.budget
+        merged = MergedYard(own, self._planning.model.row_blocks)
+        while not merged.lp.optimal:
+            duals = merged.step(budget)
+            if merged.lp.infeasible or not len(own.cost):
+                return  # the tree finds that there is no plan, or nothing to plan
+            self._prove(duals)
+            yield
+        method, bounds = FirstOrder(own, duals), [self._bound]
+        del merged
+        while True:
+            weight = method.weight
+            for _ in range(_ROUNDS):
+                method.round(budget)
+                latest = self._prove(method.duals)
+                yield
+            bounds.append(self._bound)
+            # While the weight doubles, or the duals stray from the best, they are on a way that pays only later.
+            settled = method.weight < 2 * weight and latest >= self._bound * (1 - _STRAYED)
+            if _stalled(bounds) and (settled or len(bounds) > _PATIENCE):
+                return
+            cuts = yield from self._separate(method.values, len(bounds))
+            method.change_rows((method.duals != 0) | (np.arange(len(method.duals)) < len(own.row_upper)), cuts)
+            self.matrix = method.matrix
+
+    def _prove(self, duals: Floats) -> float:
+        bound = lagrangian(self.matrix, duals)
+        self._bound = max(self._bound, bound)
+        self.run.ledger.raise_bound(self._bound, SOURCE)
+        return bound
+
+    def _separate(self, values: Floats, turn: int) -> Generator[None, None, Cuts]:
+        """The rows on conflicts that the values break, and the deeper half of the cuts on the yard."""
+        plan, periods = self._planning, self._planning.terminal.periods
+        cuts = Cuts.none(len(values))
+        if self.run.options.uses("cuts"):
+            width = math.ceil(periods * _WINDOW / len(values))
+            shift = turn % 2 * (width // 2) if width < periods else 0  # so that the seams move
+            for start in range(-shift, periods, width):
+                cuts += separate(plan, values, range(max(start, 0), min(start + width, periods)))
+                yield
+            depth = (cuts.rows @ values - cuts.upper) / np.sqrt(cuts.rows.power(2).sum(axis=1))
+            cuts = cuts[np.argsort(-depth, kind="stable")[: math.ceil(len(cuts) / 2)]]
+        return cuts + self._dual_rows.separate(plan, values, self.run.budget)
+
+
+def _stalled(bounds: list[float]) -> bool:
+    late, whole = bounds[-1] - bounds[(len(bounds) - 1) // 2], bounds[-1] - bounds[0]
+    return len(bounds) > 2 and late <= _STALLED * whole + _NOISE * bounds[-1]
