@@ -38,7 +38,7 @@ class SlotSearch:
     """Starts from a valid plan with the LP's yard, or from no tasks. Only `relax` leaves tasks interrupted."""
 
     def __init__(self, lp: SlotLP, pricing: SlotPricing, seed: int, plan: Plan | None, budget: Budget) -> None:
-        self.lp, self._pricing, self.budget = lp, pricing, budget
+        self.lp, self._pricing, self._budget = lp, pricing, budget
         self._random, self._generator = Random(seed), np.random.default_rng(seed)
         self._periods = range(lp.terminal.periods)
         self.ideal = 0.0
@@ -74,8 +74,9 @@ class SlotSearch:
         """Improve a schedule until pricing brings little."""
         self._descend(self._periods, math.inf)
 
-    def kick(self) -> None:
+    def kick(self, budget: Budget) -> None:
         """Disturb a period and improve it again. The result is kept unless it is much dearer."""
+        self._budget = budget
         random, rows, solved = self._random, list(self.rows), self.solved
         loss = max(solved.cost - self.ideal, 0.0)
         # Nothing is lost in a period where more time would save nothing.
@@ -141,7 +142,7 @@ class SlotSearch:
             before, barred = cost, ()
 
     def _add_anywhere(self, periods: Sequence[int], count: int, *, exact: bool = False) -> bool:
-        new = {t: self._pricing.anywhere(self.lp, self.solved, t, count, self.budget, exact=exact) for t in periods}
+        new = {t: self._pricing.anywhere(self.lp, self.solved, t, count, self._budget, exact=exact) for t in periods}
         return self._grow({t: sorted(self.rows[t] + new[t], key=lambda slot: slot.stretch) for t in periods})
 
     def _insert(self, periods: Sequence[int], barred: Collection[int] = ()) -> bool:
@@ -156,7 +157,7 @@ class SlotSearch:
         return True
 
     def _solve(self) -> None:
-        solved = self.lp.solve([slot for row in self.rows for slot in row], self.budget)
+        solved = self.lp.solve([slot for row in self.rows for slot in row], self._budget)
         if solved is None:
             raise OutOfTime
         self.solved = solved

@@ -68,7 +68,7 @@ def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
     instance = ring(5, 4)
     terminal, fitter = instance.terminal, Fitter(instance.terminal, 0)
     mix = [Mixed(0, 0.0, 10.0, np.array([k, (k + 2) % 5]), 2.0) for k in range(5)]
-    [timed] = fitter.from_mix(first_yard(terminal), mix, Budget())
+    *_, timed = fitter.from_mix(first_yard(terminal), mix, Budget())
     assert checked_cost(instance, timed.plan) == pytest.approx(2000)
 
 
@@ -78,7 +78,7 @@ def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(s
     terminal = with_outages(instance.terminal, np.random.default_rng(seed))
     search = Fitter(terminal, seed)._search(terminal, first_yard(terminal), budget)
     search.relax()
-    for step in [search.dive] + 6 * [search.kick]:
+    for step in [search.dive] + 6 * [lambda: search.kick(budget)]:
         step()
         assert checked_cost(instance, search.plan()) == pytest.approx(search.cost, rel=1e-6)
         assert not meets_an_outage(terminal, search.plan())
@@ -105,9 +105,13 @@ def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
     instance = generate(layout="mesh", periods=2, seed=1)
     terminal, budget = instance.terminal, Budget()
     lp, yard = FixedYard(terminal), first_yard(terminal)
-    loose = lp.cost(yard, budget)
-    costs = [checked_cost(instance, timed.plan) for timed in Fitter(terminal, 0).fit(lp, yard, budget, 1)]
-    assert loose * (1 - 1e-6) <= costs[-1] <= 0.5 * costs[0], (loose, costs)
+    fitter, ideals = Fitter(terminal, 0), [lp.cost(yard, budget)]
+    while fitter.tighten(lp, budget):
+        ideals.append(lp.cost(yard, budget))
+    assert len(ideals) < 40
+    assert ideals[-1] > 1.5 * ideals[0]
+    costs = [checked_cost(instance, timed.plan) for timed in fitter.fit(lp, yard, budget, 1)]
+    assert ideals[-1] * (1 - 1e-6) <= costs[-1] <= min(1.5 * ideals[-1], 0.5 * costs[0])
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -82,19 +82,23 @@ class Fitter:
 
         The LP's tasks are sequenced, shortened and re-timed with spares. If that loses much, columns take over.
         """
-        congested = self._tightening.congested
-        sequencing, rounds, patience = _EFFORTS[0 if congested else min(effort, len(_EFFORTS) - 1)]
-        rounds = rounds if self._shortening else 1
-        draft = fitted_draft(
-            lp, allocation, budget, self._random, lambda lp: effort > 0 and self.tighten(lp, budget), sequencing, rounds
-        )
-        if draft is None or (ideal := lp.cost(allocation, budget)) == math.inf:
+
+        def tighten(lp: FixedYard) -> bool:
+            return effort > 0 and self.tighten(lp, budget)
+
+        while (ideal := lp.cost(allocation, budget)) < math.inf and tighten(lp):
+            pass
+        if ideal == math.inf:
             return
-        self._ideal = ideal
-        prices, best = lp.prices(), self._retime(draft, budget)
+        self._ideal, prices = ideal, lp.prices()
+        # Where columns are known to be needed, a harder search for an order would be wasted.
+        sequencing, rounds, patience = _EFFORTS[0 if self._tightening.congested else min(effort, len(_EFFORTS) - 1)]
+        rounds = rounds if self._shortening else 1
+        draft = fitted_draft(lp, allocation, budget, self._random, tighten, sequencing, rounds)
+        best = None if draft is None else self._retime(draft, budget)
         if best is not None:
             yield best
-            if self._spares and (timed := self._with_spares(best, lp, prices, patience, budget)) is not best:
+            if self._spares and (timed := self._with_spares(best, lp, ideal, prices, patience, budget)) is not best:
                 yield (best := timed)
         if effort and (best is None or best.cost > ideal * (1 + NOTABLE)):
             with suppress(OutOfTime):
@@ -121,26 +125,26 @@ class Fitter:
         state, self._improving = self._improving, None  # A step that runs out of time leaves nothing to go on from.
         with suppress(OutOfTime):
             if state is not None and state.knows(plan):
-                search = state.search
-                search.budget = budget
-                search.kick()
+                state.search.kick(budget)
             else:
                 search = self._search(self.terminal, plan.allocation, budget, plan)
                 state = _Improving(search, search.cost, [plan])
                 search.ideal = min(self._ideal, search.cost)
                 search.descend()
-            self._improving = state
+            self._improving, search = state, state.search
             if search.cost < state.least * (1 - _CLOSE) and (timed := self._retime(search.plan(), budget)):
                 state.least, state.plans[1:] = search.cost, [timed.plan]
                 yield timed
 
-    def _with_spares(self, best: Retimed, lp: FixedYard, prices: Floats, patience: int, budget: Budget) -> Retimed:
+    def _with_spares(
+        self, best: Retimed, lp: FixedYard, ideal: float, prices: Floats, patience: int, budget: Budget
+    ) -> Retimed:
         """Re-time with spare tasks until `patience` times have brought little, or a notable loss stops halving."""
-        while patience and (loss := best.cost - self._ideal) > _CLOSE * best.cost:
+        while patience and (loss := best.cost - ideal) > _CLOSE * best.cost:
             if (timed := self._retime(with_spares(best.plan, lp.planning, prices, self._generator), budget)) is None:
                 break
-            left, best = timed.cost - self._ideal, timed if timed.cost < best.cost else best
-            if left > max(loss / 2, NOTABLE * self._ideal):
+            left, best = timed.cost - ideal, timed if timed.cost < best.cost else best
+            if left > max(loss / 2, NOTABLE * ideal):
                 break
             patience -= left > 0.9 * loss
         return best

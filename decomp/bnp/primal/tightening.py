@@ -30,8 +30,9 @@ class Tightening:
 
     def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget, Plan | None], SlotSearch]) -> None:
         self.rows, self._search = DualRows(terminal), search
-        self._doubt, self._sufficed = 0, True
-        self._yard: tuple[FixedYard, bytes] | None = None
+        self._doubt = 0  # how many more yards go straight to column generation
+        self._sufficed = True
+        self._yard: tuple[FixedYard, bytes] | None = None  # the one in hand, to which the next two belong
         self._rounds, self._priced = 0, False
 
     @property
@@ -40,6 +41,7 @@ class Tightening:
         return self._doubt > 0
 
     def tighten(self, lp: FixedYard, budget: Budget) -> bool:
+        """Add rows that the LP's last solution breaks, and say whether there were any. Each yard is priced once."""
         values = lp.values()
         allocation = lp.planning.allocation(values)
         if self._yard != (lp, allocation.tobytes()):
@@ -47,7 +49,7 @@ class Tightening:
         one_by_one = not (self.congested or self._priced) and self._rounds < _ROUNDS[not self._sufficed]
         cuts = self.rows.separate(lp.planning, values, budget, search=one_by_one)
         if one_by_one and not len(cuts):
-            self._sufficed = True
+            self._rounds, self._sufficed = 0, True
         elif not (len(cuts) or self._priced):
             self._priced, self._sufficed = True, False
             with suppress(OutOfTime):
