@@ -54,7 +54,8 @@ class ColumnGeneration:
         with run.statistics.timing("pricing"):
             value, duals, values = lp.objective, lp.duals(), lp.values()
             reduced = master.matrix.cost - master.by_variable @ duals
-            reduced[self._waiting] = lp.reduced_costs(self._waiting)  # The cuts' duals have a say in these.
+            # The cuts' duals have a say in these. Ore that a lower limit keeps waiting is there at no further cost.
+            reduced[self._waiting] = np.where(values[self._waiting] > 0, 0.0, lp.reduced_costs(self._waiting))
             piles, saving = master.piles.price(
                 reduced[master.position],
                 master.present,
@@ -84,16 +85,20 @@ class ColumnGeneration:
         basic = Counter(self.master.columns[k].pricer for k in np.flatnonzero(iteration.weights > 1e-9))
         for name, statistics in pricers.statistics.items():
             statistics.in_basis = basic[name]
-        if pricers.trusted:
-            run.ledger.note(f"The bound rests on the word of pricer {pricers.trusted}; it was not confirmed.")
+        self._note_trust()
         lagrangian = iteration.bound if math.isfinite(iteration.bound) else None
         run.report("iteration", master=iteration.value, lagrangian=lagrangian, dual_move=self._plans.move)
+
+    def _note_trust(self) -> None:
+        if trusted := self.components.pricers.trusted:
+            self.run.ledger.note(f"The bound rests on the word of pricer {trusted}; it was not confirmed.")
 
     def price_infeasible(self, lp: RestrictedMaster) -> bool:
         """Add what could break the LP's proof that it is infeasible, and say whether there was anything."""
         master = self.master
         with self.run.statistics.timing("pricing"):
             added = self._plans.price_ray(*self._prices(lp.duals(farkas=True))) > 0
+            self._note_trust()
             # Only a side rule or a user's cut can forbid the backlog that takes the place of an absent pile.
             if not added and (self.run.terminal.rules is not None or self.components.has_own_cuts):
                 added = not master.present[master.pile_of_variable].all()

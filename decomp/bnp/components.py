@@ -182,9 +182,9 @@ class Components:
     def pickled(self) -> bytes:
         """The options that give another process these plug-ins. The search for plans is not among them."""
         chosen: dict[str, Any] = {"pricers": tuple(self.pricers.pricers.values())}
-        for option, named in zip(PLUGINS[1:], self.plugins.values(), strict=True):
+        for option, (kind, named) in zip(PLUGINS[1:], self.plugins.items(), strict=True):
             chosen[option] = tuple(
-                name if name in self.run.options.plugins()["heuristic"] and option == "heuristics" else plugin
+                name if name in self.run.options.plugins()[kind] else plugin
                 for name, plugin in named.items()
                 if not isinstance(plugin, Background)
             )

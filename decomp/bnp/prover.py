@@ -11,6 +11,7 @@ from decomp.bnp.column_generation import ColumnGeneration
 from decomp.bnp.components import Components
 from decomp.bnp.master import Column, Master
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.ordering import period_of
 from decomp.bnp.tree.tree import Tree
 from decomp.plugins.node import Pseudocosts
 from decomp.run import Run
@@ -93,6 +94,8 @@ class Prover:
 
     def search(self, proof: Proof, nodes: Sequence[OpenNode], pause: Callable[[], bool]) -> None:
         """Search these nodes in one tree, until `pause` says to stop. What is left of them waits in `proof`."""
+        # A node from a file or another process may order the tasks of a period that this master still pools.
+        self.split([key[1] for node in nodes for key in map(period_of, node.decisions) if key is not None])
         tree = Tree(self.generation, proof, nodes, pause)
         tree.search()
         self.setup_seconds, self.failed = tree.setup_seconds, tree.failed

@@ -8,6 +8,14 @@ from dataclasses import dataclass, field
 from instances.terminal import Floats
 
 
+def _make_read_only(owner: object, *names: str) -> None:
+    """These arrays are the engine's own. A stabiliser that changed the true duals would end pricing too soon."""
+    for name in names:
+        view = getattr(owner, name).view()
+        view.flags.writeable = False
+        object.__setattr__(owner, name, view)
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """One pass of the pricers over all periods. Its arrays are [period, route]."""
@@ -16,6 +24,9 @@ class Trial:
     """The values at which they priced."""
     offered_hours: Floats
     """The hours that the best plans known at those values give each route."""
+
+    def __post_init__(self) -> None:
+        _make_read_only(self, "route_value", "offered_hours")
 
     @property
     def best_value(self) -> float:
@@ -44,3 +55,6 @@ class Duals:
     boxed: Callable[[Floats, Floats], tuple[Floats, float]] = field(repr=False)
     """`boxed(lower, upper)` solves the root's restricted master with the route values held to that box.
     It returns them, and g there."""
+
+    def __post_init__(self) -> None:
+        _make_read_only(self, "route_value", "used_hours")
