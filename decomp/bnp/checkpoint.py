@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from decomp.bnp.tree.nodes import Decision, Limit, OpenNode, Precedence, Proof, 
 from decomp.plugins.node import Pseudocosts
 from decomp.run import Run
 from formulations.budget import Budget
+from formulations.conditioning import Scale
 from formulations.plan import Plan
 from formulations.solvers.linear import Cuts
 from instances import InputError, Solution, check_writable, write_atomically
@@ -24,6 +26,7 @@ from instances.schema.fields import format_mistake
 FORMAT = "ppsfp-checkpoint/1"
 _DECISIONS: dict[str, Any] = {"limit": Limit, "precedence": Precedence, "window": Window}
 _CAVEAT = "The bound rests on"
+_HUGE = 1e300  # JSON has no infinity.
 
 
 class Checkpoint:
@@ -51,9 +54,11 @@ class Checkpoint:
         """Write what was last remembered. A failure costs no result, and leaves a note."""
         if self.path is None:
             return
-        ledger, (nodes, closed) = self.run.ledger.snapshot(), self._open
-        if ledger.withdrawn:  # The nodes' bounds may be as false as the one that was withdrawn.
-            nodes, closed = [OpenNode(0.0)], math.inf
+        (nodes, closed), knowledge, ledger = self._open, self._knowledge, self.run.ledger.snapshot()
+        caveats = [note for note in ledger.notes if note.startswith(_CAVEAT)]
+        if ledger.withdrawn:  # The nodes' bounds and the cuts may be as false as the bound that was withdrawn.
+            nodes, closed, knowledge = [OpenNode(0.0)], math.inf, None
+            caveats = caveats if ledger.bound else []
         numbers: dict[tuple[type, Decision], int] = {}
         kinds = {kind: name for name, kind in _DECISIONS.items()}
         content = {
@@ -63,14 +68,15 @@ class Checkpoint:
             "plan_source": ledger.plan_source,
             "bound": (ledger.bound or 0.0) * ledger.unit,
             "bound_source": ledger.bound_source,
-            "caveats": [note for note in ledger.notes if note.startswith(_CAVEAT)],
+            "caveats": caveats,
+            "scale": [ledger.unit, ledger.scale.cap if ledger.scale.cap < math.inf else None],
             "closed": closed * ledger.unit if closed < math.inf else None,
             "nodes": [
                 [min(bound * ledger.unit, _HUGE), [numbers.setdefault((type(d), d), len(numbers)) for d in decisions]]
                 for bound, decisions in nodes
             ],
             "decisions": [[kinds[kind], *decision] for kind, decision in numbers],
-            "knowledge": None if self._knowledge is None else _written(self._knowledge),
+            "knowledge": None if knowledge is None else _written(knowledge),
         }
         text = json.dumps(content, separators=(",", ":"), allow_nan=False)
         try:
@@ -82,10 +88,22 @@ class Checkpoint:
 
     def resume(self) -> tuple[Proof, Knowledge | None] | None:
         """Enter the file's plan and bound in the ledger, and return its proof, if there is a file to go on from."""
-        run, ledger = self.run, self.run.ledger
-        if self.path is None or not run.options.resume or not self.path.exists():
+        # A run that has saved, and begins again at another scale of its prices, has no use for the old proof.
+        if self.path is None or not self.run.options.resume or self.run.statistics.checkpoints:
             return None
-        content = self._read()
+        if not self.path.exists():
+            return None
+        try:
+            return self._enter(self._read())
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{self.path}: the checkpoint is damaged: it is not laid out as one") from error
+
+    def _enter(self, content: dict[str, Any]) -> tuple[Proof, Knowledge | None]:
+        run, ledger = self.run, self.run.ledger
+        unit, cap = content["scale"]
+        ledger.rescale(Scale(unit, math.inf if cap is None else cap))
         if solutions := list(map(Solution.model_validate, content["plans"])):
             ledger.offer([Plan.from_solution(run.terminal, solution) for solution in solutions], content["plan_source"])
         for note in content["caveats"]:
@@ -93,8 +111,8 @@ class Checkpoint:
         if content["bound_source"] is not None:
             ledger.raise_bound(content["bound"] / ledger.unit, content["bound_source"])
         decisions = [
-            _DECISIONS[kind](*(tuple(field) if isinstance(field, list) else field for field in fields))
-            for kind, *fields in content["decisions"]
+            _DECISIONS[kind](*(tuple(part) if isinstance(part, list) else part for part in parts))
+            for kind, *parts in content["decisions"]
         ]
         nodes = [OpenNode(bound / ledger.unit, tuple(decisions[k] for k in own)) for bound, own in content["nodes"]]
         proof = Proof(nodes, math.inf if content["closed"] is None else content["closed"] / ledger.unit)
@@ -122,9 +140,6 @@ class Checkpoint:
         return content
 
 
-_HUGE = 1e300  # JSON has no infinity.
-
-
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -137,27 +152,12 @@ def _digests(run: Run) -> dict[str, str]:
         names = own.products, own.berths, own.equipment, own.subareas, own.routes
         outages = [[(o.start, o.end, o.out.tolist()) for o in period] for period in own.outages if any(own.outages)]
         data.update(json.dumps([probability, own.strict, names, outages]).encode())
-        for name in _TABLES:
-            data.update(np.ascontiguousarray(getattr(own, name), dtype="<f8").tobytes())
+        for name in sorted(field.name for field in fields(own)):
+            if isinstance(table := getattr(own, name), np.ndarray):
+                data.update(np.ascontiguousarray(table, dtype="<f8").tobytes())
     rules = run.instance.terminal.rules
     rows = None if rules is None else [*_plain(rules.rows), rules.lower.tolist(), rules.upper.tolist()]
     return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows))}
-
-
-_TABLES = (
-    *(
-        "period_hours",
-        "supply",
-        "demand",
-        "capacity",
-        "available_hours",
-        "waiting_cost",
-        "owed_cost",
-        "changeover_cost",
-    ),
-    *("substitution_cost", "equipment_rate", "route_rate", "route_cost", "route_subarea", "route_berth", "uses"),
-    *("initial_product", "initial_stock"),
-)
 
 
 def _plain(rows: sparse.csr_array) -> list[Any]:

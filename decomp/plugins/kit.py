@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from decomp.api import solve
 from decomp.bnp.components import SEPARATORS
 from decomp.errors import PluginError
-from decomp.plugins.answers import read_cuts
+from decomp.plugins.answers import Fault, read_cuts
 from decomp.plugins.loading import named_plugins
 from decomp.plugins.node import Node
 from formulations.budget import Budget
@@ -24,6 +25,7 @@ from heuristics.timing.fitting import PeriodSequencer, fit
 from instances import NONE, InputError, Instance, Solution, check, generate
 from instances.side_rules import Quantities, verdict_quantities
 from instances.terminal import Floats
+from instances.user_code import describe
 
 _MOST_YARDS = 10_000
 _MOST_CUTS = 25  # So many different cuts are tried on each terminal.
@@ -44,6 +46,8 @@ class SeparatorCheck:
         return self.fault is None
 
     def __str__(self) -> str:
+        if self.fault is None and not self.cuts:
+            return "The separator gave no cut on these terminals, so nothing was tried."
         return self.fault or f"No plan breaks any of the {self.cuts} cuts that were tried."
 
 
@@ -84,7 +88,11 @@ class _Collector:
         self.cuts: dict[bytes, Cuts] = {}
 
     def separate(self, node: Node) -> tuple[()]:
-        for answer in self._separator.separate(node) or ():
+        try:
+            answers = list(self._separator.separate(node) or ())
+        except Exception as error:
+            raise Fault(f"raised {describe(error)}") from error
+        for answer in answers:
             cuts = read_cuts(answer, node.model)
             for k in np.argsort(cuts.upper - cuts.rows @ node._quantities, kind="stable").tolist():
                 cut = cuts[np.array([k])]
@@ -93,18 +101,10 @@ class _Collector:
 
 
 def _tiny_terminals(seed: int) -> Iterator[Instance]:
+    tiny = partial(generate, periods=2, subareas=2, routes=7, same_products=False, surplus=0.3)
     for k in range(8):
-        shape: dict[str, Any] = {
-            "periods": 2,
-            "products": 2 + k % 2,
-            "subareas": 2,
-            "routes": 7,
-            "same_products": False,
-            "surplus": 0.3,
-        }
-        yield generate(
-            seed=seed + k, initial_stock=0.3 * (k % 4 > 1), stock_rule="strict" if k > 5 else "period", **shape
-        )
+        stock = 0.3 * (k % 4 > 1)
+        yield tiny(seed=seed + k, products=2 + k % 2, initial_stock=stock, stock_rule="strict" if k > 5 else "period")
 
 
 def _removed_plan(instance: Instance, cut: Cuts) -> Solution | None:
@@ -113,10 +113,8 @@ def _removed_plan(instance: Instance, cut: Cuts) -> Solution | None:
     if (products + 1) ** (periods * subareas) > _MOST_YARDS:
         raise InputError(f"{instance.name} has more than {_MOST_YARDS:,} yards, which is too many to enumerate")
     # The yard's part of the cut is exact. Only the flows are left to an LP, over a model that offers every allocation.
-    planning, row = (
-        Planning(terminal, yard=np.ones(terminal.capacity.shape, dtype=bool), share_time=True),
-        cut.rows.toarray()[0],
-    )
+    planning = Planning(terminal, yard=np.ones(terminal.capacity.shape, dtype=bool), share_time=True)
+    row = cut.rows.toarray()[0]
     flows = np.where(np.arange(model.size) < model.index["hours"].min(initial=model.size), 0.0, row)
     matrix = planning.model.matrix().relaxed()
     cost = -(flows @ planning.quantities)

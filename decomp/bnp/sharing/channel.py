@@ -42,7 +42,7 @@ class Channel:
             thread.join()
 
     def _read(self, pipe: IO[bytes], closed: Callable[[], None]) -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
+        with suppress(Exception), pipe:  # After a message that cannot be read, the other side counts as gone.
             while True:
                 self._inbox.put(pickle.load(pipe))
         closed()

@@ -52,7 +52,7 @@ class Rounds:
         """Enter the accounts that are back. The nodes of a lost worker are open as they were lent."""
         proof = self.proof
         while self.team.returned:
-            hand, account = self.team.returned.pop()
+            hand, account = self.team.returned.pop(0)
             if hand in proof.lent:
                 self._came_back = True
                 proof.waiting += proof.lent[hand] if account is None else account.nodes

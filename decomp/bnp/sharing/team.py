@@ -29,22 +29,25 @@ class Team:
         """Accounts of loans that have come back, and None for each worker that is lost."""
         self._spare = run.options.threads - 1  # So many processes may still be started.
         self._client: Any = None if run.options.scheduler is None else connect(run.options.scheduler)
-        self._cluster_size, self._cluster_failed = 0, False
+        self._threads, self._cluster_failed = 0, False
         self._guided, self._counted = Budget(0.0), Budget(0.0)
         self._shared: object = None
 
     @property
     def room(self) -> int:
         """How many more workers could be had."""
-        if self._client is None or self._cluster_failed:
-            return self._spare
-        if self._counted.expired():
+        slots = sum(isinstance(hand, ClusterSlot) for hand in self.hands)
+        return self._spare + max(0, self._cluster_size - slots)
+
+    @property
+    def _cluster_size(self) -> int:
+        if self._client is not None and not self._cluster_failed and self._counted.expired():
             try:
-                self._counted, self._cluster_size = Budget(_COUNT_SECONDS), sum(self._client.nthreads().values())
+                self._counted, self._threads = Budget(_COUNT_SECONDS), sum(self._client.nthreads().values())
             except Exception as error:  # Dask raises nothing narrower.
                 self.run.ledger.note(f"The cluster was lost, and the run went on without it: {error!r}.")
-                self._cluster_failed, self._cluster_size = True, 0
-        return self._spare + max(0, self._cluster_size - sum(isinstance(hand, ClusterSlot) for hand in self.hands))
+                self._cluster_failed = True
+        return 0 if self._cluster_failed else self._threads
 
     def start_searcher(self) -> None:
         if self.searcher is None and self._spare:
@@ -68,6 +71,10 @@ class Team:
         for hand in self.hands.copy():
             for kind, content in hand.received():
                 self._handle(hand, kind, content)
+            if isinstance(hand, ClusterSlot) and hand in self.hands and not self._cluster_size:
+                # Dask would keep the loan until a worker joins, which may be never.
+                ledger.note("The cluster had no worker left, so its nodes were taken back.")
+                self._drop(hand)
         if ledger.plans and ledger.plans is not self._shared:
             self._shared = ledger.plans
             for hand in self.hands:
@@ -99,19 +106,18 @@ class Team:
                 ledger.note(note)
             self.run.statistics.add(content.statistics)
             self.returned.append((hand, content))
-            if content.failed:
-                self._drop(hand)
         else:
             ledger.note(f"Another process of the run failed, and the run went on without it: {content}.")
-            self.returned.append((hand, None))
+        if kind == "error" or (kind == "account" and content.failed):
+            self._cluster_failed |= isinstance(hand, ClusterSlot)
             self._drop(hand)
 
     def _drop(self, hand: Hand) -> None:
         if hand in self.hands:
             hand.close()
             self.hands.remove(hand)
+            self.returned.append((hand, None))
             self.searcher = None if hand is self.searcher else self.searcher
-            self._cluster_failed |= isinstance(hand, ClusterSlot)
 
     def _start(self, seed: int | None) -> Process | None:
         self._spare -= 1
