@@ -28,9 +28,8 @@ class HighsMaster:
         self.iterations = 0
         self._cuts = Cuts.none(master.size)
         self._variable_age, self._row_age = np.empty((2, 0), dtype=np.int64)
-        self.update()
+        self.update(priced=False)
         self.add_cuts(master.cuts)
-        self.solver.set(**DUAL_SIMPLEX)
 
     def solve(self, budget: Budget) -> bool:
         """Say whether the LP was solved to its optimum."""
@@ -66,7 +65,6 @@ class HighsMaster:
         if len(variables):
             entries = _pick(master.entries(variables), self.rows)
             self.add_variables(*master.bounds(variables), entries, variables)
-            self.solver.set(**PRIMAL_SIMPLEX)  # New variables leave the solution feasible.
         if len(rows):
             order = np.argsort(self.variables)[np.count_nonzero(self.variables == _EXTRA) :]
             entries = master.entries(self.variables[order])[:, rows].T.tocsr()
@@ -74,6 +72,8 @@ class HighsMaster:
             sides = master.matrix.row_upper[rows], master.matrix.row_lower[rows]
             self.solver.add_rows(sparse.csr_array(terms, shape=(len(rows), len(self.variables))), *sides)
             self._note_rows(rows)
+        if priced:  # Priced variables, and their own rows, leave the solution feasible.
+            self.solver.set(**PRIMAL_SIMPLEX)
 
     def add_variables(
         self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array, positions: Ints | None = None
@@ -87,7 +87,6 @@ class HighsMaster:
     def add_cuts(self, cuts: Cuts) -> None:
         if len(cuts):
             self.solver.add_rows(_pick(cuts.rows, self.variables), cuts.upper)
-            self.solver.set(**DUAL_SIMPLEX)
             self._cuts += cuts
             self._note_rows(np.full(len(cuts), _EXTRA))
 
