@@ -22,6 +22,8 @@ class MasterParameters(_Group):
     """A planning model of more rows has its root solved in HiGHS before SCIP starts."""
     split_tasks: NonNegativeInt = 2000
     """With at most so many possible tasks, every period is split by order from the start."""
+    link_depth: NonNegativeInt = 3
+    """Down to this depth, every overload is searched for. Deeper nodes with a fractional yard try known cliques."""
     link_rounds: PositiveInt = 6
     """A period that was overloaded this often at the root gets the link rows of all its routes."""
 

@@ -65,7 +65,7 @@ class _Separator(_Callback, pyscipopt.Sepa):
         lp = self.tree.lp
         values = lp.values()
         cut = self.generation.cut(lp, values)
-        if self.generation.link(lp, values, thorough=lp.depth == 0):
+        if self.generation.link(lp, values, thorough=lp.depth <= self.tree.run.options.parameters.master.link_depth):
             return {"result": SCIP_RESULT.CONSADDED}
         return {"result": SCIP_RESULT.SEPARATED} if cut else _DID_NOT_FIND
 
