@@ -42,7 +42,7 @@ class Odds(NamedTuple):
 def move(yard: Ints, empty: Bools, odds: Odds, luck: Floats) -> tuple[int, int, int, int, int]:
     """Change the yard in place, and return where: the start and stop of the periods, and three subareas.
 
-    `empty[period, subarea]` says that there is no opening stock. The flow annealing compiles this function, so it
+    `empty[period, subarea]` says that there is no opening stock. `flows/kernels.py` compiles this function, so it
     uses plain loops only.
     """
     periods, subareas, products = odds.passing.shape

@@ -37,4 +37,4 @@ class YardSearch:
 
     def _is_available(self, name: str) -> bool:
         yards = self._yards
-        return name != flows.NAME or (yards.lp.iterations >= _WORTH_LOADING and flows.is_ready(yards.budget.remaining))
+        return name != flows.NAME or (yards.lp.iterations >= _WORTH_LOADING and flows.is_ready(yards.budget))

@@ -14,6 +14,7 @@ from heuristics.yard.annealing import anneal
 from heuristics.yard.flows import kernels
 from heuristics.yard.flows.annealing import anneal_flows
 from heuristics.yard.flows.network import network_of
+from heuristics.yard.flows.simplex import Basis, Scratch
 from heuristics.yard.moves import LUCK, move
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.sub_mips import fix_and_optimise
@@ -101,7 +102,7 @@ def test_the_flows_cost_is_the_lps_after_any_moves_and_below_it_where_rows_are_l
         yards = begun(without_shared_equipment(instance.terminal) if is_network else instance.terminal)
         best, lp = yards.best, yards.lp
         network = network_of(lp, lp.matrix.cost, 2)
-        basis, scratch = kernels.Basis.of(network, best.allocation), kernels.Scratch.of(network, best.allocation)
+        basis, scratch = Basis.of(network, best.allocation), Scratch.of(network, best.allocation)
         costs = np.full(2, kernels.solve(network, basis, scratch))
         for heat in (0.1 * best.cost + 1, 1.0):
             kernels.anneal(network, basis, scratch, best.odds, random.random((200, LUCK)), heat, heat, costs)

@@ -26,7 +26,7 @@ _SIMULATION = "first come, first served"
 _FIRST_YARD = "first yard"
 _MIX = "master's columns"
 _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
-_LIKELY_GAP = 0.03  # This stands in for the gap between the best yard and a bound, while there is no bound.
+_LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
 _STEP_ITERATIONS = 5  # Every step counts as this much at least, so that a caller's turn always ends.
 _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
 
@@ -46,7 +46,7 @@ class PlanSearch:
         self._mix: tuple[Ints, Sequence[Mixed]] | None = None
         self._seen: Plan | None = None  # This is the ledger's last plan whose yard has been visited.
         self._plans_yard_cost = 0.0  # This is the LP's cost for that yard.
-        self._fits, self._owed_to_fitting = 0, 0.0
+        self._fits, self._least_fitted, self._owed_to_fitting = 0, math.inf, 0.0
         self._searching, self._fitting = self._search(), self._fit()
 
     @property
@@ -58,8 +58,7 @@ class PlanSearch:
     def yards(self) -> Yards:
         """The whole horizon's LP is built only when it is needed, which `begin` seldom makes it."""
         if self._yards is None:
-            budget = self.run.budget
-            self._yards = Yards(FixedYard(self.run.terminal), lambda lp: self._fitter.tighten(lp, budget), budget)
+            self._yards = Yards(FixedYard(self.run.terminal), self._tighten, self.run.budget)
         return self._yards
 
     def begin(self) -> None:
@@ -115,6 +114,19 @@ class PlanSearch:
             if not share:  # Nothing is saved up while there is nothing to fit, but a debt is paid off.
                 self._owed_to_fitting = min(0.0, self._owed_to_fitting + self.parameters.fitting_share[0] * spent)
 
+    def _tighten(self, lp: FixedYard) -> bool:
+        """The effort of finding rows moves to the LP's count, by which the neighbourhoods take turns."""
+        began = self._fitter.iterations
+        found = self._fitter.tighten(lp, self.run.budget)
+        lp.iterations += self._fitter.iterations - began
+        self._other_iterations -= self._fitter.iterations - began
+        return found
+
+    @property
+    def _plan_cost(self) -> float:
+        """The best plan's cost as the LPs see it. The ledger's is higher if the plan pays a price that they cap."""
+        return min(self.run.ledger.cost, self._least_fitted)
+
     def _yard_source(self) -> str:
         """What found the best plan's yard. With other tasks, a plan is no longer first come, first served."""
         source = str(self.run.ledger.plan_source)
@@ -163,14 +175,14 @@ class PlanSearch:
 
     def _fitting_share(self) -> float:
         """Fitting gets its share of the gap, which is what the best plan costs above the best yard's LP."""
-        ledger, ideal = self.run.ledger, self.yards.cost
+        ledger, cost, ideal = self.run.ledger, self._plan_cost, self.yards.cost
         least, most = self.parameters.fitting_share
-        if ideal >= ledger.cost * (1 - _CLOSE):
+        if ideal >= cost * (1 - _CLOSE):
             return 0.0
         if ledger.plan is None:
             return most
-        bound = min(ledger.bound or ideal * (1 - _LIKELY_GAP), ideal)
-        return min(max((ledger.cost - ideal) / (ledger.cost - max(bound, ideal * (1 - _LIKELY_GAP))), least), most)
+        bound = min(max(ledger.bound or 0.0, ideal * (1 - _LIKELY_GAP)), ideal)
+        return min(max((cost - ideal) / (cost - bound), least), most)
 
     def _fit(self) -> Iterator[None]:
         """Fitting the best yard anew takes turns with local search on the best plan, and with the master's mix."""
@@ -203,12 +215,14 @@ class PlanSearch:
             self._fits += 1
             if yards.best is yard:
                 yards.price_again()
+                if yards.cost > self._plans_yard_cost * (1 + _CLOSE):  # The best plan's yard may be the best again.
+                    self._seen = None
             effort = effort + 1 if (yards.incumbent.allocation == yard.allocation).all() else 1
             yield
 
     def _is_outdated(self, yard_cost: float) -> bool:
         """Whether the best yard promises to save more than fitting a yard of this cost any better could."""
-        return yard_cost - self.yards.cost > self.run.ledger.cost - yard_cost
+        return yard_cost - self.yards.cost > self._plan_cost - yard_cost
 
     def _fit_mix(self) -> None:
         assert self._mix is not None
@@ -222,4 +236,4 @@ class PlanSearch:
         if timed.cost < ledger.cost:
             self._other_iterations += 10 + len(timed.plan.hours) // 3
             if ledger.offer(timed.plan, source):
-                self._seen, self._plans_yard_cost = ledger.plan, yard_cost
+                self._seen, self._plans_yard_cost, self._least_fitted = ledger.plan, yard_cost, timed.cost

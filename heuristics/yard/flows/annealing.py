@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from formulations.budget import Budget
 from heuristics.compiling.compiler import Compiler
 from heuristics.yard.annealing import temperatures
 from heuristics.yard.flows.network import network_of
@@ -24,12 +25,12 @@ _ENOUGH = 15  # A cycle is as hot as the parameters say if the one before had th
 _LONGER = 2  # A burst takes at least this many times as long as the LP after the last one did.
 _LOOKS = 38_000  # The kernels look at about this many arcs and nodes in the time of a simplex iteration.
 _BATCH = 100  # There is a pause after this many moves.
-_TOLL = 60  # An old arc's first toll is this many times the cycle's last temperature.
+_TOLL = 60  # An old arc's first toll is about this many times the cycle's last temperature.
 
 
-def is_ready(seconds: float) -> bool:
+def is_ready(budget: Budget) -> bool:
     """Whether the kernels are compiled. With no deadline this waits, or the search would depend on Numba's cache."""
-    while not compiler.ready(seconds) and seconds == math.inf:
+    while not compiler.ready(budget.remaining) and budget.remaining == math.inf:
         time.sleep(0.02)
     return compiler.loaded
 
@@ -40,7 +41,10 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
     One LP's duals make its own bottlenecks dear and all other equipment free, so a search at those prices crowds
     onto the rest. The network is therefore priced by a running mean over the yards that the search comes by.
     """
-    from heuristics.yard.flows import kernels  # Importing Numba takes time, which a short run should not spend.
+    from heuristics.yard.flows import (
+        kernels,
+        simplex,
+    )  # Importing Numba takes time, which a short run should not spend.
 
     lp, prices, moves, overhead = yards.lp, yards.incumbent.congested_costs, 0, yards.lp.iterations // 8
     near = lp.terminal.periods if parameters.window is None else (parameters.window - 1) // 2
@@ -53,15 +57,14 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
         moves = 0
         for heat in heats:
             network = network_of(lp, prices, near)
-            basis = kernels.Basis.of(network, current.allocation)
-            scratch = kernels.Scratch.of(network, current.allocation)
+            basis = simplex.Basis.of(network, current.allocation)
+            scratch = simplex.Scratch.of(network, current.allocation)
             costs = np.full(2, kernels.solve(network, basis, scratch))
             spent = scratch.effort[0] = 0
             lp.iterations += 20 + len(network.arcs) // 25
             while costs[0] < math.inf and spent < max(parameters.burst, _LONGER * overhead):
-                kernels.anneal(
-                    network, basis, scratch, current.odds, random.random((_BATCH, LUCK)), heat, toll + 2 * heat, costs
-                )
+                luck = random.random((_BATCH, LUCK))
+                kernels.anneal(network, basis, scratch, current.odds, luck, heat, toll + 2 * heat, costs)
                 effort, scratch.effort[0] = 1 + int(scratch.effort[0]) // _LOOKS, 0
                 lp.iterations, spent, moves = lp.iterations + effort, spent + effort, moves + _BATCH
                 yield

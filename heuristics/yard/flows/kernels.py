@@ -1,66 +1,34 @@
-"""The compiled part of flow annealing: a network simplex method that follows the yard from move to move.
+"""The compiled part of flow annealing: the flow follows the yard from move to move.
 
 When an allocation changes, its arcs are replaced. An old arc that carries ore moves to a spare place, at a cost that
-makes the simplex method empty it. If it was in the basis tree, arc 0, which has no capacity, stands in for it there.
+makes the simplex method empty it.
+
+Numba's cache watches only this file. After a change to `moves.py` or `simplex.py`, save this one again too.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from heuristics.compiling.jit import kernel, subroutine
 from heuristics.yard import moves
-from heuristics.yard.flows.network import BARRED, CAPACITY, COST, HEAD, ROOT, TAIL, Network
-from instances.terminal import NONE, Bools, Floats, Ints
+from heuristics.yard.flows.network import BARRED, CAPACITY, COST, Network
+from heuristics.yard.flows.simplex import Basis, Scratch, copy_basis, copy_rows, leave_tree, optimise
+from instances.terminal import NONE, Floats, Ints
 
-_PARENT, _ARC, _DEPTH, _CHILD, _NEXT, _PREVIOUS = range(6)  # _ARC joins a node to its parent; siblings form a list.
 _move = subroutine(moves.move)
-
-
-class Basis(NamedTuple):
-    flow: Ints  # [arc]
-    potential: Ints  # [node]
-    tree: np.ndarray  # [node, field]
-    yard: Ints  # [period, subarea]
-
-    @classmethod
-    def of(cls, network: Network, yard: Ints) -> "Basis":
-        """Every node hangs from the root, and the only flow is on barred arcs."""
-        nodes = len(network.period_of)
-        tree = np.zeros((nodes, 6), dtype=np.int32)
-        tree[:, _DEPTH], tree[:, _CHILD] = 1, NONE
-        tree[:, _NEXT], tree[:, _PREVIOUS] = np.arange(1, nodes + 1), np.arange(-1, nodes - 1)
-        tree[-1, _NEXT] = tree[1, _PREVIOUS] = NONE
-        tree[ROOT] = NONE, 0, 0, 1, NONE, NONE
-        flow = network.arcs[:, CAPACITY] * (network.arcs[:, COST] == BARRED)
-        return cls(flow, np.zeros(nodes, dtype=np.int64), tree, yard.copy())
-
-
-class Scratch(NamedTuple):
-    saved: Basis  # before the move that is being tried
-    stale: Bools  # [period]: some arc of it may be worth entering
-    empty: Bools  # [period, subarea]: no opening stock
-    best: Ints  # [period, subarea]
-    effort: Ints  # [1]: arcs and nodes looked at
-
-    @classmethod
-    def of(cls, network: Network, yard: Ints) -> "Scratch":
-        flags = np.ones(len(yard), dtype=bool), np.zeros(yard.shape, dtype=bool)
-        return cls(Basis.of(network, yard), *flags, yard.copy(), np.zeros(1, dtype=np.int64))
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them, for the types that a search gives them."""
-    ints, floats = (np.zeros((1, 1), dtype=np.int64), np.zeros((1, 1)))
+    ints, floats = np.zeros((1, 1), dtype=np.int64), np.zeros((1, 1))
     two = np.ones(2, dtype=np.int64)
     tables = ints[None], np.zeros((1, 1, 1, 2, 4), dtype=np.int64), ints[0], ints[0], floats[None, None]
     network = Network(np.zeros((1, 4), dtype=np.int64), two, two - 1, *tables, 1.0, 1)
     basis, scratch = Basis.of(network, ints), Scratch.of(network, ints)
     solve(network, basis, scratch)
-    anneal(
-        network, basis, scratch, moves.Odds(floats[0], floats[None], floats[None]), floats[:0], 1.0, 1.0, np.zeros(2)
-    )
+    odds = moves.Odds(floats[0], floats[None], floats[None])
+    anneal(network, basis, scratch, odds, floats[:0], 1.0, 1.0, np.zeros(2))
 
 
 @kernel
@@ -105,9 +73,9 @@ def anneal(
             costs[0] = _accept(network, basis, scratch)
             if costs[0] < costs[1]:
                 costs[1] = costs[0]
-                _copy_rows(yard, scratch.best)
+                copy_rows(yard, scratch.best)
         else:
-            _copy(saved, basis)
+            copy_basis(saved, basis)
             for t in range(max(start - 1, 0), stop):
                 for s in (a, b, c):
                     for slot in range(network.slots.shape[2]):
@@ -127,8 +95,8 @@ def _changeover(network: Network, yard: Ints, t: int, s: int) -> float:
 def _accept(network: Network, basis: Basis, scratch: Scratch) -> float:
     """Make the flow optimal in all periods, save it, and return its cost: infinite if a barred arc is in use."""
     arcs, cost = network.arcs, 0.0
-    _optimise(network, basis, scratch, np.int64(0), len(basis.yard), network.first_arc[-1])
-    _copy(basis, scratch.saved)
+    optimise(network, basis, scratch, np.int64(0), len(basis.yard), network.first_arc[-1])
+    copy_basis(basis, scratch.saved)
     for arc in range(network.first_arc[-1]):
         if basis.flow[arc]:
             cost += math.inf if arcs[arc, COST] == BARRED else basis.flow[arc] * network.money * arcs[arc, COST]
@@ -137,23 +105,6 @@ def _accept(network: Network, basis: Basis, scratch: Scratch) -> float:
             scratch.empty[t, s] = not (basis.flow[network.slots[t - 1, s, 0]] if t else network.has_first_pile[s])
             cost += _changeover(network, basis.yard, t, s)
     return cost
-
-
-@subroutine
-def _copy(source: Basis, target: Basis) -> None:
-    for arc in range(len(source.flow)):
-        target.flow[arc] = source.flow[arc]
-    for node in range(len(source.potential)):
-        target.potential[node] = source.potential[node]
-    _copy_rows(source.tree, target.tree)
-    _copy_rows(source.yard, target.yard)
-
-
-@subroutine
-def _copy_rows(source: Ints, target: Ints) -> None:
-    flat_source, flat_target = source.reshape(source.size), target.reshape(target.size)
-    for k in range(source.size):
-        flat_target[k] = flat_source[k]
 
 
 @subroutine
@@ -180,7 +131,7 @@ def _allocate(network: Network, basis: Basis, scratch: Scratch, start: int, stop
                 same &= arcs[arc, field] == network.choices[t, s, slot, product, field]
             if same:
                 continue
-            _leave_tree(network, basis, arc)
+            leave_tree(network, basis, arc)
             if flow[arc]:
                 for field in range(4):
                     arcs[spare, field] = arcs[arc, field]
@@ -214,128 +165,7 @@ def _reroute(
         for arc in range(first, spare):
             arcs[arc, CAPACITY] = basis.flow[arc]
             arcs[arc, COST] += int(step)
-        rise += (ore * int(step) + _optimise(network, basis, scratch, start, stop, spare)) * network.money
+        rise += (ore * int(step) + optimise(network, basis, scratch, start, stop, spare)) * network.money
         if rise > allowed:
             break
     return False
-
-
-@subroutine
-def _optimise(network: Network, basis: Basis, scratch: Scratch, start: int, stop: int, spare: int) -> float:
-    """Pivot until no arc of these periods, or in a spare place, is worth entering. Returns the change in cost."""
-    arcs, first, stale, change = network.arcs, network.first_arc, scratch.stale, 0.0
-    for _ in range(20 * len(arcs)):  # Degenerate pivots could otherwise cycle.
-        optimal = True
-        for t in range(start, stop + 1):  # The spare places come last.
-            if stale[t] if t < stop else optimal:
-                low, high = (first[t], first[t + 1]) if t < stop else (first[-1], spare)
-                entering = _entering(arcs, basis.flow, basis.potential, low, high)
-                scratch.effort[0] += high - low
-                if entering:
-                    change += _pivot(network, basis, scratch, entering)
-                    optimal = False
-                elif t < stop:
-                    stale[t] = False
-        if optimal:
-            break
-    for arc in range(first[-1], spare):
-        _leave_tree(network, basis, arc)
-    return change
-
-
-@subroutine
-def _leave_tree(network: Network, basis: Basis, arc: int) -> None:
-    for node in (network.arcs[arc, TAIL], network.arcs[arc, HEAD]):
-        if basis.tree[node, _ARC] == arc:
-            basis.tree[node, _ARC] = 0
-
-
-@subroutine
-def _entering(arcs: Ints, flow: Ints, potential: Ints, first: int, stop: int) -> int:
-    """Of these arcs, the one whose flow gains most by changing, or 0."""
-    entering, most = 0, 0
-    for k in range(first, stop):
-        arc = np.uint64(k)  # An unsigned index needs no test for counting from the end.
-        reduced = arcs[arc, COST] + potential[np.uint64(arcs[arc, TAIL])] - potential[np.uint64(arcs[arc, HEAD])]
-        gain = max(reduced * (flow[arc] > 0), -reduced * (flow[arc] < arcs[arc, CAPACITY]))
-        if gain > most:
-            entering, most = k, gain
-    return entering
-
-
-@subroutine
-def _pivot(network: Network, basis: Basis, scratch: Scratch, entering: int) -> float:
-    """Bring an arc into the basis, and return the change in cost."""
-    arcs, flow, potential, tree = network.arcs, basis.flow, basis.potential, basis.tree
-    tail, head = arcs[entering, TAIL], arcs[entering, HEAD]
-    reduced = arcs[entering, COST] + potential[tail] - potential[head]
-    source, sink = (tail, head) if reduced < 0 else (head, tail)
-
-    # Ore goes from the source to the sink, up the tree to where their paths meet, and down to the source again.
-    # Of the arcs that block it, the last one after that meeting point leaves, which keeps degenerate pivots few.
-    amount = arcs[entering, CAPACITY] - flow[entering] if reduced < 0 else flow[entering]
-    leaving, on_way_up = NONE, False
-    down, up = source, sink
-    while down != up:
-        rising = tree[up, _DEPTH] > tree[down, _DEPTH]
-        node = up if rising else down
-        arc = tree[node, _ARC]
-        room = arcs[arc, CAPACITY] - flow[arc] if (arcs[arc, TAIL] == node) == rising else flow[arc]
-        if room < amount or (room == amount and rising):
-            amount, leaving, on_way_up = room, node, rising
-        if rising:
-            up = tree[up, _PARENT]
-        else:
-            down = tree[down, _PARENT]
-    if amount:
-        flow[entering] += amount if reduced < 0 else -amount
-        for end, step in ((sink, amount), (source, -amount)):
-            node = end
-            while node != up:
-                flow[tree[node, _ARC]] += step if arcs[tree[node, _ARC], TAIL] == node else -step
-                node = tree[node, _PARENT]
-    if leaving == NONE:
-        return -abs(float(reduced)) * amount
-
-    # The subtree below the leaving arc is turned round, and hung from the entering one.
-    top, parent = (sink, source) if on_way_up else (source, sink)
-    node, arc = top, entering
-    while True:
-        old_parent, old_arc = tree[node, _PARENT], tree[node, _ARC]
-        _hang(tree, node, parent, arc)
-        if node == leaving:
-            break
-        node, parent, arc = old_parent, node, old_arc
-    node, shift, count = top, reduced if top == head else -reduced, 0
-    while True:
-        potential[node] += shift
-        tree[node, _DEPTH] = tree[tree[node, _PARENT], _DEPTH] + 1
-        period = network.period_of[node]
-        scratch.stale[period] = scratch.stale[max(period - 1, 0)] = True
-        count += 1
-        if tree[node, _CHILD] != NONE:
-            node = tree[node, _CHILD]
-            continue
-        while node != top and tree[node, _NEXT] == NONE:
-            node = tree[node, _PARENT]
-        if node == top:
-            break
-        node = tree[node, _NEXT]
-    scratch.effort[0] += 100 + 6 * count
-    return -abs(float(reduced)) * amount
-
-
-@subroutine
-def _hang(tree: Ints, node: int, parent: int, arc: int) -> None:
-    following, previous = tree[node, _NEXT], tree[node, _PREVIOUS]
-    if previous == NONE:
-        tree[tree[node, _PARENT], _CHILD] = following
-    else:
-        tree[previous, _NEXT] = following
-    if following != NONE:
-        tree[following, _PREVIOUS] = previous
-    following = tree[parent, _CHILD]
-    tree[node, _PARENT], tree[node, _ARC], tree[node, _NEXT], tree[node, _PREVIOUS] = parent, arc, following, NONE
-    tree[parent, _CHILD] = node
-    if following != NONE:
-        tree[following, _PREVIOUS] = node
