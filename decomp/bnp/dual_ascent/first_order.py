@@ -17,6 +17,7 @@ _STEP = 0.998  # of the longest step that converges
 _EQUILIBRATIONS = 4
 _ITERATIONS = 200  # in a round
 _ACTIVE = 0.5  # the share of the variables, by reduced cost, that a round may move
+_LEAST_ACTIVE = 50_000  # variables; holding some back saves little below this, and can stall a round
 _FIRST_WEIGHT = 0.005  # of a typical price
 _WEIGHTS = 0.01, 1e5  # the range of the weight, as multiples of the first
 _LEAN = 0.5  # a weight below the balanced one keeps the duals nearer to feasible, which a bound needs most
@@ -50,7 +51,8 @@ class FirstOrder:
         matrix, values, duals = self.matrix, self.values, self.duals
         reduced, activity = matrix.cost - duals @ matrix.rows, matrix.rows @ values
         promise = np.where(values > matrix.lower, 0.0, reduced * self._scale)
-        free = np.flatnonzero(promise <= max(0.0, np.quantile(promise, _ACTIVE)))
+        share = min(1.0, max(_ACTIVE, _LEAST_ACTIVE / len(values)))
+        free = np.flatnonzero(promise <= max(0.0, np.quantile(promise, share)))
         rows = self._scaled[:, free]
         broken = (activity < matrix.row_lower) | (activity > matrix.row_upper)
         live = np.flatnonzero((np.diff(rows.indptr) > 0) | broken | (duals != 0))
