@@ -87,7 +87,7 @@ def short_shifts(model):
     yield model.hours.sum(axis=(1, 2)) <= model.terminal.period_hours / 2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_outages_and_side_rules_raise_the_bound_no_further_than_the_optimum(seed):
     plain = draw_terminal(seed)
     ruled = everything_out(plain).with_rules(SideRules.of(plain.terminal, load_rules([short_shifts])))
