@@ -87,11 +87,12 @@ def short_shifts(model):
     yield model.hours.sum(axis=(1, 2)) <= model.terminal.period_hours / 2
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4])
-def test_outages_and_side_rules_raise_the_bound_no_further_than_the_optimum(seed):
+@pytest.mark.parametrize("seed", range(5))
+def test_under_outages_and_side_rules_the_bound_meets_the_optimum_of_tiny_terminals(seed):
     plain = draw_terminal(seed)
     ruled = everything_out(plain).with_rules(SideRules.of(plain.terminal, load_rules([short_shifts])))
-    assert climb(plain)[0] < climb(ruled)[0] <= solve(ruled, threads=1, without=["dual-ascent"]).objective * (1 + 1e-9)
+    optimum = solve(ruled, threads=1, without=["dual-ascent"]).objective
+    assert optimum * (1 - 1e-3) <= climb(ruled)[0] <= optimum * (1 + 1e-9)
 
 
 def test_one_scenarios_outages_are_no_part_of_a_bound_for_all():
