@@ -29,12 +29,18 @@ def solve(
     """Plan a terminal with "bnp", "original", "micro" or "hierarchical".
 
     Args:
+        instance: the terminal, as `read_instance` or `generate` gives it.
+        method: branch-and-price, or one of the three methods of Menezes and Mateus.
         callback: gets a `Progress` at each iteration, node, bound and plan, and stops the run by returning True.
         progress: show progress on standard error.
+
+    Keyword Args:
         time_limit: seconds for the whole run. Default: none.
         gap: the relative gap at which a plan counts as optimal. Default: 1e-4.
-        node_limit, root_only: stop the tree early.
-        seed, threads: with `threads=1` and no time limit, a seed repeats a run. Default: 0 and 2.
+        node_limit: stop after so many nodes.
+        root_only: stop after the root.
+        seed: with one thread and no time limit, it repeats a run. Default: 0.
+        threads: cores to use. Default: 2.
         warm_start: "auto", "none", the name of a method, a `Solution`, or the path of one.
         rules: side rules, as functions or as "file.py:name". Every method obeys them.
         pricers, stabiliser, separators, branching, heuristics: for "bnp", its plug-ins. See `decomp.plugins`.

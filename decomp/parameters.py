@@ -36,7 +36,7 @@ class PricingParameters(_Group):
     piles_per_round: Share = 0.05
     """The share of the subareas in which a product may gain a pile, and two at least."""
     bound_interval: NonNegativeInt = 10
-    """At every so many iterations of the root, the exact pricer runs for the Lagrangian bound. 0 is never."""
+    """At every so many iterations, the exact pricer runs for the Lagrangian bound. 0 is never."""
     mispricings: PositiveInt = 5
     """After so many mispricings in a row, the true duals are priced."""
     column_age: PositiveInt = 15
@@ -49,7 +49,9 @@ class SeparationParameters(_Group):
     """Rounds of cuts and link rows."""
 
     root_rounds: NonNegativeInt = 50
+    """The most rounds of cuts at the root."""
     node_rounds: NonNegativeInt = 3
+    """The most rounds of cuts and link rows at any other node."""
     tailing_off: Share = 1e-5
     """Three rounds in a row that each raise the root by less than this share are the last."""
     cut_age: PositiveInt = 10
@@ -71,7 +73,7 @@ class SharingParameters(_Group):
     patience: Share = 0.3
     """It does so once no notably better plan has come for this share of the run."""
     least_seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0
-    """The shortest round."""
+    """The shortest round, in seconds."""
     setup_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 4.0
     """A round also lasts this many times as long as a new tree takes over its first node."""
     round_share: Share = 0.3

@@ -65,23 +65,40 @@ class Terminal:
     subareas: tuple[str, ...]
     routes: tuple[str, ...]
     strict: bool
-    period_hours: Floats  # [period]
-    supply: Floats  # [period, product]
-    demand: Floats  # [period, berth, product]
-    capacity: Floats  # [period, subarea, product]
-    available_hours: Floats  # [period, equipment]
-    waiting_cost: Floats  # [period, product]
-    owed_cost: Floats  # [period, berth, product]
-    changeover_cost: Floats  # [period, subarea, from, to]; the last `to`, which NONE indexes, is no product
-    substitution_cost: Floats  # [ordered, product]; infinite where not allowed
-    equipment_rate: Floats  # [equipment]
-    route_rate: Floats  # [route]
-    route_cost: Floats  # [route]
-    route_subarea: Ints  # [route]
-    route_berth: Ints  # [route]
-    uses: Bools  # [route, equipment]
-    initial_product: Ints  # [subarea]
-    initial_stock: Floats  # [subarea]
+    period_hours: Floats
+    """[period]: its length."""
+    supply: Floats
+    """[period, product]: tonnes arriving by train."""
+    demand: Floats
+    """[period, berth, product]: tonnes newly ordered."""
+    capacity: Floats
+    """[period, subarea, product]: room, in tonnes."""
+    available_hours: Floats
+    """[period, equipment]: hours in service."""
+    waiting_cost: Floats
+    """[period, product]: per tonne at reception at the period's end."""
+    owed_cost: Floats
+    """[period, berth, product]: per tonne owed at the period's end."""
+    changeover_cost: Floats
+    """[period, subarea, from, to]: per changeover. The last `to`, which -1 indexes, is no product."""
+    substitution_cost: Floats
+    """[ordered, product]: per tonne, and infinite where not allowed."""
+    equipment_rate: Floats
+    """[equipment]: tonnes per hour."""
+    route_rate: Floats
+    """[route]: tonnes per hour."""
+    route_cost: Floats
+    """[route]: per tonne moved."""
+    route_subarea: Ints
+    """[route]: its subarea, or -1 for a direct route."""
+    route_berth: Ints
+    """[route]: its berth, or -1 for a stacking route."""
+    uses: Bools
+    """[route, equipment]: whether the route runs on that piece."""
+    initial_product: Ints
+    """[subarea]: its product before the first period, or -1."""
+    initial_stock: Floats
+    """[subarea]: its tonnes before the first period."""
     outages: tuple[tuple[Stretch, ...], ...] = ()
     """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
     rules: SideRules | None = None

@@ -6,12 +6,16 @@ each `$ ppsfp ...` or `$ python ...` line is run, and must exit with 0 or with t
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from decomp.options import Options
+from decomp.statistics import Statistics
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -72,3 +76,30 @@ def test_links_lead_to_files_of_the_project(page):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_generated_parts_are_fresh():
+    refreshed = runpy.run_path(str(ROOT / "docs" / "refresh.py"))["refreshed"]
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    assert [name for name, text in texts.items() if refreshed(text) != text] == [], "run python docs/refresh.py"
+    assert "stale" not in refreshed("<!-- generated: parameters -->\nstale\n<!-- end -->")
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [("python.md", Options.model_fields), ("experiments.md", vars(Statistics()))],
+    ids=["options", "statistics"],
+)
+def test_every_field_is_described(page, names):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    assert [name for name in names if not name.startswith("_") and not re.search(rf"`{name}[`\[]", text)] == []
+
+
+def test_the_readme_links_every_page():
+    text = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
+def test_the_map_of_the_code_names_files_that_exist():
+    paths = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs" / "code.md").read_text(encoding="utf-8"))
+    assert [path for path in paths if path != "site/" and not (ROOT / path).exists()] == []

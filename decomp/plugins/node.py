@@ -21,12 +21,19 @@ class Values(NamedTuple):
     """A number for each entry of the arrays that a side rule sees, in the instance's units."""
 
     held: Floats
+    """[period, subarea, product]: the share of the subarea that is allocated to the product."""
     changeovers: Floats
+    """[period, subarea]: the share whose product of the period before does not stay on."""
     hours: Floats
+    """[period, route, product]: the hours run."""
     tonnes: Floats
+    """[period, route, product]: the tonnes carried."""
     stock: Floats
+    """[period, subarea, product]: tonnes in the yard at the period's end."""
     waiting: Floats
+    """[period, product]: tonnes at reception at the period's end."""
     owed: Floats
+    """[period, berth, product]: tonnes ordered and not loaded at the period's end."""
 
 
 class WeightedColumn(NamedTuple):
@@ -48,6 +55,7 @@ class Pseudocosts:
     gain: Floats
     """The sum of the rises of the LP's value, each divided by how far the allocation had to move."""
     count: Floats
+    """How many rises that sum has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +66,9 @@ class Node:
     model: Quantities
     """The arrays to write cuts and branches with, as in a side rule."""
     depth: int
+    """0 at the root."""
     objective: float
-    """The LP's value."""
+    """The LP's value. Like every cost here, it is in the working terminal's money."""
     incumbent_cost: float
     """The best plan's cost. It is infinite while there is none."""
     incumbent_yard: Ints | None
