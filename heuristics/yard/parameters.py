@@ -17,10 +17,10 @@ class SearchParameters:
     """How much longer each cycle is than the one before."""
     burst: int = 600
     """The least effort of flow annealing between two LPs, which check its yard and correct its prices."""
-    price_weight: float = 0.25
-    """The weight of the latest LP in the running mean of those prices."""
+    price_weight: float = 0.08
+    """The least weight of the latest LP in the running mean of those prices."""
     window: int | None = 8
-    """The most periods that a sub-MIP spans, and about as many as a flow is rerouted in. None means all of them."""
+    """The most periods that the first sub-MIPs span, and about as many as a flow is rerouted in. None means all."""
     free_allocations: int = 60
     """How many allocations the first sub-MIP may choose. Later ones grow or shrink, to stay quick."""
     nodes: int = 30

@@ -34,7 +34,10 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
     periods, period_of = lp.terminal.periods, _periods_of_variables(lp)
     while True:
         best = yards.incumbent
-        length = min(periods, int(random.integers(2, parameters.window + 1))) if parameters.window else periods
+        length = periods
+        if parameters.window is not None:  # Where large sub-MIPs have proved easy, their windows grow too.
+            longest = round(parameters.window * max(1.0, size / (3 * parameters.free_allocations)))
+            length = min(periods, int(random.integers(2, longest + 1)))
         start = int(np.clip(random.integers(1 - length, periods), 0, periods - length))
         span = slice(start, start + length)
         offered = np.zeros(lp.planning.held.shape, dtype=bool)

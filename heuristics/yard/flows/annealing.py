@@ -48,6 +48,7 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
 
     lp, prices, moves, overhead = yards.lp, yards.incumbent.congested_costs, 0, yards.lp.iterations // 8
     near = lp.terminal.periods if parameters.window is None else (parameters.window - 1) // 2
+    priced = count(2)  # This counts the LPs whose prices are in the mean.
     for cycle in count():
         current = yards.incumbent
         heats = temperatures(current, round(_FIRST_CYCLE * parameters.growth**cycle), random, parameters)
@@ -72,7 +73,7 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
             found = yards.visit(basis.yard.copy(), NAME)
             overhead = lp.iterations - began
             if found is not None:
-                prices = prices + parameters.price_weight * (found.congested_costs - prices)
+                prices = prices + max(parameters.price_weight, 1 / next(priced)) * (found.congested_costs - prices)
                 # The burst's best yard is worth an LP if it is likely to be the best of all.
                 if costs[1] < costs[0] and yards.best is not found and found.cost - costs[0] + costs[1] < yards.cost:
                     yards.visit(scratch.best.copy(), NAME, yards.cost)
