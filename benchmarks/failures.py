@@ -1,6 +1,6 @@
-"""Times a replan and a stress test, on the project's instance 13 or on a given file.
+"""Times a replan, a stress test and a hedge, on the project's instance 13 or on a given file.
 
-python benchmarks/failures.py [INSTANCE] [--scenarios 100] [--jobs N] [--plan FILE]
+python benchmarks/failures.py [INSTANCE] [--scenarios 100] [--jobs N] [--plan FILE] [--hedged 10] [--seconds 300]
 """
 
 import argparse
@@ -8,7 +8,7 @@ import os
 import time
 
 from decomp import solve
-from decomp.failures import draw_scenarios, replan, stress
+from decomp.failures import draw_scenarios, hedge, replan, stress
 from instances import paper_instance, read_instance, read_solution
 
 
@@ -50,6 +50,8 @@ def main():
     parser.add_argument("--mtbf", type=float, default=500)
     parser.add_argument("--mttr", type=float, default=4)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--hedged", type=int, default=10, help="scenarios to hedge among")
+    parser.add_argument("--seconds", type=float, default=300, help="for the hedge")
     given = parser.parse_args()
     instance = read_instance(given.instance) if given.instance else paper_instance(13)
     plan = read_solution(given.plan, instance) if given.plan else solve(instance, time_limit=30).solution
@@ -59,6 +61,8 @@ def main():
     time_replan(instance, plan)
     for keep_yard in (False, True):
         time_stress(instance, plan, scenarios, given.jobs, keep_yard)
+    few = draw_scenarios(instance, given.hedged, mtbf=given.mtbf, mttr=given.mttr, seed=1)
+    print(f"hedge of {given.hedged} scenarios:\n{hedge(instance, few, time_limit=given.seconds, warm_start=plan)}")
 
 
 if __name__ == "__main__":

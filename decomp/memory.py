@@ -18,17 +18,19 @@ _SETTING = "PPSFP_MEMORY_GB"
 _BYTES_PER_VARIABLE = 1_700
 
 
-def refuse_if_too_large(instance: Instance, method: str = "bnp") -> None:
+def refuse_if_too_large(instance: Instance, method: str = "bnp", scenarios: int = 1) -> None:
     """Raise an InputError, with the estimate, if the method would need more memory than this process may take."""
     limit = memory_limit()
     needed = _table_bytes(instance)
     if needed <= limit:  # or else even counting the variables could fail
         variables = _variables_by_period(instance.terminal)
-        needed += _BYTES_PER_VARIABLE * float(variables.max() if method == "hierarchical" else variables.sum())
+        count = variables.max() if method == "hierarchical" else variables.sum()
+        needed += _BYTES_PER_VARIABLE * float(count) * scenarios
     if needed > limit:
         raise InputError(
             f"{instance}: method {method} would need about {needed / 1e9:,.1f} GB of memory, and there are "
-            f"{limit / 1e9:,.1f} GB. Plan fewer periods, products or routes at a time, or set {_SETTING} to try anyway."
+            f"{limit / 1e9:,.1f} GB. Plan fewer {'scenarios, ' * (scenarios > 1)}periods, products or routes "
+            f"at a time, or set {_SETTING} to try anyway."
         )
 
 

@@ -14,6 +14,7 @@ from instances.schema.consistency import Document, bad_outages, dangling_names, 
 from instances.schema.fields import Amount, Finite, MistakesFound, Record, Title
 from instances.schema.rows import Outage
 from instances.solution import Solution, Status
+from instances.tolerances import money_format
 
 _ROUNDING = 1e-6  # of a probability that was typed
 
@@ -65,9 +66,13 @@ class Hedged(Record):
     objective: Finite | None = None
     bound: Finite | None = None
     foresight: Finite | None = None
-    """The expected cost if each scenario has a yard of its own."""
+    """The expected cost if each scenario has a yard of its own, by the best plans found. It is no bound."""
+    foresight_bound: Finite | None = None
+    """A proven lower bound on that cost, and so on the hedged cost too."""
     unhedged: Finite | None = None
-    """The expected cost with the yard that was planned for no failure."""
+    """The expected cost with the yard that was planned for no failure, if every scenario has a plan with it."""
+    unhedged_bound: Finite | None = None
+    """A proven lower bound on the expected cost with that yard."""
     seconds: Finite | None = None
     version: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
@@ -83,9 +88,37 @@ class Hedged(Record):
             raise MistakesFound(mistakes, str(refusal(mistakes, "")))
         return self
 
+    @property
+    def gap(self) -> float | None:
+        """(objective − bound) / objective."""
+        if self.objective is None or self.bound is None:
+            return None
+        return max(0.0, self.objective - self.bound) / self.objective if self.objective > 0 else 0.0
+
+    def __str__(self) -> str:
+        form = money_format(self.objective or self.bound)
+        lines = [("status", self.status + ("" if self.seconds is None else f" after {self.seconds:.1f} s"))]
+        lines.append(("expected cost", "no plan" if self.objective is None else f"{self.objective:{form}}"))
+        if self.bound is not None:
+            lines.append(
+                ("bound", f"{self.bound:{form}}" + (f" from {self.bound_source}" if self.bound_source else ""))
+            )
+        if self.gap is not None:
+            lines.append(("gap", f"{self.gap:.3%}"))
+        if self.plans and self.plans[0].rules:
+            lines.append(("side rules", f"{', '.join(self.plans[0].rules)}; status and bound hold under these only"))
+        for name, meaning, cost, bound in (
+            ("unhedged", "with the yard planned for no failure", self.unhedged, self.unhedged_bound),
+            ("foresight", "with a yard for each scenario", self.foresight, self.foresight_bound),
+        ):
+            if cost is not None:
+                proved = "not proved" if bound is None else f"proved to be at least {bound:{form}}"
+                lines.append((name, f"{cost:{form}} {meaning}; {proved}"))
+        return "\n".join(f"{label:13} {text}" for label, text in lines + [("note", note) for note in self.notes])
+
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
-        optional = ("foresight", "unhedged", "seconds", "version", "options", "bound_source", "notes")
+        optional = type(self).model_fields.keys() - {"format", "status", "objective", "bound", "plans"}
         absent = {key for key in optional if getattr(self, key) in (None, {}, ())}
         head = self.model_dump(mode="json", exclude={*absent, "plans"}, fallback=str)
         return head | {"plans": [plan.to_dict() for plan in self.plans]}

@@ -2,6 +2,7 @@
 
 from decomp.failures.changes import Changes
 from decomp.failures.drawing import Reliability, draw_scenarios, read_reliability
+from decomp.failures.hedging import hedge
 from decomp.failures.history import History
 from decomp.failures.outcomes import Stress
 from decomp.failures.replanning import Replanned, replan
@@ -14,6 +15,7 @@ __all__ = [
     "Replanned",
     "Stress",
     "draw_scenarios",
+    "hedge",
     "read_reliability",
     "replan",
     "stress",

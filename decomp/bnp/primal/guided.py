@@ -8,6 +8,8 @@ import numpy as np
 
 from decomp.bnp.primal.fitter import Mixed
 from decomp.bnp.primal.plan_search import PlanSearch
+from decomp.bnp.primal.proposals import is_hedging
+from decomp.bnp.primal.scenario_search import ScenarioSearch
 from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
 from formulations.cuts.point import WHOLE
@@ -36,7 +38,8 @@ class Guide(NamedTuple):
 
 class GuidedSearch:
     def __init__(self, run: Run, seed: int) -> None:
-        self.run, self._plans = run, PlanSearch(run, seed, run.options.parameters.search)
+        self.run, parameters = run, run.options.parameters.search
+        self._plans = ScenarioSearch(run, seed) if is_hedging(run) else PlanSearch(run, seed, parameters)
 
     @property
     def iterations(self) -> int:
@@ -53,7 +56,7 @@ class GuidedSearch:
             self._plans.consider(guide.yard, "branch-and-price")
         else:
             self._plans.guide(guide.held)
-        if guide.columns:
+        if guide.columns and isinstance(self._plans, PlanSearch):
             self._plans.consider_mix(guide.yard, list(map(_mixed, guide.columns)))
 
 

@@ -12,6 +12,11 @@ from instances import Solution, check
 from instances.terminal import Ints
 
 
+def is_hedging(run: Run) -> bool:
+    """Whether the plans are for scenarios, and not for the run's own terminal."""
+    return len(run.scenarios) > 1 or run.scenarios[0].terminal is not run.terminal
+
+
 class Proposals:
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -26,7 +31,7 @@ class Proposals:
                 self.schedule(proposal, source)
         elif broken := check(run.instance, proposal.model_copy(update={"objective": None, "bound": None})).broken:
             run.ledger.note(f"A plan from heuristic {source} was refused, as it breaks the rule on {broken[0].rule}.")
-        elif len(run.scenarios) > 1:
+        elif is_hedging(run):
             self.schedule(Plan.from_solution(run.terminal, proposal).allocation, source)
         else:
             run.ledger.offer(Plan.from_solution(run.terminal, proposal), source)
@@ -39,10 +44,17 @@ class Proposals:
         )
         if not sum(ideal) < run.ledger.cost:
             return
-        for lp, fitter in self._tools:
-            plans += [timed.plan for timed in fitter.fit(lp, yard, run.budget, effort)][-1:]
-        if len(plans) == len(run.scenarios):
-            run.ledger.offer(plans, source)
+        for k in range(len(run.scenarios)):
+            if (plan := self.tasks(k, yard, effort)) is None:
+                return
+            plans.append(plan)
+        run.ledger.offer(plans, source)
+
+    def tasks(self, scenario: int, yard: Ints, effort: int = 1) -> Plan | None:
+        """One scenario's plan for this yard, if one is found."""
+        lp, fitter = self._tools[scenario]
+        fits = list(fitter.fit(lp, yard, self.run.budget, effort))
+        return fits[-1].plan if fits else None
 
     @cached_property
     def _tools(self) -> list[tuple[FixedYard, Fitter]]:

@@ -1,0 +1,228 @@
+"""Hedging: one yard for several scenarios, set beside the yard planned for no failure and beside perfect foresight."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import decomp
+from decomp.api import ctrl_c_stops, finish, prepare
+from decomp.bnp.primal.proposals import Proposals
+from decomp.display import display
+from decomp.errors import PluginError
+from decomp.ledger import Ledger
+from decomp.memory import refuse_if_too_large
+from decomp.options import Options
+from decomp.progress import Callback
+from decomp.run import Run
+from formulations.budget import Budget
+from formulations.plan import Plan
+from formulations.solvers.highs import SolverError
+from heuristics.yard.simulation import simulate
+from instances import Hedged, InputError, Instance, Outage, Scenarios
+from instances.side_rules import Constraints, Quantities, SideRules
+
+_CALM, _UNHEDGED, _FORESIGHT = 0.15, 0.15, 0.45  # Each stage may take this share of the time that is left.
+_NODES = 200  # With no time limit, this is the limit of each run that comes before the tree over all scenarios.
+_UNHEDGED_YARD = "the yard planned for no failure"
+
+
+def hedge(
+    instance: Instance,
+    scenarios: Scenarios,
+    *,
+    callback: Callback | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Hedged:
+    """Choose one yard for all scenarios, and tasks for each, at least expected cost.
+
+    Args:
+        instance: the terminal, with the outages that are certain.
+        scenarios: the further outages of each future, and its probability.
+        callback: gets a `Progress` of the expected cost, and stops the run by returning True.
+        progress: show progress on standard error.
+        **options: those of `solve` for "bnp". `time_limit` covers the comparisons too, and `warm_start` is for the
+            run that plans for no failure.
+
+    Returns:
+        A plan for each scenario, the expected cost with its bound, and the two costs to compare it with.
+    """
+    budget = Budget(Options.of(**options).time_limit)
+    with display(budget, progress) as show, ctrl_c_stops(budget):
+        hedging = Hedging(instance, scenarios, [watcher for watcher in (show, callback) if watcher], budget, **options)
+        hedging.search()
+    return hedging.so_far()
+
+
+class Hedging:
+    """Runs for one scenario at a time give first plans and bounds, and then one tree takes all scenarios together."""
+
+    def __init__(
+        self, instance: Instance, scenarios: Scenarios, callbacks: Sequence[Callback], budget: Budget, **options: Any
+    ) -> None:
+        if not isinstance(instance, Instance) or not isinstance(scenarios, Scenarios):
+            raise InputError("hedge needs an Instance and Scenarios, such as read_instance and read_scenarios give")
+        if (method := options.pop("method", "bnp")) != "bnp":
+            raise InputError(f"hedging is by branch-and-price only, not by {method}")
+        refuse_if_too_large(instance, scenarios=len(scenarios.scenarios))
+        self.run = run = prepare(instance, "bnp", callbacks, budget, scenarios.futures(instance), **options)
+        self._given, self._scenarios = run.options, scenarios.scenarios
+        if run.options.warm_start != "none":
+            run.options = run.options.model_copy(update={"warm_start": "auto"})
+        self._probability = np.array(scenarios.probabilities)
+        self._own_cost = np.full(len(self._scenarios), np.inf)  # These and the next are in the user's money.
+        self._own_bound = np.zeros(len(self._scenarios))
+        self._unhedged: list[Ledger] = []
+
+    def search(self) -> None:
+        ledger = self.run.ledger
+        try:
+            self._compare()
+        except SolverError as error:
+            ledger.note(f"The comparisons ended early, because {error}.")
+        except KeyboardInterrupt:
+            self.run.budget.stop()
+        except PluginError as error:
+            self.run.budget.stop()
+            ledger.note(str(error))
+            raise
+        if not ledger.solved:
+            finish(self.run)
+
+    def so_far(self) -> Hedged:
+        """The run as it stands. Another thread may ask for it while the run goes on."""
+        run = copy(self.run)
+        ledger = run.ledger = run.ledger.snapshot()
+        rules = run.terminal.rules.names if run.terminal.rules else ()
+        facts = {"method": "hedge", "rules": rules, "plan_source": ledger.plan_source}
+        return Hedged(
+            status=run.status,
+            objective=ledger.incumbent.objective if ledger.plans else None,
+            bound=None if ledger.bound is None else ledger.bound * ledger.unit,
+            seconds=run.budget.elapsed,
+            version=decomp.__version__,
+            options=self._given.recorded(),
+            bound_source=ledger.bound_source,
+            notes=tuple(ledger.notes),
+            plans=tuple(solution.model_copy(update=facts) for solution in ledger.solutions),
+            **self._comparisons(ledger),
+        )
+
+    def _comparisons(self, ledger: Ledger) -> dict[str, Any]:
+        """Each scenario counts with the cheapest plan known for it. The hedged plans are among those."""
+        if not ledger.plans:
+            return {}
+        hedged = np.array([verdict.cost.total for verdict in ledger.verdicts])
+        figures = {"foresight": (np.minimum(self._own_cost, hedged), self._own_bound)}
+        if len(unhedged := self._unhedged) == len(hedged) and all(own.plans for own in unhedged):
+            cost = np.array([own.incumbent.objective for own in unhedged])
+            same = np.array_equal(ledger.plans[0].allocation, unhedged[0].plans[0].allocation)
+            bound = np.maximum([_bound(own) for own in unhedged], self._own_bound)
+            figures["unhedged"] = np.minimum(cost, hedged) if same else cost, bound
+        found = {}
+        for name, (cost, bound) in figures.items():
+            found[name] = float(self._probability @ cost)
+            # A bound that lies above a checked plan by more than rounding is false, and is not stated.
+            if not ledger.withdrawn and (bound <= cost * (1 + 1e-6) + 10 * ledger.tolerance * ledger.unit).all():
+                found[f"{name}_bound"] = float(self._probability @ np.minimum(bound, cost))
+        return found
+
+    def _compare(self) -> None:
+        run, ledger = self.run, self.run.ledger
+        if run.options.warm_start == "auto":
+            # A plan that keeps clear of every scenario's outages at once is poor, but it is there at once.
+            worst = run.instance.with_outages(row for own in self._scenarios for row in own.outages)
+            ledger.offer([simulate(worst.terminal, run.budget)] * len(run.scenarios), "first come, first served")
+        calm = self._solve(run.instance, "With no failure", _CALM * run.budget.remaining, None, self._given.warm_start)
+        # Outages only take plans away, so what is proved with no failure holds in every scenario.
+        self._own_bound[:] = _bound(calm)
+        self._take_bounds(calm)
+        proposals = Proposals(run)
+        if calm.plan is not None:
+            self._try_unhedged(calm.plan, proposals)
+        stage = run.budget.within(_FORESIGHT * run.budget.remaining)
+        solved: dict[tuple[Outage, ...], Ledger] = {(): calm}
+        for k, (scenario, own) in enumerate(zip(self._scenarios, run.scenarios, strict=True)):
+            if scenario.outages not in solved:
+                if ledger.infeasible or run.budget.expired():
+                    continue
+                left = len({other.outages for other in self._scenarios[k:]} - solved.keys())
+                start = ledger.plans[k] if ledger.plans else None
+                alone = self._solve(own.instance, f"In scenario {k + 1} alone", stage.remaining / left, start)
+                solved[scenario.outages] = alone
+                if alone.plan is not None and not ledger.solved:
+                    proposals.take(alone.plan.allocation, f"the yard for scenario {k + 1}")
+            alone = solved[scenario.outages]
+            self._own_cost[k] = min(self._own_cost[k], alone.incumbent.objective)
+            self._own_bound[k] = max(self._own_bound[k], _bound(alone))
+            self._take_bounds(alone)
+
+    def _take_bounds(self, latest: Ledger) -> None:
+        """A shared yard is one that each scenario could have chosen, so the mean of their own bounds is a bound."""
+        ledger = self.run.ledger
+        if latest.infeasible:
+            ledger.prove_infeasible(" ".join(["Some scenario has no plan with any yard.", *latest.notes]))
+        ledger.raise_bound(float(self._probability @ self._own_bound) / ledger.unit, "perfect foresight")
+
+    def _try_unhedged(self, calm: Plan, proposals: Proposals) -> None:
+        """Give every scenario tasks for this plan's yard: quickly at first, and then by a run with the yard fixed."""
+        run, ledger = self.run, self.run.ledger
+        stage = run.budget.within(_UNHEDGED * run.budget.remaining)
+        plans = [proposals.tasks(k, calm.allocation) if own.outages else calm for k, own in enumerate(self._scenarios)]
+        for k, own in enumerate(run.scenarios):
+            if None not in plans:
+                ledger.offer([plan for plan in plans if plan is not None], _UNHEDGED_YARD)
+            fixed = _with_yard(own.instance, calm)
+            place = f"In scenario {k + 1} with {_UNHEDGED_YARD}"
+            found = self._solve(fixed, place, stage.remaining / (len(plans) - k), plans[k], "none", heuristics=())
+            if found.plan is None:
+                ledger.note(f"{place}, {'there is no plan' if found.infeasible else 'no plan was found in time'}.")
+                return
+            plans[k], self._own_cost[k] = found.plan, found.incumbent.objective
+            self._unhedged.append(found)
+        ledger.offer([plan for plan in plans if plan is not None], _UNHEDGED_YARD)
+
+    def _solve(
+        self, instance: Instance, place: str, seconds: float, start: Plan | None, warm_start: Any = None, **changes: Any
+    ) -> Ledger:
+        """An ordinary run on one instance, which begins from `start`. Its notes become the hedging's own."""
+        options = self.run.options
+        nodes = options.node_limit if options.time_limit is not None else min(_NODES, options.node_limit or _NODES)
+        changes |= {"checkpoint": None, "resume": False, "record_pricing": None, "node_limit": nodes}
+        options = options.model_copy(update=changes | {"warm_start": warm_start or options.warm_start})
+        inner = Run(instance, options, self.run.budget.within(seconds))
+        if start is not None:
+            inner.ledger.offer(start, "warm start")
+        finish(inner)
+        for note in () if inner.ledger.infeasible else inner.ledger.notes:
+            self.run.ledger.note(f"{place}: {note}")
+        self.run.report("node")
+        return inner.ledger
+
+
+def _bound(ledger: Ledger) -> float:
+    """In the user's money."""
+    return (ledger.bound or 0.0) * ledger.unit
+
+
+def _with_yard(instance: Instance, plan: Plan) -> Instance:
+    """The instance with one more side rule, which says that the yard is this plan's."""
+
+    def given_yard(model: Quantities) -> Iterator[Constraints]:
+        yield model.held == plan.yard(instance.terminal).astype(float)
+
+    rules, own = SideRules.of(instance.terminal, {"the given yard": given_yard}), instance.side_rules
+    if own is not None:
+        rules = SideRules(
+            (*own.names, *rules.names),
+            np.concatenate([own.rule, rules.rule + len(own.names)]),
+            sparse.vstack([own.rows, rules.rows], format="csr"),
+            np.concatenate([own.lower, rules.lower]),
+            np.concatenate([own.upper, rules.upper]),
+        )
+    return instance.with_rules(rules)
