@@ -22,7 +22,7 @@ TECHNIQUES = {
     "pooling": "hours pooled over orders until a period will not fit",
     "pile-pricing": "leaving a pile out of the LP until it pays",
     "highs-root": "solving a large root in HiGHS before SCIP starts",
-    "dual-ascent": "a bound by windows of periods, ahead of the root on a long horizon",
+    "dual-ascent": "a bound from ever better duals, ahead of the root on a long horizon",
     "ageing": "idle cuts and columns leaving the LP",
     "probing": "strong branching",
     "sharing": "lending open nodes to other processes",

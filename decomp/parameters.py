@@ -52,7 +52,7 @@ class SeparationParameters(_Group):
     """The most rounds of cuts at the root."""
     node_rounds: NonNegativeInt = 3
     """The most rounds of cuts and link rows at any other node."""
-    tailing_off: Share = 1e-5
+    tailing_off: Share = 3e-5
     """Three rounds in a row that each raise the root by less than this share are the last."""
     cut_age: PositiveInt = 10
     """A cut that had no dual for so many LPs leaves the LP."""
@@ -61,7 +61,7 @@ class SeparationParameters(_Group):
 class HeuristicParameters(_Group):
     """The primal heuristics' share of the run."""
 
-    iteration_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.5
+    iteration_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 2.0
     """On one core, the simplex iterations that the search for plans may spend for each of the master's."""
 
 

@@ -45,6 +45,8 @@ class Statistics:
     """Passes of the pricers at stabilised duals that gave no column."""
     simplex_iterations: int = 0
     """Of the restricted master, strong branching included."""
+    ascent_entries: int = 0
+    """The entries of dual ascent's matrix, counted once for each of its steps."""
     trials: int = 0
     """Branches tried by strong branching."""
     retired: int = 0

@@ -97,6 +97,7 @@ class BranchAndPrice:
             ascent = DualAscent(self.run)
             while not ascent.done and not self.run.over():
                 ascent.step()
+                self.run.statistics.ascent_entries += ascent.matrix.rows.nnz
                 self.components.catch_up()
                 self._pause()
 

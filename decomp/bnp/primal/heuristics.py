@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from decomp.bnp.sharing.team import Team
 
 _SMALL = 100  # With so few allocations and routes, a run may well end before a second process has started.
+_ENTRIES_PER_ITERATION = 300  # Dual ascent passes so many entries of its matrix in the time of a simplex iteration.
 _QUICK_SECONDS = 0.3  # Such a run is given this long before one is started.
 
 
@@ -67,7 +68,8 @@ class Search:
         if team := self._elsewhere():
             team.exchange()
             return
-        due = run.options.parameters.heuristics.iteration_ratio * run.statistics.simplex_iterations
+        spent = run.statistics.simplex_iterations + run.statistics.ascent_entries / _ENTRIES_PER_ITERATION
+        due = run.options.parameters.heuristics.iteration_ratio * spent
         while self._search.iterations - self._first < due and not run.over():
             self._search.step()
 
