@@ -43,16 +43,27 @@ def solve(
         threads: cores to use. Default: 2.
         warm_start: "auto", "none", the name of a method, a `Solution`, or the path of one.
         rules: side rules, as functions or as "file.py:name". Every method obeys them.
-        pricers, stabiliser, separators, branching, heuristics: for "bnp", its plug-ins. See `decomp.plugins`.
-        parameters, scip: for "bnp", its own parameters and SCIP's, by name.
+        pricers: for "bnp", a chain of pricers. Like each plug-in below, a class, an instance or a name.
+        stabiliser: for "bnp", a `decomp.plugins.Stabiliser`.
+        separators: for "bnp", in place of "history" and "surplus".
+        branching: for "bnp", rules to ask in order, in place of "reliability".
+        heuristics: for "bnp", in place of "search".
+        without: for "bnp", the names of techniques to turn off, or "all".
+        parameters: for "bnp", its own parameters, such as `{"pricing.columns_per_round": 1}`.
+        scip: for "bnp", SCIP's parameters by name.
         textbook: for "bnp", plain column generation at the root, with all link rows and no heuristics.
-        checkpoint, checkpoint_every, resume: for "bnp", a file that keeps the proof, and seconds between saves.
+        trust_pricer_bounds: for "bnp", take a pricer's bound in place of the exact search.
+        record_pricing: for "bnp", a file for the pricing problems.
+        checkpoint: for "bnp", a file that keeps the proof in progress.
+        checkpoint_every: seconds between its saves. Default: 60.
+        resume: go on from that file, if it is there.
         scheduler: for "bnp", the address of a Dask cluster to share open nodes with.
-        trust_pricer_bounds, record_pricing, without: for "bnp".
-        lazy: for "original".
-        micro_periods, pairwise: for "micro".
+        lazy: for "original", add a pair's precedence rows only once the pair overlaps.
+        micro_periods: for "micro", slots in a period: one number, or one for each period. Default: 4.
+        pairwise: for "micro", the paper's row per pair in conflict.
         max_rows: "original" and "micro" refuse a larger model. Default: a million.
-        carry, improve: for "hierarchical".
+        carry: for "hierarchical", what a late task carries over: its "overflow", or itself "whole".
+        improve: for "hierarchical", go beyond the paper's version.
 
     Ctrl-C ends the run with the status "interrupted" and the best plan so far. Bad input raises `InputError`.
     A plug-in that breaks its contract raises `PluginError`, whose `result` holds the best plan so far.

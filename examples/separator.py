@@ -16,10 +16,11 @@ class TrainShare:
     """
 
     def separate(self, node: Node) -> Iterator[Constraints]:
-        terminal, model, held = node.terminal, node.model, node.values.held
-        for t, s, p in np.argwhere((held > 1e-6) & (held < 1 - 1e-6)):
-            stacking = (terminal.route_subarea == s) & (terminal.route_berth < 0)
-            waited = model.waiting[t - 1, p] if t > 0 else 0
-            excess = model.tonnes[t, stacking, p].sum() - terminal.supply[t, p] * model.held[t, s, p] - waited
-            if node.value(excess) > 1:  # It is broken by more than a tonne.
-                yield excess <= 0
+        terminal, model, values = node.terminal, node.model, node.values
+        waited = np.vstack([np.zeros(len(terminal.products)), values.waiting[:-1]])  # [period, product]
+        for s in range(len(terminal.subareas)):
+            routes = (terminal.route_subarea == s) & (terminal.route_berth < 0)
+            excess = values.tonnes[:, routes].sum(axis=1) - terminal.supply * values.held[:, s] - waited
+            for t, p in np.argwhere(excess > 1):  # These are broken by more than a tonne.
+                share = terminal.supply[t, p] * model.held[t, s, p]
+                yield model.tonnes[t, routes, p].sum() <= share + (model.waiting[t - 1, p] if t else 0)

@@ -171,6 +171,7 @@ def count_size(terminal: Terminal) -> tuple[int, int]:
 
 
 def count_rows(terminal: Terminal) -> int:
+    """The rows of the whole model, counted without building its pairs."""
     return count_size(terminal)[1]
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from scipy import sparse
 
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
@@ -109,15 +110,18 @@ class Components:
         node, found = self.node(master, lp, values, scenario), Cuts.none(master.size)
         for name, separator in self.plugins["separator"].items():
             with self._calling("separator", name) as statistics:
-                for answer in separator.separate(node) or ():
-                    cuts = answer if type(separator) in SEPARATORS.values() else self._own(name, answer, node)
+                offered = list(separator.separate(node) or ())
+                if offered and type(separator) not in SEPARATORS.values():
+                    offered = [self._own(name, offered, node)]
+                for cuts in offered:
                     found += Cuts(master.of_scenario(cuts.rows, scenario), cuts.upper)
                     statistics.effect += len(cuts)
         return found
 
-    def _own(self, name: str, answer: Any, node: Node) -> Cuts:
+    def _own(self, name: str, offered: list[Any], node: Node) -> Cuts:
         """A user's cuts over the planning variables. They come with no proof, so every incumbent must obey them."""
-        cuts = answers.read_cuts(answer, self.model)
+        read = [answers.read_cuts(answer, self.model) for answer in offered]
+        cuts = Cuts(sparse.vstack([c.rows for c in read], format="csr"), np.concatenate([c.upper for c in read]))
         self._hold_against_incumbent(name, cuts)
         rows = (cuts.rows @ node._planning.quantities).tocsr()
         scale = abs(rows).max(axis=1).toarray().ravel() if rows.shape[1] else np.zeros(len(cuts))

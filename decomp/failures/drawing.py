@@ -44,6 +44,12 @@ def draw_scenarios(
     means for all equipment, and `table` sets them for single pieces and routes. An `mtbf` of infinity never fails.
     Each piece has random numbers of its own in each scenario, so neither a larger `count` nor another piece's
     figures change its failures.
+
+    Args:
+        count: how many scenarios to draw.
+        mtbf: the mean time between failures, in hours.
+        mttr: the mean time to repair, in hours.
+        seed: chooses the failures.
     """
     if not isinstance(count, int) or not 1 <= count <= limits.ROWS:
         raise InputError(f"count {count!r}: give a number of scenarios from 1 to {limits.ROWS:,}")

@@ -46,6 +46,12 @@ def check_pricer(
 
     Missing a good plan is no fault, unless `exact` is set: then it must offer the best plan whenever that beats the
     threshold. In a test, write `assert check_pricer(Mine())`.
+
+    Args:
+        pricer: a pricer, its class, or its name.
+        problems: how many to try, each of up to 14 routes.
+        seed: chooses them.
+        quiet: print nothing.
     """
     if problems < 1 or seed < 0:
         raise InputError(f"problems must be at least 1 and seed at least 0, not {problems} and {seed}")

@@ -26,6 +26,11 @@ def replay(
     """Time and quality of each pricer, by default the built-in ones, on every problem or on a random `sample` of them.
 
     Each answer is checked as in a run, and each bound against the optimum. A fault raises PricerError.
+
+    Args:
+        recording: the file that `record_pricing` wrote, or pricing problems.
+        pricers: pricers, their classes, or their names.
+        seed: chooses the sample.
     """
     if sample is not None and sample < 1:
         raise InputError(f"sample must be at least 1, not {sample}")

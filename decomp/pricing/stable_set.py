@@ -39,6 +39,10 @@ def heaviest_stable_set(
     Only vertices of positive weight are returned. The diagonal of `conflicts` is ignored.
 
     `cliques[vertex, clique]`, such as `terminal.uses`, can make the search several times faster, and never wrong.
+
+    Args:
+        weights: one for each vertex.
+        conflicts: a symmetric boolean matrix over the vertices.
     """
     found, bound = heavy_stable_sets(weights, conflicts, floor=floor, stop=stop, cliques=cliques)
     return found[0], bound

@@ -86,6 +86,11 @@ def bounds(
     The rows are "planning LP", "original LP", "micro-period LP", "equipment-row LP", "clique LP",
     "root without cuts", "root with cuts" and "best plan". Only the last uses `threads`. `callback` gets each row as it
     ends. Ctrl-C leaves the rest empty.
+
+    Args:
+        micro_periods: slots in a period of the micro-period LP: one number, or one for each period.
+        pairwise: give that LP the paper's row per pair in conflict.
+        seed: as in `solve`.
     """
     chosen = Options.of(time_limit=time_limit, micro_periods=micro_periods, seed=seed, threads=threads)
     budget = Budget(chosen.time_limit)
