@@ -26,7 +26,7 @@ TECHNIQUES = {
     "ageing": "idle cuts and columns leaving the LP",
     "probing": "strong branching",
     "sharing": "lending open nodes to other processes",
-    "annealing": "simulated annealing on the yard",
+    "annealing": "the search for better yards: annealing, sub-MIPs and rounding",
     "windows": "searching a long horizon a few periods at a time",
     "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",
@@ -47,11 +47,11 @@ PLUGINS = ("pricers", "stabiliser", "separators", "branching", "heuristics")
 _TEXTBOOK = ("cuts", "links-on-demand", "pile-pricing", "dual-ascent", "ageing")
 _OF_BNP = (*PLUGINS, "without", "trust_pricer_bounds", "record_pricing", "textbook", "parameters", "scip", "scheduler")
 _ONLY_FOR = {
+    **dict.fromkeys((*_OF_BNP, "checkpoint", "resume"), "bnp"),
+    **dict.fromkeys(("improve", "carry"), "hierarchical"),
     "lazy": "original",
     "pairwise": "micro",
-    "improve": "hierarchical",
-    "carry": "hierarchical",
-} | dict.fromkeys((*_OF_BNP, "checkpoint", "resume"), "bnp")
+}
 
 
 class Options(BaseModel):

@@ -8,9 +8,10 @@ import sys
 import sysconfig
 import traceback
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from functools import reduce
+from itertools import chain, count
 from pathlib import Path
 from types import ModuleType
 
@@ -105,3 +106,8 @@ def _searching(folder: Path) -> Iterator[None]:
     finally:
         if added:
             sys.path.remove(str(folder))
+
+
+def unique_name(stem: str, taken: Container[str]) -> str:
+    """The stem, or if that is taken the first of `stem#2`, `stem#3` and so on that is not."""
+    return next(name for name in chain([stem], (f"{stem}#{copy}" for copy in count(2))) if name not in taken)

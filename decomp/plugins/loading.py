@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 
 from instances.errors import InputError
-from instances.user_code import describe, find_object, hint
+from instances.user_code import describe, find_object, hint, unique_name
 
 FILE_MODULES = "_ppsfp_"
 METHODS = {"stabiliser": "stabilise", "separator": "separate", "branching rule": "branch", "heuristic": "propose"}
@@ -21,12 +21,7 @@ def named_plugins(kind: str, specs: Iterable[Any], built_in: Mapping[str, Callab
     for spec in specs:
         plugin = _load(kind, spec, built_in)
         given = spec if isinstance(spec, str) and ":" not in spec else getattr(plugin, "name", None)
-        name = stem = given if isinstance(given, str) and given else type(plugin).__name__
-        copy = 1
-        while name in named:
-            copy += 1
-            name = f"{stem}#{copy}"
-        named[name] = plugin
+        named[unique_name(given if isinstance(given, str) and given else type(plugin).__name__, named)] = plugin
     return named
 
 

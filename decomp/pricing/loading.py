@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decomp.pricing.contract import Pricer
 from decomp.pricing.exact import ExactPricer
 from instances import InputError
-from instances.user_code import describe, find_object, hint
+from instances.user_code import describe, find_object, hint, unique_name
 
 PricerSpec = Pricer | type[Pricer] | str
 """A pricer, a class that makes one with no arguments, or a name for `load_pricer`."""
@@ -44,12 +44,8 @@ def named_pricers(specs: Iterable[PricerSpec]) -> dict[str, Pricer]:
     for spec in specs:
         pricer = load_pricer(spec)
         given = spec if isinstance(spec, str) and ":" not in spec else getattr(pricer, "name", None)
-        name = stem = given if isinstance(given, str) and given else type(pricer).__name__
-        copy = 1
-        while name in named or (name == "exact" and type(pricer) is not ExactPricer):
-            copy += 1
-            name = f"{stem}#{copy}"
-        named[name] = pricer
+        stem = given if isinstance(given, str) and given else type(pricer).__name__
+        named[unique_name(stem, named if type(pricer) is ExactPricer else {*named, "exact"})] = pricer
     return named
 
 

@@ -8,7 +8,7 @@ from inspect import isfunction
 
 from instances.errors import InputError
 from instances.side_rules.rules import SideRule
-from instances.user_code import find_object
+from instances.user_code import find_object, unique_name
 
 RuleSpec = SideRule | str
 """A function, `file.py:name` or `module:name`."""
@@ -23,12 +23,7 @@ def load_rules(specs: Iterable[RuleSpec] | Mapping[str, RuleSpec]) -> dict[str, 
     named: dict[str, SideRule] = {}
     for function in map(_load, specs):
         inner = getattr(function, "func", function)  # of a functools.partial
-        name = stem = getattr(inner, "__name__", type(inner).__name__)
-        copy = 1
-        while name in named:
-            copy += 1
-            name = f"{stem}#{copy}"
-        named[name] = function
+        named[unique_name(getattr(inner, "__name__", type(inner).__name__), named)] = function
     return named
 
 
