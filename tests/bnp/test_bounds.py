@@ -1,19 +1,29 @@
 """Each source of a bound, against a model that lists every stable set."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from decomp.bnp.planning_tree import PlanningTree
 
 from decomp import solve
+from decomp.api import finish, prepare
 from decomp.bnp.primal.dual_rows import DualRows
-from decomp.options import Options
-from decomp.run import Run
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
-from tests.bnp.reference import crowded, least, over_all_stable_sets, stable_sets
+from tests.bnp.reference import (
+    BARE,
+    assert_solved,
+    crowded,
+    crowded_optimum,
+    least,
+    optimum,
+    over_all_stable_sets,
+    stable_sets,
+)
 from tests.drawn import draw_terminal
-from tests.worked import ring
+from tests.formulations.worked import failing
+from tests.worked import ring, ring_of_piles
 
 
 class Ending(Budget):
@@ -29,16 +39,40 @@ class Ending(Budget):
         return super().remaining if self.looks >= 0 else 0.0
 
 
-@pytest.mark.parametrize("without", [["cuts"], ["cuts", "equipment-rows", "pooling"]])
-def test_the_root_lp_is_the_lp_over_all_stable_sets(without):
-    for instance in [*map(draw_terminal, range(12)), crowded(0)]:
-        whole = least(over_all_stable_sets(instance.terminal)[1].relaxed())
-        result = solve(instance, root_only=True, warm_start="none", threads=1, without=[*without, "annealing"])
-        first_lps = [moment for moment in result.trace if moment.event == "iteration"]
-        priced_out = next(k for k, lp in enumerate(first_lps) if lp.lagrangian >= lp.master * (1 - 1e-7))
-        # Later LPs of the root may hold the rows that sequencing adds.
-        assert first_lps[priced_out].master == pytest.approx(whole, rel=1e-6), instance.name
-        assert all(lp.lagrangian <= whole * (1 + 1e-7) for lp in first_lps[:priced_out])
+ROOTS = {
+    "on demand": {"root_only": True, "without": "cuts"},
+    "pooled": {"root_only": True, "without": "cuts,equipment-rows"},
+    "textbook": {"textbook": True},
+}
+
+
+@pytest.mark.parametrize("stabiliser", ["none", "smoothing", "box"])
+@pytest.mark.parametrize("highs_rows", [0, 10**6], ids=["HiGHS", "SCIP"])
+@pytest.mark.parametrize("kind", ROOTS)
+def test_the_root_is_the_lp_over_all_stable_sets(kind, highs_rows, stabiliser, monkeypatch):
+    # The root's later LPs hold the rows that sequencing adds, so the run is stopped before those.
+    monkeypatch.setattr("decomp.bnp.tree.uninterrupted.Uninterrupted._ordering", stop_sequencing)
+    parameters = {"master.highs_rows": highs_rows, "master.split_tasks": 0 if kind == "pooled" else 2000}
+    plain = [*map(draw_terminal, (0, 5, 9)), ring(500), crowded(0, load=1.2)]
+    moved = 0
+    for instance in [*plain, *(failing(plain[k], k) for k in (0, 1, 3, 4))]:
+        whole = least(over_all_stable_sets(instance.terminal, share_time=kind != "pooled")[1].relaxed())
+        run = prepare(instance, "bnp", [], stabiliser=stabiliser, parameters=parameters, **BARE | ROOTS[kind])
+        with suppress(Sequencing):
+            finish(run)
+        lps = [moment for moment in run.trace if moment.event == "iteration"]
+        assert lps[-1].master == pytest.approx(whole, rel=1e-6), instance.name
+        assert max(lp.lagrangian or 0 for lp in lps) == pytest.approx(whole, rel=1e-6), instance.name
+        moved += run.statistics.plugins["stabiliser"][stabiliser].effect
+    assert bool(moved) == (stabiliser != "none")
+
+
+class Sequencing(Exception):
+    pass
+
+
+def stop_sequencing(*_):
+    raise Sequencing
 
 
 def rows_from_duals(terminal, budget):
@@ -68,26 +102,39 @@ def test_rows_from_duals_hold_whenever_time_runs_out():
     assert (stable_sets(terminal) @ found.T <= 1 + 1e-9).all()
 
 
-def planning_tree(instance, budget, without=()):
-    run = Run(instance, Options(gap=0, without=without), budget)
-    tree = PlanningTree(run, lambda allocation: None)
-    while not tree.done:
-        tree.step()
-    return run.ledger.bound, tree.nodes
+@pytest.mark.parametrize("highs_rows", [0, 10**6], ids=["HiGHS", "SCIP"])
+def test_the_bound_holds_whenever_time_runs_out(highs_rows):
+    instance, options = crowded(0, products=3), BARE | {"parameters": {"master.highs_rows": highs_rows}}
+    bounds = []
+    for looks in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233):
+        result = finish(prepare(instance, "bnp", [], Ending(looks), **options))
+        assert not result.solution.notes
+        bounds.append(result.bound)
+    assert bounds[0] < max(bounds) <= crowded_optimum(0) * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("without", [(), ("all",)])
-def test_the_planning_tree_ends_at_the_mip_over_all_stable_sets(without):
-    branched = 0
-    for instance in [*map(draw_terminal, range(25)), crowded(0, products=3), crowded(1, products=3, initial_stock=0.3)]:
-        bound, nodes = planning_tree(instance, Budget(), without)
-        assert bound == pytest.approx(least(over_all_stable_sets(instance.terminal)[1]), rel=1e-5), instance.name
-        branched += nodes > 1
-    assert branched >= 3
+def test_a_run_that_runs_out_of_time_never_says_infeasible():
+    ends = {finish(prepare(ring_of_piles(300), "bnp", [], Ending(looks), **BARE)).status for looks in range(0, 40, 2)}
+    assert "time_limit" in ends
+    assert ends <= {"time_limit", "optimal"}
 
 
-def test_the_planning_trees_bound_holds_whenever_time_runs_out():
-    instance = crowded(0, products=3)
-    best = least(over_all_stable_sets(instance.terminal)[1])
-    bounds = [planning_tree(instance, Ending(looks))[0] for looks in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89)]
-    assert bounds[0] < max(bounds) <= best * (1 + 1e-7)
+@pytest.mark.parametrize("seed", range(4))
+def test_outages_give_the_optimum_of_the_compact_formulation(seed):
+    instance = failing(draw_terminal(seed), seed)
+    compact = solve(instance, "original", gap=0, threads=1, lazy=True)
+    assert compact.status == "optimal"
+    assert_solved(solve(instance, **BARE), compact.objective)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scenarios_that_share_a_yard_are_bounded_as_with_every_pile_and_link_row(seed):
+    instance = draw_terminal(seed)
+
+    def hedged(other, **options):
+        run = prepare(instance, "bnp", [], futures=[(0.3, instance), (0.7, other)], **BARE | options)
+        assert finish(run).status == "optimal"
+        return run.ledger.incumbent.objective
+
+    assert hedged(instance) == pytest.approx(optimum(seed), rel=1e-6)
+    assert hedged(failing(instance, seed)) == pytest.approx(hedged(failing(instance, seed), without="all"), rel=1e-6)

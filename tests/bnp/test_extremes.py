@@ -39,7 +39,7 @@ def test_a_terminal_that_lacks_something_is_solved(lacking, start):
 @pytest.mark.parametrize("penalty", [1e5, 1e7, 1e9])
 def test_a_prohibitive_penalty_that_is_never_paid_changes_nothing(penalty):
     instance = generate(periods=3, products=3, subareas=6, routes=20, seed=1)
-    options = {"threads": 1, "warm_start": "none", "without": ["planning-mip", "annealing"]}
+    options = {"threads": 1, "warm_start": "none", "heuristics": ()}
     plain = solve(instance, **options)
     assert plain.verdict.cost.owed == pytest.approx(0, abs=1e-3)
     result = solve(changed(instance, demand_backlog_cost=[{"value": penalty}]), **options)
@@ -62,12 +62,12 @@ def test_the_plan_survives_an_error_in_scip(monkeypatch):
         def __getattr__(self, name):
             return getattr(self.model, name)
 
-        def optimize(self):
+        def optimizeNogil(self):
             raise Exception("SCIP: error in LP solver!")
 
     optimize = Scip.optimize
     monkeypatch.setattr(Scip, "optimize", lambda self: setattr(self, "model", Broken(self.model)) or optimize(self))
-    result = solve(draw_terminal(0), threads=1)
+    result = solve(crowded(0), threads=1)
     assert result.status == "feasible"
     assert check(result.instance, result.solution).ok
     assert result.solution.notes

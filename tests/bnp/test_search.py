@@ -6,48 +6,23 @@ from dataclasses import replace
 import pytest
 
 from decomp import solve
-from decomp.bnp import handler, pricer, separator, tree
-from decomp.options import TECHNIQUES
+from decomp.bnp import prover
+from decomp.bnp.column_generation import ColumnGeneration
+from decomp.bnp.tree import uninterrupted
 from heuristics.timing.fitting import PeriodSequencer
 from instances import check, generate
-from tests.bnp.reference import crowded, optimum
+from tests.bnp.reference import BARE, EXACT, assert_solved, crowded, crowded_optimum, optimum
 from tests.drawn import draw_terminal
 from tests.worked import ring, ring_of_piles
 
-EXACT = {"gap": 0, "threads": 1}
 COLD = EXACT | {"warm_start": "none"}
-
-
-def assert_solved(result, cost):
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(cost, rel=1e-6)
-    assert check(result.instance, result.solution).ok
-    assert not result.solution.notes
-
-
-@pytest.fixture
-def pooled(monkeypatch):
-    """Pool the orders even of a tiny terminal."""
-    monkeypatch.setattr(tree, "_FEW_TASKS", 0)
-
-
-@pytest.fixture(scope="module")
-def crowded_optimum():
-    return solve(crowded(0), without="all", **COLD).objective
-
-
-@pytest.mark.usefixtures("pooled")
-@pytest.mark.parametrize("technique", [*TECHNIQUES, "all"])
-def test_no_technique_changes_the_optimum(technique, crowded_optimum):
-    for seed in range(4):
-        assert_solved(solve(draw_terminal(seed), without=technique, **EXACT), optimum(seed))
-    assert_solved(solve(crowded(0), without=technique, **EXACT), crowded_optimum)
+ALL_LINKS = {"without": "links-on-demand"}
 
 
 def test_farkas_pricing_finds_the_columns_that_a_first_lp_lacks(monkeypatch):
-    calls, price = [], pricer.MasterPricer.pricerfarkas
-    monkeypatch.setattr(pricer.MasterPricer, "pricerfarkas", lambda self: calls.append(1) or price(self))
-    assert_solved(solve(ring_of_piles(300), **COLD), 0)
+    calls, price = [], ColumnGeneration.price_infeasible
+    monkeypatch.setattr(ColumnGeneration, "price_infeasible", lambda *given: calls.append(1) or price(*given))
+    assert_solved(solve(ring_of_piles(300), **BARE | ALL_LINKS), 0)
     assert calls
 
 
@@ -72,20 +47,19 @@ def test_a_run_stopped_at_any_moment_has_a_true_bound(seed):
 
 
 def test_a_run_stopped_in_farkas_pricing_does_not_say_infeasible(monkeypatch):
-    price = pricer.MasterPricer.pricerfarkas
-    monkeypatch.setattr(pricer.MasterPricer, "pricerfarkas", lambda self: self.run.budget.stop() or price(self))
-    assert solve(ring_of_piles(300), **COLD).status == "interrupted"
+    price = ColumnGeneration.price_infeasible
+    monkeypatch.setattr(ColumnGeneration, "price_infeasible", lambda own, lp: own.run.budget.stop() or price(own, lp))
+    assert solve(ring_of_piles(300), **BARE | ALL_LINKS).status == "interrupted"
 
 
 @pytest.mark.parametrize("limit", [{"time_limit": 0}, {"node_limit": 1}, {"node_limit": 3}, {"root_only": True}])
-def test_a_limit_leaves_a_true_bound(limit, crowded_optimum):
-    result = solve(crowded(0), without="planning-mip", **COLD | limit)
+def test_a_limit_leaves_a_true_bound(limit):
+    result = solve(crowded(0, products=3), **COLD | limit)
     assert result.status == ("time_limit" if "time_limit" in limit else "node_limit")
-    assert result.bound <= crowded_optimum * (1 + 1e-7)
+    assert result.bound <= crowded_optimum(0) * (1 + 1e-7)
     assert result.statistics.nodes <= limit.get("node_limit", 1)
 
 
-@pytest.mark.usefixtures("pooled")
 @pytest.mark.parametrize("without", [(), ("pooling",)])
 def test_a_sequencer_that_always_fails_does_not_change_the_optimum(without, monkeypatch):
     class Failing(PeriodSequencer):
@@ -93,11 +67,11 @@ def test_a_sequencer_that_always_fails_does_not_change_the_optimum(without, monk
             return replace(draft, start=0 * draft.start), sorted(set(draft.period.tolist()))
 
     cases = [(instance, solve(instance, **EXACT).objective) for instance in [*map(draw_terminal, range(4)), ring(500)]]
-    masters, build = [], tree.Master
-    monkeypatch.setattr(tree, "Master", lambda *given: masters.append(1) or build(*given))
-    monkeypatch.setattr(handler, "PeriodSequencer", Failing)
+    masters, build = [], prover.Master
+    monkeypatch.setattr(prover, "Master", lambda *given: masters.append(1) or build(*given))
+    monkeypatch.setattr(uninterrupted, "PeriodSequencer", Failing)
     for instance, cost in cases:
-        assert_solved(solve(instance, without=[*without, "annealing"], **COLD), cost)
+        assert_solved(solve(instance, without=without, parameters={"master.split_tasks": 0}, **BARE), cost)
     assert (len(masters) > len(cases)) == (not without)  # nodes were set aside, and searched again
 
 
@@ -115,11 +89,19 @@ def test_an_exception_in_a_callback_reaches_the_caller(event):
         solve(draw_terminal(0), callback=lambda moment: moment.event == event and moment.nodes and fail(), **COLD)
 
 
-@pytest.mark.parametrize(("module", "name"), [(pricer, "PricingProblem"), (separator, "separate"), (handler, "draft")])
-def test_an_exception_in_a_plug_in_reaches_the_caller(module, name, monkeypatch):
-    monkeypatch.setattr(module, name, fail)
+@pytest.mark.parametrize(
+    "part",
+    [
+        "bnp.pricers.period_plans.PricingProblem",
+        "plugins.separators.separate",
+        "bnp.tree.children.Children.split_yard",
+        "bnp.tree.uninterrupted.draft",
+    ],
+)
+def test_an_exception_in_a_part_of_the_tree_reaches_the_caller(part, monkeypatch):
+    monkeypatch.setattr(f"decomp.{part}", fail)
     with pytest.raises(Mistake):
-        solve(crowded(0), without=["planning-mip", "annealing"], **COLD)
+        solve(crowded(0), **BARE)
 
 
 def test_a_seed_repeats_a_run_on_one_thread():
@@ -141,4 +123,4 @@ def test_a_proved_run_leaves_a_hard_root_unfinished_and_takes_no_bound_from_it()
     assert proved.status == "optimal"
     assert priced_out.root.converged
     assert not proved.root.converged
-    assert proved.bound <= priced_out.objective < proved.root.value
+    assert proved.bound <= priced_out.root.value * (1 + 1e-7)

@@ -97,5 +97,5 @@ def test_a_recorded_run_replays_with_no_master(tmp_path):
 
 
 def test_statistics_count_the_columns_of_the_final_basis():
-    pricers = solve(RING, pricers=[Greedy()], warm_start="none", threads=1, root_only=True).statistics.pricers
+    pricers = solve(RING, pricers=[Greedy()], warm_start="none", threads=1, textbook=True).statistics.pricers
     assert 0 < pricers["Greedy"].in_basis <= pricers["Greedy"].columns

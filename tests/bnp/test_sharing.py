@@ -1,0 +1,177 @@
+"""Other processes change no answer, may be lost at any time, and end with the run."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from decomp import solve
+from decomp.api import finish, prepare
+from decomp.bnp.sharing import rounds, team
+from decomp.bnp.sharing.hands import Process
+from decomp.bnp.sharing.worker import Loan
+from decomp.plugins import PluginError
+from formulations.budget import Budget
+from tests.bnp.reference import BARE, assert_solved, crowded, crowded_optimum
+from tests.bnp.witness import Witness
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
+
+AT_ONCE = {"sharing.least_seconds": 0, "sharing.setup_ratio": 0, "sharing.round_share": 1}
+_KILLED = """
+from decomp import solve
+from decomp.bnp.sharing.team import Team
+from instances import generate
+
+def announce(self):
+    print(self.hands[0].process.pid, flush=True)
+    input()
+
+Team.exchange = announce
+solve(generate(periods=6, products=6, surplus=0.5, same_products=False), gap=0, time_limit=120)
+"""
+
+
+def wait_until(condition):
+    patience = Budget(120)
+    while not condition():
+        assert not patience.expired()
+        time.sleep(0.05)
+
+
+@pytest.fixture(autouse=True)
+def started(monkeypatch):
+    """The processes that the test starts, none of which may outlive its run. Even a small run starts them."""
+    processes, start = [], Process.__init__
+    monkeypatch.setattr(Process, "__init__", lambda self, *given: start(self, *given) or processes.append(self.process))
+    monkeypatch.setattr("decomp.bnp.primal.heuristics._SMALL", 0)
+    yield processes
+    assert all(process.poll() is not None for process in processes)
+
+
+@pytest.fixture
+def shared(monkeypatch):
+    """Solves a small terminal. Once nodes are lent, the first process waits until the witness has seen `role`."""
+    monkeypatch.setattr(rounds, "Loan", lambda nodes, _, *others: Loan(nodes, 600, *others))
+
+    def run_with(witness, role, **options):
+        def wait(moment):
+            if moment.event == "node" and run.statistics.shared_nodes:
+                wait_until(lambda: witness.saw(role))
+
+        plugins = dict.fromkeys(("pricers", "separators", "branching", "heuristics"), (witness,))
+        options = BARE | plugins | {"parameters": AT_ONCE, "without": "links-on-demand"} | options
+        run = prepare(crowded(0, products=3), "bnp", [wait], **options)
+        return finish(run)
+
+    return run_with
+
+
+def test_two_threads_agree_with_one(started):
+    assert_solved(solve(crowded(0, products=3), gap=0, threads=2), crowded_optimum(0))
+    assert len(started) == 1
+
+
+def test_nodes_are_shared_with_the_users_plug_ins_and_notes_come_back(shared, started, tmp_path):
+    witness = Witness(tmp_path)
+    result = shared(witness, "branching rule", threads=3)
+    assert_solved(result, crowded_optimum(0), notes=1)
+    assert "A plan from heuristic Witness was refused" in result.solution.notes[0]
+    assert result.statistics.shared_nodes > 0
+    assert len(started) == 2
+    assert all(map(witness.saw, ("pricer", "separator", "branching rule", "heuristic")))
+
+
+def test_no_node_is_shared_when_sharing_is_off(shared, started, tmp_path):
+    result = shared(Witness(tmp_path), "pricer", threads=3, without="sharing")
+    assert_solved(result, crowded_optimum(0))
+    assert (result.statistics.shared_nodes, started) == (0, [])
+
+
+def test_the_nodes_of_a_killed_process_are_searched_again(shared, tmp_path):
+    result = shared(Witness(tmp_path, "die"), "death", threads=2)
+    assert_solved(result, crowded_optimum(0), notes=1)
+    assert "Another process of the run failed" in result.solution.notes[0]
+
+
+def test_a_plug_in_that_fails_in_another_process_is_named(shared, tmp_path):
+    with pytest.raises(PluginError, match="pricer Witness raised ZeroDivisionError: no luck") as caught:
+        shared(Witness(tmp_path, "raise"), "pricer", threads=2)
+    assert caught.value.result.bound <= crowded_optimum(0)
+
+
+def test_a_plug_in_that_cannot_be_pickled_keeps_the_nodes_here(shared, tmp_path):
+    witness = Witness(tmp_path)
+    witness.numbers = (k for k in range(3))
+    result = shared(witness, "pricer", threads=2)
+    assert_solved(result, crowded_optimum(0), notes=1)
+    assert "No nodes were shared" in result.solution.notes[0]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_dask_worker_that_is_killed_costs_no_node(workers, shared, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(team, "_COUNT_SECONDS", 0.1)
+    witness, environment = Witness(tmp_path, "die"), os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += [
+            "--host",
+            "127.0.0.1",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--no-dashboard",
+            "--no-nanny",
+            "--nthreads",
+            "1",
+        ]
+        processes = [subprocess.Popen(command, env=environment) for _ in range(workers)]
+        try:
+            wait_until(lambda: len(cluster.scheduler.workers) == workers)
+            role = "death" if workers == 1 else "heuristic"
+            result = shared(witness, role, scheduler=cluster.scheduler_address)
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+    assert witness.saw("death")
+    assert_solved(result, crowded_optimum(0), notes=1)
+    assert ("no worker left" if workers == 1 else "heuristic Witness was refused") in result.solution.notes[0]
+
+
+def test_an_exception_ends_the_second_process(started):
+    with pytest.raises(ZeroDivisionError):
+        solve(crowded(0), callback=lambda moment: moment.event == "plan" and 1 / 0)
+    assert len(started) == 1
+
+
+def test_a_run_outlives_the_process_that_searches_for_plans(started):
+    def kill(_):
+        for process in started:
+            process.kill()
+            process.wait()
+
+    result = solve(crowded(0, products=3), gap=0, callback=kill)
+    assert_solved(result, crowded_optimum(0), notes=1)
+    assert "Another process of the run failed" in result.solution.notes[0]
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="reads a process's state from /proc")
+def test_the_second_process_ends_when_the_first_is_killed():
+    with subprocess.Popen([sys.executable, "-c", _KILLED], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+        try:
+            state = Path(f"/proc/{int(first.stdout.readline())}/stat")
+            assert state.exists()
+        finally:
+            first.kill()
+
+    def ended():
+        try:
+            return state.read_text().rpartition(")")[2].split()[0] == "Z"
+        except OSError:
+            return True
+
+    wait_until(ended)
