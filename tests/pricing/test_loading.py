@@ -66,7 +66,7 @@ def test_an_installed_package_adds_a_name(folder, monkeypatch):
     ("spec", "cause"),
     [
         ("gredy", "Did you mean greedy"),
-        ("", "Choose from greedy, local, exact, mip, schedule"),
+        ("", "Choose from greedy, local, exact, repeated, mip, schedule"),
         ("my_pricers.py", "name the class too"),
         ("my_pricers.py:", "name the class too"),
         ("missing.py:Mine", "no file missing.py"),
