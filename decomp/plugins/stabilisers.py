@@ -9,6 +9,8 @@ import numpy as np
 from decomp.plugins.duals import Duals
 from instances.terminal import Floats
 
+_FIRST, _MOST = 0.2, 0.5  # The automatic smoothing factor starts at the first of these, and stays below the second.
+
 
 class Unstabilised:
     """Prices the master's own duals."""
@@ -53,14 +55,16 @@ class Smoothing(_Centred):
         if factor is not None and not 0 <= factor < 1:
             raise ValueError(f"the smoothing factor must be at least 0 and below 1, not {factor}")
         self.factor = factor
-        self._alpha = 0.5 if factor is None else factor
+        self._alpha = _FIRST if factor is None else factor
         self._heading: Floats | None = None
         self._used = np.empty(0)
 
     def stabilise(self, duals: Duals) -> Floats:
         if self.factor is None and duals.last is not None and self._heading is not None and not duals.mispricings:
+            # The master's hours stand in for those that solve the planning rows at the last point. That leans toward
+            # a larger factor, so the factor has a low ceiling.
             onward = ((self._used - duals.last.offered_hours) * self._heading).sum() > 0
-            self._alpha = max(0.0, self._alpha - 0.1) if onward else min(0.9, self._alpha + 0.1 * (1 - self._alpha))
+            self._alpha = max(0.0, self._alpha - 0.1) if onward else min(_MOST, self._alpha + 0.1 * (1 - self._alpha))
         self._move_centre(duals)
         alpha = 1 - (duals.mispricings + 1) * (1 - self._alpha)
         self._heading, self._used = None if self.centre is None else duals.route_value - self.centre, duals.used_hours
@@ -75,7 +79,8 @@ class Smoothing(_Centred):
 class BoxStep(_Centred):
     """Prices the master's duals when held to a box around the centre (Marsten, Hogan and Blankenship, 1975).
 
-    The box grows fourfold with each mispricing. Each step solves a second LP.
+    There is no box until some point has a positive Lagrangian value. It grows fourfold with each mispricing.
+    Each step solves a second LP.
 
     Args:
         width: how far a route's value may lie from the centre, as a share of the centre's largest.
@@ -83,7 +88,7 @@ class BoxStep(_Centred):
 
     name = "box"
 
-    def __init__(self, width: float = 0.1) -> None:
+    def __init__(self, width: float = 0.2) -> None:
         if not width > 0:
             raise ValueError(f"the width of the box must be positive, not {width}")
         self.width = width
@@ -91,7 +96,8 @@ class BoxStep(_Centred):
     def stabilise(self, duals: Duals) -> Floats:
         self._move_centre(duals)
         self._planning_value = duals.planning_value
-        if self.centre is None:
+        # No cost is negative, so a centre of negative value is worse than having no values at all.
+        if self.centre is None or self._centre_value <= 0:
             return duals.route_value
         reach = self.width * 4**duals.mispricings * (self.centre.max() or duals.route_value.max())
         if np.abs(duals.route_value - self.centre).max() <= reach:

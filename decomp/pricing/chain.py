@@ -20,7 +20,7 @@ from instances.terminal import Bools, Floats
 
 __all__ = ["Column", "Offer", "PricerChain", "PricerStatistics", "tolerance"]
 
-DEFAULT_PRICERS = ("greedy", "exact")
+DEFAULT_PRICERS = ("exact",)
 
 
 class Column(NamedTuple):
@@ -64,6 +64,8 @@ class PricerChain:
         self._recorder = None if record is None else Recorder(record)
         self._trusted: dict[str, None] = {}
         self.statistics = {name: PricerStatistics() for name in (*self.pricers, "exact")}
+        if pricers is None:  # Programs may read this entry after a default run, though that pricer is not called.
+            self.statistics["greedy"] = PricerStatistics()
 
     @property
     def trusted(self) -> str | None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from decomp.bnp.lp.highs import HighsMaster
 from decomp.bnp.master import Master
 from formulations.budget import Budget
+from formulations.solvers.highs import PRIMAL_SIMPLEX
 from formulations.solvers.linear import ABSENT, read
 from instances.terminal import Floats
 
@@ -41,6 +42,8 @@ class BoxedMaster:
             entries = sparse.csr_array((zeros + sign, rows, ends), shape=(len(new), len(lp.rows)))
             trades[new] = lp.add_variables(zeros, zeros, zeros + np.inf, entries)
             lp.solver.set_costs(trades[linked], price.ravel()[linked])
+        if not len(new):
+            lp.solver.set(**PRIMAL_SIMPLEX)  # New prices leave the last solution feasible.
         if not lp.solve(self.budget):
             return upper, -np.inf
         duals = lp.duals()

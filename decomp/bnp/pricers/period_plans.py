@@ -67,6 +67,7 @@ class PeriodPlanPricing:
         """
         master, statistics = self.master, self.run.statistics
         offered, limits, added = np.zeros_like(point), np.full(len(threshold), math.inf), 0
+        missed = []
         for k, subproblem in enumerate(master.subproblems):
             where = subproblem.scenario, subproblem.period, subproblem.routes
             # With no value anywhere, no plan pays. The first iteration asks anyway, so that a broken pricer shows.
@@ -74,10 +75,17 @@ class PeriodPlanPricing:
                 limits[k] = 0.0 if not _values(subproblem, true).any() else math.inf
                 continue
             columns, best, limits[k] = self._ask(k, point, None if point is true else true, threshold[k], used, farkas)
+            if not columns and point is not true:
+                missed.append(k)
             for column in columns:
                 master.add_column(column)
             added += len(columns)
             offered[where] += best
+        # The LP will be solved again anyway, so a subproblem that was mispriced need not go without a column.
+        for k in missed if added else ():
+            for column in self._ask(k, true, None, threshold[k], used, farkas)[0]:
+                master.add_column(column)
+                added += 1
         self.last = Trial(*(array.reshape(-1, array.shape[2]) for array in (point, offered))) if point.size else None
         return added, limits
 
