@@ -50,8 +50,10 @@ class SeparationParameters(_Group):
 
     root_rounds: NonNegativeInt = 50
     """The most rounds of cuts at the root."""
-    node_rounds: NonNegativeInt = 3
+    node_rounds: NonNegativeInt = 1
     """The most rounds of cuts and link rows at any other node."""
+    restart_rounds: NonNegativeInt = 3
+    """The most rounds at the root of a tree that starts with the cuts of an earlier root."""
     tailing_off: Share = 3e-5
     """Three rounds in a row that each raise the root by less than this share are the last."""
     cut_age: PositiveInt = 10

@@ -22,6 +22,7 @@ def include(tree: Tree) -> None:
     model, timing = tree.scip.model, SCIP_HEURTIMING
     model.includePricer(_Pricer(tree), "plans", "period plans and piles", delay=True)
     model.includeSepa(_Separator(tree), "rows", "cuts and link rows", freq=1, maxbounddist=1.0)
+    model.setParam("separating/rows/expbackoff", 1)  # SCIP's default separates only at the depths 1, 4, 16 and so on.
     model.includeBranchrule(_BranchingRule(tree), "yard", "the run's branching rules", 150_000, -1, 1.0)
     when = timing.DURINGPRICINGLOOP | timing.DURINGLPLOOP | timing.AFTERLPLOOP
     model.includeHeur(_Heuristics(tree), "plans", "the run's heuristics", "y", timingmask=when)

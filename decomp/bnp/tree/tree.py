@@ -72,7 +72,7 @@ class Tree:
         self.lp = ScipMaster(self.master, self.scip)
         defaults = {
             "separating/maxrounds": separation.node_rounds,
-            "separating/maxroundsroot": separation.node_rounds if len(self.master.cuts) else -1,
+            "separating/maxroundsroot": separation.restart_rounds if len(self.master.cuts) else -1,
             "numerics/feastol": 1e-7 if run.ledger.scale.cap == math.inf else 1e-8,  # A dear price magnifies rounding.
             "separating/maxstallroundsroot": -1,
             "lp/rowagelimit": separation.cut_age if run.options.uses("ageing") else -1,
