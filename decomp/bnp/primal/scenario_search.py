@@ -131,7 +131,7 @@ class ScenarioSearch:
         best, planned = self._best, self._planned
         if best is None or best is self._fitted:
             return False
-        return planned is None or planned.cost - best.cost > self._losses().sum() / 2
+        return planned is None or bool(planned.cost - best.cost > self._losses().sum() / 2)
 
     def _losses(self) -> Floats:
         """[scenario]: what its plan adds to the expected cost beyond its LP."""
