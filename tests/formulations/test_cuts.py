@@ -78,7 +78,7 @@ def test_a_cut_names_no_pile_that_the_lp_leaves_unused():
     named = 0
     for seed in range(4):
         planning = Planning(crowded(seed, subareas=8, routes=24).terminal)
-        piles = Piles(planning)
+        piles = Piles(planning, planning.model.matrix())
         for values in points(planning, seed):
             used = piles.number[(read(values, planning.held) > 0).any(axis=0)]
             owners = set(piles.of_variable[separate(planning, values).rows.indices]) - {CORE}

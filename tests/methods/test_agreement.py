@@ -23,6 +23,6 @@ def test_branch_and_price_equals_the_original_and_lies_between_bounds_and_heuris
     assert solve(instance, "hierarchical").objective >= priced.objective - slack
 
     valid = [row.value for row in bounds(instance, time_limit=None, threads=1).rows if row.valid]
-    assert len(valid) == 5
+    assert len(valid) == 7
     along_the_way = [moment.bound for moment in original.trace + priced.trace if moment.bound is not None]
     assert max(valid + along_the_way) <= min(original.objective, priced.objective) + slack

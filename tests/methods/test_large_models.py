@@ -3,7 +3,6 @@
 import pytest
 
 from decomp import solve
-from decomp.bnp import tree
 from formulations.solvers import scip
 from tests.long import long_terminal
 
@@ -23,24 +22,22 @@ def steps_on(monkeypatch):
     return searches
 
 
-@pytest.mark.parametrize(
-    ("options", "module", "limit"),
-    [
-        ({"method": "bnp", "without": "all"}, tree, "_PRESOLVED_ROWS"),
-        ({"method": "original", "lazy": True}, scip, "_LARGE_ROWS"),
-        ({"method": "micro", "micro_periods": 1}, scip, "_LARGE_ROWS"),
-    ],
-)
-def test_only_a_large_model_loses_the_steps(options, module, limit, steps_on, monkeypatch):
+def test_the_master_never_has_the_steps(steps_on):
+    assert solve(long_terminal(0), without="all", warm_start="none", threads=1).status == "optimal"
+    assert steps_on
+    assert not any(steps & {"lp/presolving", "misc/usesymmetry"} for steps in steps_on)
+
+
+@pytest.mark.parametrize("options", [{"method": "original", "lazy": True}, {"method": "micro", "micro_periods": 1}])
+def test_only_a_large_compact_model_loses_the_steps(options, steps_on, monkeypatch):
     instance, options = long_terminal(0), options | {"warm_start": "none", "threads": 1}
     small = solve(instance, **options)
     assert "lp/presolving" in steps_on[0]
 
     steps_on.clear()
-    monkeypatch.setattr(module, limit, 10)
+    monkeypatch.setattr(scip, "_LARGE_ROWS", 10)
     large = solve(instance, **options)
     assert steps_on
-    assert not any(steps & {"lp/presolving", "misc/usesymmetry"} for steps in steps_on)
-    assert options["method"] == "bnp" or not any(steps_on)
+    assert not any(steps_on)
     assert small.status == large.status == "optimal"
     assert large.objective == pytest.approx(small.objective, rel=1e-4)

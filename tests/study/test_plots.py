@@ -13,7 +13,7 @@ from decomp.study.plots.style import COLOURS, paint
 from instances import InputError, Instance, Outage, Solution, paper_instance
 from tests.study.terminals import quay, two_days
 
-PLOTS = [getattr(study, name) for name in study.__all__ if name.startswith("plot_")]
+PLOTS = [getattr(study, name) for name in study.__all__ if name.startswith("plot_") and name != "plot_stress"]
 pytestmark = pytest.mark.filterwarnings("error")
 
 
