@@ -25,8 +25,9 @@ def execute(path: Path, *, small: bool) -> nbformat.NotebookNode:
     """The notebook with fresh outputs. Standard error is left out, since warnings name this machine's paths."""
     notebook = nbformat.read(path, as_version=4)
     settings = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    seconds = 180 if small else None  # for a cell
     client = NotebookClient(
-        notebook, timeout=180, record_timing=False, coalesce_streams=True, resources={"metadata": {"path": FOLDER}}
+        notebook, timeout=seconds, record_timing=False, coalesce_streams=True, resources={"metadata": {"path": FOLDER}}
     )
     with tempfile.TemporaryDirectory() as private:
         if os.name == "posix":  # talk to the kernel through files of our own, not through an open port

@@ -3,13 +3,11 @@ import re
 import nbformat
 import pytest
 
-from notebooks.run import FOLDER, NOTEBOOKS, execute
+from notebooks.run import NOTEBOOKS, execute
 
 
 @pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
 def path(request):
-    if "paper_experiment" in request.param.name and not (FOLDER.parent / "benchmarks" / "results").is_dir():
-        pytest.skip("there are no stored benchmark results for this notebook to read")
     return request.param
 
 
