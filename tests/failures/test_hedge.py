@@ -139,3 +139,13 @@ def test_the_command_writes_the_plans_and_spares_its_inputs(tmp_path, capsys):
     assert_checked(SWAP, FUTURES, read_hedged(paths[2], SWAP))
     assert [plan["bound"] for plan in json.loads((tmp_path / "hedged.json").read_text())["plans"]] == [None, None]
     assert code(paths[1]) == code(str(tmp_path / "hedged.xlsx")) == 2
+
+
+def test_the_search_alone_comes_near_the_proved_optimum():
+    instance = draw_terminal(7)
+    scenarios = draw_scenarios(instance, 2, mtbf=12, mttr=5, seed=7)
+    run = prepare(instance, "bnp", [], futures=scenarios.futures(instance), threads=1)
+    search = ScenarioSearch(run, 0)
+    for _ in range(150):
+        search.step()
+    assert run.ledger.incumbent.objective == pytest.approx(hedge(instance, scenarios, threads=1).objective, rel=1e-2)
