@@ -11,14 +11,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from decomp.run import Run
+from formulations.parts import parts_of
 from formulations.piles import CORE, Piles
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import possible_tasks, split_by_order
 from formulations.solvers.linear import ABSENT, Cuts, Matrix, Role
-from instances.terminal import Bools, Floats, Ints, Terminal
+from instances.terminal import Bools, Floats, Ints
 
 
 @dataclass(eq=False)
@@ -221,12 +221,6 @@ class Master:
             values += [*(-column.hours[gives]).tolist(), 1.0]
             ends.append(len(rows))
         return sparse.csr_array((values, rows, ends), shape=(len(ends) - 1, len(self.matrix.row_upper)))
-
-
-def parts_of(terminal: Terminal) -> list[Ints]:
-    """The routes of each connected part of the conflict graph."""
-    count, label = connected_components(sparse.csr_array(terminal.conflicts), directed=False)
-    return [np.flatnonzero(label == part) for part in range(count)]
 
 
 def _subproblems(run: Run) -> list[Subproblem]:

@@ -126,10 +126,10 @@ class Planning:
         held = read(values, self.held)
         return np.where(held.max(axis=2) > 0.5, held.argmax(axis=2), NONE)
 
-    def likeliest_allocation(self, values: Floats) -> Ints:
-        """The same for any solution: the product with the largest share, if any has one."""
-        held = read(values, self.held)
-        return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
+
+def rounded_yard(held: Floats) -> Ints:
+    """From shares [period, subarea, product]: each subarea with the product that has the largest, if any has one."""
+    return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
 
 
 def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:

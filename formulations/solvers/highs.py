@@ -19,8 +19,6 @@ _Status = highspy.HighsModelStatus
 SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
-AT_LOWER, BASIC, AT_UPPER = range(3)
-_STATUSES = np.array([highspy.HighsBasisStatus(k) for k in range(3)], dtype=object)
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
 _ERROR = highspy.HighsStatus.kError
 _ANSWERS = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kModelEmpty)
@@ -205,13 +203,6 @@ class Highs:
 
     def forget_basis(self) -> None:
         self._call("clearSolver")
-
-    def set_basis(self, variables: Ints, rows: Ints) -> None:
-        """Start the next solve from these statuses: AT_LOWER, BASIC or AT_UPPER for each variable and row."""
-        basis = highspy.HighsBasis()
-        basis.col_status, basis.row_status = _STATUSES[variables].tolist(), _STATUSES[rows].tolist()
-        basis.valid, basis.alien = True, False
-        self._call("setBasis", basis)
 
 
 def _packed(rows: sparse.csr_array) -> tuple[int, Any, Any, Floats]:

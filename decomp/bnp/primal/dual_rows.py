@@ -14,6 +14,7 @@ from scipy import sparse
 
 from decomp.pricing.stable_set import heaviest_stable_set
 from formulations.budget import Budget
+from formulations.parts import parts_of
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
@@ -68,11 +69,7 @@ class DualRows:
 
     @cached_property
     def _parts(self) -> list[Ints]:
-        """The routes of each connected part of the conflict graph."""
-        from scipy.sparse.csgraph import connected_components  # Importing it takes as long as a first plan.
-
-        count, part = connected_components(sparse.csr_array(self.terminal.conflicts), directed=False)
-        return [np.flatnonzero(part == k) for k in range(count)]
+        return parts_of(self.terminal)
 
     def _limits(self, terminal: Terminal, budget: Budget) -> Floats:
         """[period, row]: each stretch's length times the heaviest set among the routes then in service, summed."""

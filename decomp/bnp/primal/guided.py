@@ -13,7 +13,8 @@ from decomp.bnp.primal.scenario_search import ScenarioSearch
 from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
 from formulations.cuts.point import WHOLE
-from instances.terminal import NONE, Floats, Ints
+from formulations.rules.planning import rounded_yard
+from instances.terminal import Floats, Ints
 
 
 class Guide(NamedTuple):
@@ -32,8 +33,7 @@ class Guide(NamedTuple):
 
     @property
     def yard(self) -> Ints:
-        """Each subarea with the product that has the largest share of it, if any has one."""
-        return np.where(self.held.max(axis=2) > WHOLE, self.held.argmax(axis=2), NONE)
+        return rounded_yard(self.held)
 
 
 class GuidedSearch:

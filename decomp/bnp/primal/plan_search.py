@@ -6,12 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from decomp.bnp.primal.fitter import Fitter, Mixed
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
+from formulations.rules.planning import rounded_yard
 from formulations.solvers.highs import SolverError
 from heuristics.timing.retiming import Retimed
 from heuristics.yard.parameters import DEFAULTS, SearchParameters
@@ -20,7 +19,7 @@ from heuristics.yard.simulation import simulate
 from heuristics.yard.sub_mips import find_any_yard
 from heuristics.yard.turns import Turns
 from heuristics.yard.yards import Yards, first_yard
-from instances.terminal import NONE, Floats, Ints
+from instances.terminal import Floats, Ints
 
 _SIMULATION = "first come, first served"
 _FIRST_YARD = "first yard"
@@ -164,8 +163,7 @@ class PlanSearch:
             if self._guide is not None and self._guide is not yards.guide and self.iterations >= rounded_at:
                 held, began = self._guide, self.iterations
                 yards.guide = held
-                likeliest = np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
-                yards.visit(likeliest, "rounding", yards.cost)
+                yards.visit(rounded_yard(held), "rounding", yards.cost)
                 rounded_at = began + 20 * (self.iterations - began)  # Rounding takes a twentieth of the effort at most.
             else:
                 search.step()

@@ -13,6 +13,7 @@ from decomp.bnp.primal.fitter import Fitter
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard, changeover_cost
 from formulations.plan import Plan
+from formulations.rules.planning import rounded_yard
 from formulations.solvers.highs import SolverError
 from formulations.solvers.linear import read
 from heuristics.timing.retiming import Retimed
@@ -20,7 +21,7 @@ from heuristics.yard.moves import LUCK, move
 from heuristics.yard.simulation import simulate
 from heuristics.yard.turns import Turns
 from heuristics.yard.yards import Yard, first_yard, tidied
-from instances.terminal import NONE, Floats, Ints
+from instances.terminal import Floats, Ints
 
 _CLOSE = 1e-7  # Costs that differ by this share count as equal.
 _USED = 1e-6  # A pile with fewer units of ore than this is empty.
@@ -85,7 +86,7 @@ class ScenarioSearch:
 
     def guide(self, held: Floats) -> None:
         """Take the master LP's allocations [period, subarea, product], to round them."""
-        self.consider(np.where(held.max(axis=2) > _USED, held.argmax(axis=2), NONE), "rounding")
+        self.consider(rounded_yard(held), "rounding")
 
     def step(self) -> None:
         """Do a short piece of the search."""
