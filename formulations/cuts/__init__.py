@@ -1,7 +1,7 @@
 """Cuts on the yard: what stops an LP from sharing a subarea among products at no cost.
 
-Every cut says that some ore is at most a sum of terms, each of which may be chosen from several valid ones. The most
-violated cut of a family takes, term by term, whichever is least at the LP's solution.
+Every cut says that some ore is at most a sum of terms, each of which may be chosen from several valid ones. The
+choices are made so that the sum is small at the LP's solution.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ def separate(
 ) -> Cuts:
     """Cuts that these values break. They name no pile but first piles and those that hold ore in `values`.
 
-    With `periods`, only the values in those are meant, and cuts that stay within them are looked for.
+    With `periods`, only cuts on the ore of those periods are looked for.
     """
     point = Point(plan, values, periods)
     cuts = [cut for family in families for cut in family(point)]

@@ -1,141 +1,164 @@
-"""Cuts on one pile's history: a share of a subarea gets only that share of each train and of each order."""
+"""Cuts on one pile's history: a share of a subarea gets only that share of each train and of each order.
+
+The ore that passes through a pile in period t is its opening stock plus what is stacked. All of it came in t, t - 1
+and so on, for as long as the product has kept the subarea. A *ladder* has a rung for each of those periods, whose size
+limits what the pile gained then, and a last rung for the stock before. In a plan the rungs that count are the first
+few, up to a changeover. So the ore is at most their height U, plus the slacks of all limits. The same holds for a
+ladder of the periods t, t + 1 and so on in which the ore leaves, with a height V. Together,
+
+    ore <= min(U, V) + slacks.
+
+Stand the ladders side by side. If min(U, V) reaches some height, the rung at that height counts on both ladders, and
+so every binary that keeps the product on up to either rung is 1. The cut takes, height by height, the least of them.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from formulations.cuts.amounts import ONE, Amounts, times
 from formulations.cuts.point import VIOLATED, WHOLE, Cut, Point, Terms
-from formulations.rules.planning import before
-from formulations.solvers.linear import ABSENT, read
+from formulations.cuts.sides import At, Limit, Side, on_net_flow
+from formulations.solvers.linear import read
+from instances.terminal import Floats, Ints
 
-Amount = tuple[float, Terms]  # a linear expression and, first, its value at the LP's solution
-
-_LOOK = 12  # periods that one cut spans at most
+_LOOK = 12  # A ladder spans so many periods at most.
+_PILES = 50  # So many piles are searched at a time, which limits the memory.
+_DEEPEST = 2  # A pile gets so many ladder cuts in a span of `_LOOK` periods. More would be much alike.
+_SHALLOW = 0.01  # A ladder cut must be broken by this share of the ore.
 
 
 def history_cuts(point: Point) -> Iterator[Cut]:
     shares = np.stack([read(point.values, point.plan.held), point.stays])
-    shared = ((shares > WHOLE) & (shares < 1 - WHOLE)).any(axis=(0, 1))
-    ore = _Ore(point)
-    for s, p in np.argwhere(shared).tolist():
-        yield from _Pile(ore, s, p).cuts()
+    subarea, product = np.nonzero(((shares > WHOLE) & (shares < 1 - WHOLE)).any(axis=(0, 1)))
+    for first in range(0, len(subarea), _PILES):
+        piles = _Piles(point, subarea[first : first + _PILES], product[first : first + _PILES])
+        for start in point.periods[::_LOOK]:
+            yield from piles.cuts(start, min(start + _LOOK, point.periods.stop))
 
 
-class _Ore:
-    """How much of a product could be stacked or reclaimed in a period.
-
-    `share` is 0 or 1 in a plan. Each limit is never negative, and holds for the whole period's flow if `share` is 1.
-    """
-
-    def __init__(self, point: Point) -> None:
-        self.point = point
-        self.value = [*point.values.tolist(), 0.0]
-        self._waited, self._was_owed = before(point.plan.waiting), before(point.plan.owed)
-        self._orders = cache(self._list_orders)
-
-    def one(self, variable: int) -> Amount:
-        return self.value[variable], [(variable, 1.0)]
-
-    def flow(self, t: int, routes: list[int], p: int) -> Amount:
-        terms = self.point.flow(t, routes, p)
-        return sum(self.value[k] * rate for k, rate in terms), terms
-
-    def arriving(self, t: int, p: int, share: Amount) -> Amount:
-        """What arrives, and what was waiting."""
-        return _sum(_times(self.point.supply.item(t, p), share), self.one(self._waited.item(t, p)))
-
-    def called(self, t: int, n: int, p: int, share: Amount) -> Amount:
-        """Order by order at a berth: the p loaded against it, or else what is new of it and what was owed."""
-        orders = self._orders(t, n, p)
-        return _sum(
-            *(
-                loaded if loaded[0] <= new * share[0] + owed[0] else _sum(_times(new, share), owed)
-                for new, owed, loaded in orders
-            )
-        )
-
-    def _list_orders(self, t: int, n: int, p: int) -> list[tuple[float, Amount, Amount]]:
-        return [
-            (self.point.demand.item(t, n, o), self.one(self._was_owed.item(t, n, o)), self.one(k))
-            for o, k in enumerate(self.point.plan.loaded[t, n, :, p].tolist())
-            if k != ABSENT
-        ]
+class _Rung(NamedTuple):
+    size: float
+    share: float
+    binary: Terms
+    """It is 1 in each plan in which the rung counts, and `share` in the LP."""
 
 
-class _Pile:
-    def __init__(self, ore: _Ore, s: int, p: int) -> None:
-        point, plan = ore.point, ore.point.plan
-        self.ore, self.p = ore, p
-        self.periods, self.closing = point.periods, point.closing
-        self.held = [ore.one(k) for k in plan.held[:, s, p].tolist()]
-        self.stock = [ore.one(k) for k in plan.stock[:, s, p].tolist()]
-        self.room = (plan.reach.stock[:, s, p] / plan.unit).tolist()
-        self.first_stock = ore.value[plan.opening[0, s, p]]
-        # kept[t]: the product stays on from the period before into t. Past the horizon, it only has to be there.
-        pairs = zip(plan.held_before[:, s, p].tolist(), plan.left[:, s, p].tolist(), strict=True)
-        self.kept = [*(_sum(ore.one(was), _times(-1, ore.one(left))) for was, left in pairs), self.held[-1]]
-        self.stacked = {t: ore.flow(t, point.into[s], p) for t in self.periods}
-        self.reclaimed = {t: {n: ore.flow(t, routes, p) for n, routes in point.out_of[s].items()} for t in self.periods}
+class _Piles:
+    def __init__(self, point: Point, subarea: Ints, product: Ints) -> None:
+        self.values = point.values
+        self.sides = into, _ = Side.into(point, subarea, product), Side.out_of(point, subarea, product)
+        self.held = Amounts.of(point.values, point.plan.held[:, subarea, product].T)
+        self.through = into.stock + into.flow.sum()
 
-    def cuts(self) -> Iterator[Cut]:
-        for t in self.periods:
-            if self.stacked[t][0] > VIOLATED:
-                yield from _at_most(self.stacked[t], self.ore.arriving(t, self.p, self.held[t]))
-            for n, reclaimed in self.reclaimed[t].items():
-                if reclaimed[0] > VIOLATED:
-                    yield from _at_most(reclaimed, self.ore.called(t, n, self.p, self.held[t]))
-            if self.stock[t][0] > VIOLATED and t in self.closing:
-                yield from _at_most(self.stock[t], *self._origins(t))
-                yield from _at_most(self.stock[t], *self._fates(t))
-
-    def _origins(self, t: int) -> Iterator[Amount]:
-        """Closing stock was there at the start of some period k, or has been stacked since.
-
-        Ore stacked in k is still there only if the product was kept on at every change of period since, so any one
-        of those binaries may switch its term off.
-        """
-        share, since = self.kept[t + 1], _sum()
-        for k in range(t, self.periods.start - (self.periods.start == 0), -1)[:_LOOK]:
-            since = _sum(since, min(self.stacked[k], self.ore.arriving(k, self.p, share), key=_value))
-            if since[0] >= self.stock[t][0]:
-                return
-            share = min(share, self.kept[k], key=_value)
-            yield _sum(since, self.stock[k - 1] if k else _times(self.first_stock, share))
-
-    def _fates(self, t: int) -> Iterator[Amount]:
-        """The mirror image: closing stock is reclaimed by the end of some later period k, or is still there then."""
-        share, until = self.kept[t + 1], _sum()
-        for k in range(t + 1, self.periods.stop)[:_LOOK]:
-            share = min(share, self.kept[k], key=_value)
-            for n, reclaimed in self.reclaimed[k].items():
-                idle = reclaimed[0] <= WHOLE
-                until = _sum(
-                    until, reclaimed if idle else min(reclaimed, self.ore.called(k, n, self.p, share), key=_value)
+    def cuts(self, start: int, stop: int) -> Iterator[Cut]:
+        pile, period = np.nonzero(self.through.value[:, start:stop] > VIOLATED)
+        at = pile, period + start
+        held, explained = self.held[at], np.zeros(len(pile))
+        # A flow alone is at most its limit if the pile has the subarea, and 0 if not.
+        for side in self.sides:
+            flow, (size, slack) = side.flow[at], side.on_flow(at, side.on_all(at, held.value))
+            excess = flow.value - size * held.value[:, None] - slack.value
+            explained += excess.clip(0).sum(axis=1)
+            for k, way in np.argwhere(excess > VIOLATED).tolist():
+                yield from self._cut(
+                    flow.terms((k, way)), slack.terms((k, way)) + times(size[k, way], held.terms((k,)))
                 )
-            if until[0] >= self.stock[t][0]:
-                return
-            yield _sum(until, min(self.stock[k], _times(self.room[k], share), key=_value))
+        yield from self._ladder_cuts(at, explained)
+
+    def _ladder_cuts(self, at: At, explained: Floats) -> Iterator[Cut]:
+        """The deepest cuts, among those that are broken by more than the cuts on single flows explain.
+
+        Read the LP as a mix of plans, in which a rung counts as often as its share says. The limits are chosen as if
+        one ladder were the lower in the plans up to some level of share, and the other in the rest. Each of the
+        shares is tried as that level, either way round. Every choice gives a valid cut.
+        """
+        held = self.held.value[at]
+        reaches = [_Reach(side, at, held) for side in self.sides]
+        levels = np.sort(np.hstack([np.zeros((len(held), 1)), *(reach.share for reach in reaches)]), axis=1)
+        item, place = np.nonzero((np.diff(levels.round(3), axis=1, prepend=-1) > 0) & (levels < held[:, None]))
+        item, level = np.tile(item, 2), np.tile(levels[item, place], 2)[:, None]
+        first_is_low = np.arange(len(item))[:, None] < len(place)
+        ladders = []
+        for reach, other, low in zip(reaches, self.sides[::-1], (first_is_low, ~first_is_low), strict=True):
+            below = np.minimum(reach.share[item], level)
+            ladders.append(_Ladders(reach, other, item, np.where(low, below, reach.share[item] - below)))
+
+        ore = self.through.value[at][item]
+        excess = ore - ladders[0].value - ladders[1].value
+        deep = np.flatnonzero(excess > VIOLATED + _SHALLOW * ore + explained[item])
+        deep = deep[np.argsort(-excess[deep].round(6), kind="stable")]
+        deep = deep[np.sort(np.unique(item[deep], return_index=True)[1])]
+        count = np.zeros(len(self.held.value), dtype=int)
+        for k in deep.tolist():
+            where = at[0].item(item[k]), at[1].item(item[k])
+            if count[where[0]] < _DEEPEST:
+                (slack, rungs), (more, others) = (ladder.rungs(k, self.held.terms(where)) for ladder in ladders)
+                for cut in self._cut(self.through.terms(where), slack + more + _lower(rungs, others)):
+                    count[where[0]] += 1
+                    yield cut
+
+    def _cut(self, ore: Terms, limit: Terms) -> Iterator[Cut]:
+        """ore <= limit, if the LP's solution breaks that."""
+        terms = [term for term in ore + times(-1.0, limit) if term[0] >= 0]
+        upper = sum(coefficient for k, coefficient in limit if k == ONE)
+        if sum(self.values.item(k) * coefficient for k, coefficient in terms) > upper + VIOLATED:
+            yield terms, upper
 
 
-def _value(amount: Amount) -> float:
-    return amount[0]
+class _Reach:
+    """[item, rung]: the periods that a ladder from some piles and periods would span, and its rungs' shares."""
+
+    def __init__(self, side: Side, at: At, held: Floats) -> None:
+        periods = side.room.shape[1]
+        reached = at[1][:, None] + side.direction * np.arange(min(_LOOK, periods))
+        self.side, self.period = side, reached.clip(0, periods - 1)
+        self.pile, self.inside = np.broadcast_to(at[0][:, None], reached.shape), reached == self.period
+        stays = np.where(self.inside, side.stays.value[self.pile, self.period], np.inf)
+        self.share = np.minimum.accumulate(np.hstack([held[:, None], stays]), axis=1).clip(0, 1)
 
 
-def _sum(*amounts: Amount) -> Amount:
-    value, terms = 0.0, []
-    for amount in amounts:
-        value += amount[0]
-        terms += amount[1]
-    return value, terms
+class _Ladders:
+    """For each item, the ladder of least `value` if its rungs count with these weights."""
+
+    def __init__(self, reach: _Reach, other: Side, item: Ints, weight: Floats) -> None:
+        side, at = reach.side, (reach.pile[item], reach.period[item])
+        self._share, self._stays, self._used = reach.share[item], side.stays[at], weight[:, 0] > 0
+        # In the period of the cut itself, ore counts even if it comes and goes.
+        self._flows = on_net_flow(side, other, at, weight[:, :-1], np.arange(at[0].shape[1]) > 0)
+        stock = side.stock[at]
+        room = Limit(side.room[at], Amounts.constant(np.zeros(at[0].shape)))
+        self._stocks = room.or_less(Limit.by_itself(stock), weight[:, 1:])
+        by_end = self._flows.value(weight[:, :-1]).cumsum(axis=1) + self._stocks.value(weight[:, 1:])
+        by_end[~reach.inside[item]] = np.inf
+        self._end, self.value = by_end.round(6).argmin(axis=1), np.where(self._used, by_end.min(axis=1), 0.0)
+
+    def rungs(self, k: int, held: Terms) -> tuple[Terms, list[_Rung]]:
+        """One ladder's slacks and rungs. A ladder of no weight says only that the pile must have the subarea."""
+        share, end = self._share[k].tolist(), self._end.item(k)
+        if not self._used[k]:
+            return [], [_Rung(math.inf, share[0], held)]
+        slack = [term for j in range(end + 1) for term in self._flows.slack.terms((k, j))]
+        # A rung of negative size lowers the later ones. The height is then the greatest that it has been so far.
+        heights = np.append(self._flows.size[k, : end + 1], self._stocks.size[k, end]).cumsum()
+        sizes = np.diff(np.maximum.accumulate(heights.clip(0)), prepend=0.0).tolist()
+        rungs = [_Rung(sizes[0], share[0], held)]
+        for j, size in enumerate(sizes[1:]):
+            least = self._stays.value[k, j] <= share[j] + WHOLE
+            rungs.append(_Rung(size, share[j + 1], self._stays.terms((k, j)) if least else rungs[-1].binary))
+        return slack + self._stocks.slack.terms((k, end)), rungs
 
 
-def _times(factor: float, amount: Amount) -> Amount:
-    return factor * amount[0], [(k, factor * coefficient) for k, coefficient in amount[1]]
-
-
-def _at_most(ore: Amount, *limits: Amount) -> Iterator[Cut]:
-    if limits and ore[0] > (limit := min(limits, key=_value))[0] + VIOLATED:
-        yield ore[1] + _times(-1, limit)[1], 0.0
+def _lower(one: list[_Rung], other: list[_Rung]) -> Terms:
+    """A limit on the lesser height of two ladders, of which one at most is endless."""
+    terms: Terms = []
+    while one and other:
+        (short, *one), (long, *other) = sorted((one, other), key=lambda rungs: rungs[0].size)
+        if short.size:
+            terms += times(short.size, (short if short.share < long.share else long).binary)
+        other.insert(0, long._replace(size=long.size - short.size))
+    return terms

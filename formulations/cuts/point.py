@@ -28,8 +28,6 @@ class Point:
         self.stays_plus = plan.held
         self.stays_minus = np.concatenate([plan.left[1:], np.full_like(plan.left[:1], ABSENT)])
         self.stays = read(values, self.stays_plus) - read(values, self.stays_minus)
-        self.closing = range(periods.start, periods.stop - (periods.stop < terminal.periods))
-        """The periods for which `stays` is known."""
         self.into: dict[int, list[int]] = defaultdict(list)
         self.out_of: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))  # by subarea and berth
         subarea, berth = terminal.route_subarea.tolist(), terminal.route_berth.tolist()

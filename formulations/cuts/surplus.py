@@ -25,7 +25,7 @@ _LONGEST = 1500  # terms: a longer row costs the LP more than it gives
 def surplus_cuts(point: Point) -> Iterator[Cut]:
     if point.periods.start:
         return  # these cuts count from the first period on
-    shared = ((point.stock > VIOLATED) & (point.stays < 1 - WHOLE))[: point.closing.stop]
+    shared = ((point.stock > VIOLATED) & (point.stays < 1 - WHOLE))[: point.periods.stop]
     ledger = _Ledger(point)
     for t, p in np.argwhere(shared.any(axis=1)).tolist():
         stock, stays = point.stock[t, :, p], point.stays[t, :, p]

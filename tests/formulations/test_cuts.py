@@ -85,3 +85,30 @@ def test_a_cut_names_no_pile_that_the_lp_leaves_unused():
             assert owners <= set(used)
             named += len(owners)
     assert named
+
+
+def busy_yard(seed):
+    """Four periods and two subareas, with trains that a subarea cannot take whole."""
+    terminal = crowded(seed, periods=4, products=2, subareas=2, routes=8, initial_stock=0.3 * (seed % 2)).terminal
+    return replace(
+        terminal, capacity=np.minimum(terminal.capacity, max(0.8 * terminal.supply.max(), *terminal.initial_stock))
+    )
+
+
+def test_no_history_cut_removes_a_plan_where_a_train_is_larger_than_a_subarea():
+    direct = 0
+    for seed in range(6):
+        terminal, random = busy_yard(seed), np.random.default_rng(seed)
+        planning, plans = Planning(terminal), plans_of(terminal)
+        matrix = planning.model.matrix().relaxed()
+        for _ in range(3):
+            lp = Highs(replace(matrix, cost=matrix.cost * random.uniform(0.2, 5, len(matrix.cost))))
+            for _ in range(3):
+                assert lp.solve(Budget())
+                cuts = separate(planning, lp.values, families=[history_cuts])
+                for row, upper in zip(cuts.rows.toarray(), cuts.upper, strict=True):
+                    if read(row, planning.hours[:, planning.direct]).any():
+                        assert most(plans, row) <= upper + 1e-4, seed
+                        direct += 1
+                lp.add_rows(cuts.rows, cuts.upper)
+    assert direct >= 10

@@ -83,7 +83,7 @@ class DualAscent:
             settled = method.weight < 2 * weight and latest >= self._bound * (1 - _STRAYED)
             if _stalled(bounds) and (settled or len(bounds) > _PATIENCE):
                 return
-            cuts = yield from self._separate(method.values, len(bounds))
+            cuts = yield from self._separate(method.values)
             method.change_rows((method.duals != 0) | (np.arange(len(method.duals)) < len(own.row_upper)), cuts)
             self.matrix = method.matrix
 
@@ -93,15 +93,14 @@ class DualAscent:
         self.run.ledger.raise_bound(self._bound, SOURCE)
         return bound
 
-    def _separate(self, values: Floats, turn: int) -> Generator[None, None, Cuts]:
+    def _separate(self, values: Floats) -> Generator[None, None, Cuts]:
         """The rows on conflicts that the values break, and the deeper half of the cuts on the yard."""
         plan, periods = self._planning, self._planning.terminal.periods
         cuts = Cuts.none(len(values))
         if self.run.options.uses("cuts"):
             width = math.ceil(periods * _WINDOW / len(values))
-            shift = turn % 2 * (width // 2) if width < periods else 0  # so that the seams move
-            for start in range(-shift, periods, width):
-                cuts += separate(plan, values, range(max(start, 0), min(start + width, periods)))
+            for start in range(0, periods, width):
+                cuts += separate(plan, values, range(start, min(start + width, periods)))
                 yield
             depth = (cuts.rows @ values - cuts.upper) / np.sqrt(cuts.rows.power(2).sum(axis=1))
             cuts = cuts[np.argsort(-depth, kind="stable")[: math.ceil(len(cuts) / 2)]]
