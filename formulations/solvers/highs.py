@@ -18,8 +18,10 @@ from instances.terminal import Bools, Floats, Ints
 _Status = highspy.HighsModelStatus
 SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
+STEEPEST_EDGE: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 2}  # fewer pivots where a change needs thousands
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
+_PATIENCE = 2000  # pivots, beyond one for each row and variable, after which a solve from a basis counts as cycling
 _ERROR = highspy.HighsStatus.kError
 _ANSWERS = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kModelEmpty)
 _LIMITS = (
@@ -45,6 +47,7 @@ class Highs:
     def __init__(self, matrix: Matrix, **options: Any) -> None:
         self.solver: Any = highspy.Highs()  # its type stubs lack some methods
         self._is_mip = bool(matrix.integer.any())
+        self._may_cycle, self._has_basis = not self._is_mip and "simplex_iteration_limit" not in options, False
         self.set(**{"output_flag": False, **options})
         rows = matrix.rows
         self._call(
@@ -82,8 +85,11 @@ class Highs:
         return self.optimal
 
     def _attempt(self, budget: Budget, watch: Callable[[Any], None] | None) -> bool:
-        """Say whether HiGHS ended with an answer or at a limit."""
+        """Say whether HiGHS ended with an answer or at one of the caller's limits."""
         solver = self.solver
+        if self._may_cycle:
+            most = solver.getNumRow() + solver.getNumCol() + _PATIENCE
+            self.set(simplex_iteration_limit=most if self._has_basis else highspy.kHighsIInf)
         # An LP's clock runs on from earlier solves; a MIP's starts again.
         self.set(time_limit=budget.remaining + (0.0 if self._is_mip else solver.getRunTime()))
 
@@ -104,7 +110,8 @@ class Highs:
                 hook.clear()
         if solver.getModelStatus() == _Status.kMemoryLimit:
             raise MemoryError
-        return status != _ERROR and solver.getModelStatus() in _ANSWERS + _LIMITS
+        self._has_basis, cycled = True, self._may_cycle and solver.getModelStatus() == _Status.kIterationLimit
+        return status != _ERROR and solver.getModelStatus() in _ANSWERS + _LIMITS and not cycled
 
     def _run(self) -> Any:
         """Run on one thread and leave no pool of threads behind, or else on the pool that the user's models made.
@@ -203,6 +210,7 @@ class Highs:
 
     def forget_basis(self) -> None:
         self._call("clearSolver")
+        self._has_basis = False
 
 
 def _packed(rows: sparse.csr_array) -> tuple[int, Any, Any, Floats]:

@@ -59,6 +59,18 @@ def test_one_failure_is_mended_by_a_second_try(monkeypatch):
     assert lp.objective == 9
 
 
+def test_a_solve_that_will_not_end_from_its_basis_starts_afresh(monkeypatch):
+    lp = cover()
+    lp.set(presolve="off")
+    assert lp.solve(Budget())
+    monkeypatch.setattr("formulations.solvers.highs._PATIENCE", -3)  # With one row and two variables, no pivot is left.
+    afresh, forget = [], Highs.forget_basis
+    monkeypatch.setattr(Highs, "forget_basis", lambda self: afresh.append(forget(self)))
+    lp.set_costs(np.array([0]), 7.0)
+    assert lp.solve(Budget())
+    assert (lp.objective, len(afresh)) == (17, 1)
+
+
 def test_a_lasting_failure_ends_the_run_with_a_note_and_the_best_plan(monkeypatch):
     instance = draw_terminal(0)
     start = solve(instance, "hierarchical")
