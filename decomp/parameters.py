@@ -55,7 +55,7 @@ class SeparationParameters(_Group):
     restart_rounds: NonNegativeInt = 3
     """The most rounds at the root of a tree that starts with the cuts of an earlier root."""
     tailing_off: Share = 3e-5
-    """Three rounds in a row that each raise the root by less than this share are the last."""
+    """Three rounds in a row that each move the root by less than this share are the last."""
     cut_age: PositiveInt = 10
     """A cut that had no dual for so many LPs leaves the LP."""
 
@@ -74,6 +74,8 @@ class SharingParameters(_Group):
     """Below this gap, the process that searches for plans may take nodes instead."""
     patience: Share = 0.3
     """It does so once no notably better plan has come for this share of the run."""
+    least_patience: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 60.0
+    """And for at least so many seconds. In a short run, that core closes more of the gap with plans than with nodes."""
     least_seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0
     """The shortest round, in seconds."""
     setup_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 4.0

@@ -85,6 +85,14 @@ def test_nodes_are_shared_with_the_users_plug_ins_and_notes_come_back(shared, st
     assert all(map(witness.saw, ("pricer", "separator", "branching rule", "heuristic")))
 
 
+@pytest.mark.parametrize("seconds", [0, 600])
+def test_the_search_for_plans_takes_nodes_only_once_its_patience_is_over(shared, tmp_path, seconds):
+    patience = {"sharing.gap": 1, "sharing.patience": 0, "sharing.least_patience": seconds}
+    result = shared(Witness(tmp_path), "pricer", threads=2, heuristics=["search"], parameters=AT_ONCE | patience)
+    assert_solved(result, crowded_optimum(0))
+    assert (result.statistics.shared_nodes > 0) == (seconds == 0)
+
+
 def test_no_node_is_shared_when_sharing_is_off(shared, started, tmp_path):
     result = shared(Witness(tmp_path), "pricer", threads=3, without="sharing")
     assert_solved(result, crowded_optimum(0))

@@ -92,7 +92,7 @@ class Rounds:
         ledger, elapsed, bound = self.run.ledger, self.run.budget.elapsed, self.run.ledger.bound or 0.0
         if self._cost - ledger.cost > _NOTABLE * (ledger.cost - bound):
             self._cost, self._improved = ledger.cost, elapsed
-        stalled = elapsed - self._improved >= self._parameters.patience * elapsed
+        stalled = elapsed - self._improved >= max(self._parameters.patience * elapsed, self._parameters.least_patience)
         due = stalled and bound >= ledger.cost * (1 - self._parameters.gap)
         return [
             hand for hand in self.team.hands if hand not in self.proof.lent and (due or hand is not self.team.searcher)
