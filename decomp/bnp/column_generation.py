@@ -119,7 +119,8 @@ class ColumnGeneration:
         """Add the separators' cuts, and say whether there were any. At the root there are none once they tail off."""
         if lp.depth == 0:
             parameters, value = self.run.options.parameters.separation, lp.objective
-            self._stalls = self._stalls + 1 if value - self._value <= parameters.tailing_off * value else 0
+            # The value falls where new piles have no cuts yet, and that is no stall.
+            self._stalls = self._stalls + 1 if abs(value - self._value) <= parameters.tailing_off * value else 0
             self._rounds, self._value = self._rounds + 1, value
             if self._rounds > parameters.root_rounds or self._stalls >= 3:
                 return False

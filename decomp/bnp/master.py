@@ -169,11 +169,11 @@ class Master:
         self.present[self.pile_of_variable[cuts.rows.indices[cuts.rows.data < 0]]] = True
 
     def shed_idle_piles(self, values: Floats) -> None:
-        """Leave out of the next LP the piles that this solution does not use, and the cuts that they help to meet."""
+        """Leave out of the next LP the piles that this solution does not use, unless a cut keeps them out of it."""
         if self._prices_piles:
             self.present[:CORE] = False
             self.present[self.pile_of_variable[values[: self.size] > 1e-9]] = True
-            self.cuts = self.cuts[self.cuts.rows.minimum(0) @ ~self.present[self.pile_of_variable] == 0]
+            self.admit(self.cuts)
 
     def has(self, subproblem: int, hours: Floats) -> bool:
         """Whether this column is in the restricted master."""

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pyscipopt import SCIP_LPSOLSTAT
 from scipy import sparse
 
 from decomp.bnp.master import Master
@@ -41,7 +42,10 @@ class ScipMaster:
 
     @property
     def objective(self) -> float:
-        return float(self.scip.model.getLPObjVal())
+        """The dual simplex method stops once it passes the best plan's cost. Its duals then prove at least that."""
+        model = self.scip.model
+        stopped = model.getLPSolstat() == SCIP_LPSOLSTAT.OBJLIMIT
+        return float(model.getCutoffbound() if stopped else model.getLPObjVal())
 
     @property
     def depth(self) -> int:

@@ -29,6 +29,7 @@ _SEARCH = {
     "nodeselection/bfs/stdpriority": 1_000_000,
     "nodeselection/bfs/maxplungedepth": 0,
     "branching/pscost/priority": 100_000,  # This rule is asked when all of ours pass.
+    "lp/disablecutoff": 0,  # An LP stops at the best plan's cost. SCIP prices at its duals before it closes the node.
     "lp/presolving": False,  # It cannot be stopped, and its time grows with the square of the master.
     "separating/poolfreq": 1,
     "separating/maxcutsroot": 100_000,
