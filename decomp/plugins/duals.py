@@ -45,9 +45,9 @@ class Duals:
     route_value: Floats
     """The true duals: the value of an hour of each route."""
     used_hours: Floats
-    """The hours of each route in the LP's solution."""
+    """The hours of each route in the LP's solution. Where the LP stopped at the best plan's cost, some may be negative."""
     planning_value: float
-    """g at the true duals."""
+    """g at the true duals, or less where the LP stopped so."""
     mispricings: int
     """How often this iteration has already priced without finding a column."""
     last: Trial | None

@@ -72,7 +72,8 @@ class Side:
         def own(block: Any) -> Any:
             return block[:, subarea, product].T
 
-        train, waited = (block[:, product].T[..., None, None] for block in (point.supply, before(plan.waiting)))
+        train = point.supply[:, product].T[..., None, None]
+        waited = before(plan.waiting)[:, product].T[..., None, None]
         return cls(
             direction=-1,
             flow=_flow(point, [[point.into[s]] for s in subarea.tolist()], product),
@@ -100,7 +101,8 @@ class Side:
         loaded = np.moveaxis(plan.loaded[..., product], 3, 0)
         served: Bools = read(values, loaded) > VIOLATED / 10
         lots, others = np.split(np.argsort(~served, axis=3, kind="stable"), [served.sum(axis=3).max(initial=0)], axis=3)
-        order, owed = (np.take_along_axis(block[None], lots, axis=3) for block in (point.demand, before(plan.owed)))
+        order = np.take_along_axis(point.demand[None], lots, axis=3)
+        owed = np.take_along_axis(before(plan.owed)[None], lots, axis=3)
         return cls(
             direction=1,
             flow=_flow(point, routes, product),

@@ -19,6 +19,8 @@ _Status = highspy.HighsModelStatus
 SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
 STEEPEST_EDGE: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 2}  # fewer pivots where a change needs thousands
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+UNPERTURBED: dict[str, Any] = {_PERTURBATION: 0.0}
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = {"simplex_strategy": 1}, {"simplex_strategy": 4}
 _QUICK_ROWS = 5000  # a smaller LP ends in moments, and is not worth a call to Python at each pivot
 _PATIENCE = 2000  # pivots, beyond one for each row and variable, after which a solve from a basis counts as cycling
@@ -72,9 +74,10 @@ class Highs:
             return not self.infeasible
         if not self._attempt(budget, watch):
             # Most failures come from a worn basis or from presolving, so the second try differs in both.
+            # Costs are perturbed from here on, against cycling.
             presolve = self._call("getOptionValue", "presolve")
             self.forget_basis()
-            self.set(presolve="on" if presolve == "off" else "off")
+            self.set(presolve="on" if presolve == "off" else "off", **{_PERTURBATION: 1.0})
             mended = self._attempt(budget, watch)
             self.set(presolve=presolve)
             if not mended:

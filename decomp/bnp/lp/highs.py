@@ -7,13 +7,11 @@ from scipy import sparse
 
 from decomp.bnp.master import Master
 from formulations.budget import Budget
-from formulations.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, STEEPEST_EDGE, Highs
+from formulations.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, STEEPEST_EDGE, UNPERTURBED, Highs
 from formulations.solvers.linear import Cuts, Matrix
 from instances.terminal import Bools, Floats, Ints
 
 _BATCH = 30  # Taking fewer cuts or columns out of the LP costs more than it saves.
-# The master has many optima, and perturbed costs would make the simplex method walk to one of them in particular.
-_UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 _EXTRA = -1  # This stands for a variable or row that is not the master's.
 
 
@@ -24,7 +22,8 @@ class HighsMaster:
 
     def __init__(self, master: Master) -> None:
         self.master = master
-        self.solver = Highs(Matrix.empty(), **STEEPEST_EDGE, **_UNPERTURBED)
+        # The master has many optima, and perturbed costs would make the simplex method walk to one in particular.
+        self.solver = Highs(Matrix.empty(), **STEEPEST_EDGE, **UNPERTURBED)
         self.variables, self.rows = np.empty((2, 0), dtype=np.int64)
         """The master's positions of the LP's variables and rows."""
         self.iterations = 0
