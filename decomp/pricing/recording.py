@@ -57,13 +57,13 @@ class Recorder:
         self._share = 1.0
         self._kept: list[tuple[float, PricingProblem]] = []
         self._graphs: set[bytes] = set()
-        self._bytes = 0
+        self._bytes = self._values = 0
 
     def add(self, problem: PricingProblem) -> None:
         self._asked += 1
         self._keep(self._random.random(), problem)
-        while self._bytes > self._most_bytes:
-            kept, self._kept, self._graphs, self._bytes = self._kept, [], set(), 0
+        while self._bytes > self._most_bytes or self._values > limits.VALUES - 20:
+            kept, self._kept, self._graphs, self._bytes, self._values = self._kept, [], set(), 0, 0
             self._share *= 0.8
             for lot, earlier in kept:
                 self._keep(lot, earlier)
@@ -78,7 +78,9 @@ class Recorder:
         # At most what JSON takes: 26 bytes for a number and its comma, 5 for a zero, and 4 conflicts to a digit.
         routes, cells = len(problem.route_value), graph_of(problem).cells
         self._bytes += 200 + 5 * routes + 21 * int(np.count_nonzero(problem.route_value))
+        self._values += 20 + routes
         if cells not in self._graphs:
+            self._values += 5 + routes
             self._graphs.add(cells)
             self._bytes += 30 + routes * (routes // 4 + 5)
 

@@ -56,6 +56,15 @@ def test_a_long_run_is_sampled_from_start_to_end(path):
     assert {threshold // 250 for threshold in kept} == set(range(8))
 
 
+def test_a_recording_holds_no_more_values_than_can_be_read(path, monkeypatch):
+    monkeypatch.setattr("instances.schema.limits.VALUES", 1000)
+    recorder = Recorder(path)
+    for threshold in range(500):
+        recorder.add(row_of_three(threshold))
+    recorder.write()
+    assert 20 < len(read_recording(path)) < 500
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
