@@ -22,14 +22,21 @@ from decomp.study.bench.records import Record
 from decomp.study.bench.roots import plugin_table, root_table
 from decomp.study.bench.store import load_records
 from decomp.study.bench.table import Table
-from decomp.study.bench.tables import USUAL_FIGURES, head_to_head, instance_table, paper_tables, summary_table
+from decomp.study.bench.tables import (
+    USUAL_FIGURES,
+    head_to_head,
+    instance_table,
+    overview_table,
+    paper_tables,
+    summary_table,
+)
 from instances import InputError, read_text, write_atomically
 
 _OPENING = re.compile(r"^<!-- bench:", re.MULTILINE)
 _SECTION = re.compile(
     r"^(<!-- bench:([^\n]*?)-->\n)(?:(?!^<!-- bench:).)*?^(<!-- /bench -->)", re.MULTILINE | re.DOTALL
 )
-_OPTIONS = ("method", "figures", "picture")
+_OPTIONS = ("method", "figures", "picture", "name")
 
 
 def filled(page: Path, *, draw: bool = True) -> str:
@@ -42,20 +49,18 @@ def filled(page: Path, *, draw: bool = True) -> str:
 
 def _section(page: Path, marker: str, draw: bool) -> str:
     kind, *words = shlex.split(marker) or [""]
+    place = f"{page}: bench:{marker}"
     options: dict[str, list[str]] = defaultdict(list)
     for name, _, value in (word.partition("=") for word in words if "=" in word):
         if name not in _OPTIONS:
-            raise InputError(f"{page}: bench:{marker}: there is no option {name!r}; choose from {', '.join(_OPTIONS)}")
+            raise InputError(f"{place}: there is no option {name!r}; choose from {', '.join(_OPTIONS)}")
         options[name].append(value)
-    records = _shared([load_records(page.parent / word) for word in words if "=" not in word])
-    recorded = {record.method for record in records}
-    if methods := [text if text in recorded else Method.parse(text).label for text in options["method"]]:
-        for method in set(methods) - recorded:
-            raise InputError(f"{page}: bench:{marker}: there is no record of {method!r}")
-        records = [record for record in records if record.method in methods]
-        records.sort(key=lambda record: (record.paper or 0, record.instance, methods.index(record.method)))
-    if not records:
-        raise InputError(f"{page}: bench:{marker}: no record matches")
+    folders = [word for word in words if "=" not in word]
+    if kind == "overview":
+        names = [*options["name"], *(Path(folder).name for folder in folders[len(options["name"]) :])]
+        studies = [_chosen(load_records(page.parent / folder), options["method"], place) for folder in folders]
+        return overview_table(dict(zip(names, studies, strict=False))).markdown()
+    records = _chosen(_shared([load_records(page.parent / folder) for folder in folders]), options["method"], place)
     if kind == "profile":
         picture = (options["picture"] or ["profile.png"])[-1]
         if draw:
@@ -73,8 +78,21 @@ def _section(page: Path, marker: str, draw: bool) -> str:
         "setup": lambda: [_setup_table(records)],
     }
     if kind not in kinds:
-        raise InputError(f"{page}: bench:{marker}: there is no kind {kind!r}; choose from profile, {', '.join(kinds)}")
+        raise InputError(f"{place}: there is no kind {kind!r}; choose from overview, profile, {', '.join(kinds)}")
     return "\n".join(table.markdown() for table in kinds[kind]())
+
+
+def _chosen(records: list[Record], wanted: list[str], place: str) -> list[Record]:
+    """The records of these methods, in their order, or all if none is named."""
+    recorded = {record.method for record in records}
+    if methods := [text if text in recorded else Method.parse(text).label for text in wanted]:
+        for method in set(methods) - recorded:
+            raise InputError(f"{place}: there is no record of {method!r}")
+        records = [record for record in records if record.method in methods]
+        records.sort(key=lambda record: (record.paper or 0, record.instance, methods.index(record.method)))
+    if not records:
+        raise InputError(f"{place}: no record matches")
+    return records
 
 
 def _shared(folders: list[list[Record]]) -> list[Record]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 
@@ -75,6 +76,22 @@ def _summary(grid: Grid, runs: list[Record]) -> list[Cell]:
         mean_time(near),
         max(run.memory_mb for run in runs),
     ]
+
+
+def overview_table(studies: Mapping[str, Sequence[Record]]) -> Table:
+    """A row per study: a few figures of its summary, and what gave its bounds."""
+    columns = {"instances": "", "runs": "d", "proved": "d", "mean gap %": ".3f", "worst gap %": ".3f", "time s": ".1f"}
+    rows: list[list[Cell]] = []
+    for name, records in studies.items():
+        summary = summary_table(records)
+        for row in summary.rows:
+            figures = dict(zip(summary.columns, row, strict=True))
+            runs = Grid(records).of(str(figures["method"]))
+            sources = Counter(run.statistics.get("bound_source") or "not recorded" for run in runs if run.bound)
+            label = name if len(summary.rows) == 1 else f"{name}: {figures['method']}"
+            origin = ", ".join(f"{source} {count}" for source, count in sources.most_common())
+            rows.append([label, *(figures[column] for column in list(columns)[1:]), origin or None])
+    return Table("Overview", [*columns, "bounds from"], rows, [*columns.values(), ""])
 
 
 def _ended(run: Record) -> bool:

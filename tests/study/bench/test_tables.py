@@ -131,3 +131,19 @@ def test_a_page_is_filled_between_its_markers_only(tmp_path):
     page.write_text(text.replace("<!-- /bench -->", "", 1))
     with pytest.raises(InputError, match="has no <!-- /bench -->"):
         filled(page)
+
+
+def test_an_overview_has_a_row_for_each_folder_with_the_sources_of_its_bounds(tmp_path):
+    tree, root = ({"statistics": {"bound_source": source}} for source in ("branch-and-price", "column generation"))
+    open_run = run("b", bound=98.0, status="time_limit", **root)
+    studies = {"one": [run("a", **tree), open_run, run("c", **tree), run("a", "peer")], "two": [run("d", **tree)]}
+    for folder, records in studies.items():
+        (tmp_path / folder).mkdir()
+        for record in records:
+            add_record(tmp_path / folder, record.instance + record.method, record)
+    page = tmp_path / "page.md"
+    page.write_text('<!-- bench: overview one two name="the first" method=bnp -->\n<!-- /bench -->\n')
+    cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in filled(page).splitlines() if "|" in line]
+    assert cells[2][:5] == ["the first", "3", "2", "0.667", "2.000"]
+    assert cells[2][-1] == "branch-and-price 2, column generation 1"
+    assert [row[0] for row in cells[3:]] == ["two"]
