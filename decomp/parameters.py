@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 from heuristics.yard.parameters import SearchParameters
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class _Group(BaseModel):
@@ -53,7 +54,7 @@ class SeparationParameters(_Group):
     node_rounds: NonNegativeInt = 1
     """The most rounds of cuts and link rows at any other node."""
     restart_rounds: NonNegativeInt = 3
-    """The most rounds at the root of a tree that starts with the cuts of an earlier root."""
+    """The most rounds at the root of a tree that starts with earlier cuts, and at the open nodes that it takes over."""
     tailing_off: Share = 3e-5
     """Three rounds in a row that each move the root by less than this share are the last."""
     cut_age: PositiveInt = 10
@@ -63,7 +64,7 @@ class SeparationParameters(_Group):
 class HeuristicParameters(_Group):
     """The primal heuristics' share of the run."""
 
-    iteration_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 2.0
+    iteration_ratio: Amount = 2.0
     """On one core, the simplex iterations that the search for plans may spend for each of the master's."""
 
 
@@ -74,14 +75,16 @@ class SharingParameters(_Group):
     """Below this gap, the process that searches for plans may take nodes instead."""
     patience: Share = 0.3
     """It does so once no notably better plan has come for this share of the run."""
-    least_patience: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 60.0
+    least_patience: Amount = 60.0
     """And for at least so many seconds. In a short run, that core closes more of the gap with plans than with nodes."""
-    least_seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0
+    least_seconds: Amount = 1.0
     """The shortest round, in seconds."""
-    setup_ratio: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 4.0
+    setup_ratio: Amount = 2.0
     """A round also lasts this many times as long as a new tree takes over its first node."""
-    round_share: Share = 0.3
-    """While every worker has nodes, a round lasts this share of the time so far."""
+    round_ratio: Amount = 5.0
+    """While every worker has nodes, a round lasts this many times as long as the run has so far."""
+    cluster_round_ratio: Amount = 0.3
+    """The same for a round in which a cluster has nodes."""
 
 
 class Parameters(_Group):

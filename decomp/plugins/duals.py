@@ -45,7 +45,7 @@ class Duals:
     route_value: Floats
     """The true duals: the value of an hour of each route."""
     used_hours: Floats
-    """The hours of each route in the LP's solution. Where the LP stopped at the best plan's cost, some may be negative."""
+    """The hours of each route in the LP's solution. If the LP stopped at the best plan's cost, some may be below 0."""
     planning_value: float
     """g at the true duals, or less where the LP stopped so."""
     mispricings: int

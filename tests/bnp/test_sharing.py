@@ -1,18 +1,24 @@
 """Other processes change no answer, may be lost at any time, and end with the run."""
 
 import os
+import pickle
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from decomp import solve
 from decomp.api import finish, prepare
-from decomp.bnp.sharing import rounds, team
+from decomp.bnp.components import Components
+from decomp.bnp.primal.heuristics import built_in
+from decomp.bnp.prover import Prover
+from decomp.bnp.sharing import rounds, team, worker
 from decomp.bnp.sharing.hands import Process
-from decomp.bnp.sharing.worker import Loan
+from decomp.bnp.sharing.worker import Borrower, Loan, Report
+from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.plugins import PluginError
 from formulations.budget import Budget
 from tests.bnp.reference import BARE, assert_solved, crowded, crowded_optimum
@@ -20,7 +26,12 @@ from tests.bnp.witness import Witness
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
 
-AT_ONCE = {"sharing.least_seconds": 0, "sharing.setup_ratio": 0, "sharing.round_share": 1}
+AT_ONCE = {
+    "sharing.least_seconds": 0,
+    "sharing.setup_ratio": 0,
+    "sharing.round_ratio": 1,
+    "sharing.cluster_round_ratio": 1,
+}
 _KILLED = """
 from decomp import solve
 from decomp.bnp.sharing.team import Team
@@ -103,6 +114,30 @@ def test_the_nodes_of_a_killed_process_are_searched_again(shared, tmp_path):
     result = shared(Witness(tmp_path, "die"), "death", threads=2)
     assert_solved(result, crowded_optimum(0), notes=1)
     assert "Another process of the run failed" in result.solution.notes[0]
+
+
+def test_each_report_on_a_loan_keeps_the_optimum_open():
+    instance, optimum, reports = crowded(0, products=3), crowded_optimum(0), []
+    run = prepare(instance, "bnp", [], **BARE)
+    knowledge = Prover(run, Components(run, built_in(run, None, lambda: None))).knowledge()
+    with mock.patch.object(worker, "_REPORT_SECONDS", 0):
+        account = Borrower(run).search(Loan([OpenNode(0.0)], 600, knowledge, pickle.dumps({})), bool, reports.append)
+    bounds = [min([report.closed, *(node.bound for node in report.nodes)]) for report in (*reports, account)]
+    assert max(len(report.nodes) for report in reports) > 1
+    assert bounds == pytest.approx(sorted(bounds))
+    assert bounds[-1] * run.ledger.unit == pytest.approx(optimum)
+
+
+def test_a_report_raises_the_bound_and_outlives_its_worker():
+    run = prepare(crowded(0), "bnp", [], **BARE)
+    crew, proof, later = team.Team(run), Proof([]), [OpenNode(7.0), OpenNode(8.0)]
+    dealer, proof.lent["worker"] = rounds.Rounds(crew, proof, None), [OpenNode(5.0)]
+    crew.reports.append(("worker", Report(later, 9.0, run.statistics)))
+    dealer.settle()
+    assert (proof.bound, proof.waiting) == (7, [])
+    crew.reports.append(("worker", None))
+    dealer.settle()
+    assert (proof.waiting, proof.lent, proof.closed) == (later, {}, 9)
 
 
 def test_a_plug_in_that_fails_in_another_process_is_named(shared, tmp_path):

@@ -1,4 +1,4 @@
-"""Sharing the proof. Open nodes are dealt out in rounds, and each counts as open until its account is back."""
+"""Sharing the proof. Open nodes are dealt out in rounds, and each counts as open until a report says otherwise."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 
 from decomp.bnp.prover import Knowledge, Prover
+from decomp.bnp.sharing.hands import ClusterSlot
 from decomp.bnp.sharing.team import Hand, Team
-from decomp.bnp.sharing.worker import Loan
+from decomp.bnp.sharing.worker import Account, Loan
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from formulations.budget import Budget
 
@@ -37,7 +38,7 @@ class Rounds:
             self.prover.learn(self._news.pop())
         hands = self._recruit(sum(node.bound < run.ledger.good_enough for node in proof.waiting) - 1)
         own, *shares = proof.deal(1 + len(hands), run.ledger.good_enough)
-        self._round = Budget(max(2 * self._shortest, self._parameters.round_share * run.budget.elapsed))
+        self._round = Budget(self._length(hands))
         self._came_back, self._searched = False, run.statistics.nodes
         knowledge = self.prover.knowledge() if hands else None
         for hand, nodes in zip(hands, shares, strict=True):
@@ -49,16 +50,20 @@ class Rounds:
         return own
 
     def settle(self) -> None:
-        """Enter the accounts that are back. The nodes of a lost worker are open as they were lent."""
+        """Enter the reports that have come. The nodes of a lost worker are open as it last reported them."""
         proof = self.proof
-        while self.team.returned:
-            hand, account = self.team.returned.pop(0)
-            if hand in proof.lent:
+        while self.team.reports:
+            hand, report = self.team.reports.pop(0)
+            if hand not in proof.lent:
+                continue
+            if report is not None:
+                proof.closed = min(proof.closed, report.closed)
+                proof.lent[hand] = report.nodes
+            if isinstance(report, Account):
+                self._news.append(report.knowledge)
+            if report is None or isinstance(report, Account):
                 self._came_back = True
-                proof.waiting += proof.lent[hand] if account is None else account.nodes
-                if account is not None:
-                    proof.closed = min(proof.closed, account.closed)
-                    self._news.append(account.knowledge)
+                proof.waiting += proof.lent[hand]
                 del proof.lent[hand]
 
     def is_over(self) -> bool:
@@ -81,6 +86,17 @@ class Rounds:
                 return
             time.sleep(_POLL_SECONDS)
             pause()
+
+    def _length(self, hands: list[Hand]) -> float:
+        """A new tree has lost the bases and cuts of its nodes, so rounds are long. They end early if anyone runs out.
+
+        A cluster's task cannot report or be recalled. Its rounds are short, and end in time for the run to hear of it.
+        """
+        parameters, budget = self._parameters, self.run.budget
+        if not any(isinstance(hand, ClusterSlot) for hand in hands):
+            return max(2 * self._shortest, parameters.round_ratio * budget.elapsed)
+        seconds = max(2 * self._shortest, parameters.cluster_round_ratio * budget.elapsed)
+        return min(seconds, max(self._shortest, budget.remaining - self._shortest / 2))
 
     @property
     def _shortest(self) -> float:

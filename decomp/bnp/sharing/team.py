@@ -6,7 +6,7 @@ from typing import Any
 
 from decomp.bnp.primal.guided import Guide
 from decomp.bnp.sharing.hands import ClusterSlot, Process
-from decomp.bnp.sharing.worker import Account, Job
+from decomp.bnp.sharing.worker import Job, Report
 from decomp.cluster import connect
 from decomp.errors import InvalidCut
 from decomp.options import PLUGINS
@@ -25,8 +25,8 @@ class Team:
         self.hands: list[Hand] = []
         self.searcher: Process | None = None
         """The process that searches for plans whenever it has no nodes."""
-        self.returned: list[tuple[Hand, Account | None]] = []
-        """Accounts of loans that have come back, and None for each worker that is lost."""
+        self.reports: list[tuple[Hand, Report | None]] = []
+        """The reports on loans, in the order in which they came, and None for each worker that is lost."""
         self._spare = run.options.threads - 1  # So many processes may still be started.
         self._client: Any = None if run.options.scheduler is None else connect(run.options.scheduler)
         self._threads, self._cluster_failed = 0, False
@@ -99,13 +99,16 @@ class Team:
             if isinstance(content, InvalidCut):
                 ledger.withdraw_bounds()
             raise content
+        elif kind == "report":
+            self.run.statistics.add(content.statistics)
+            self.reports.append((hand, content))
         elif kind == "account":
             if content.plans:
                 ledger.offer(content.plans, content.plan_source)
             for note in content.notes:
                 ledger.note(note)
             self.run.statistics.add(content.statistics)
-            self.returned.append((hand, content))
+            self.reports.append((hand, content))
         else:
             ledger.note(f"Another process of the run failed, and the run went on without it: {content}.")
         if kind == "error" or (kind == "account" and content.failed):
@@ -116,7 +119,7 @@ class Team:
         if hand in self.hands:
             hand.close()
             self.hands.remove(hand)
-            self.returned.append((hand, None))
+            self.reports.append((hand, None))
             self.searcher = None if hand is self.searcher else self.searcher
 
     def _start(self, seed: int | None) -> Process | None:

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -26,6 +27,8 @@ from formulations.budget import Budget
 from formulations.conditioning import Scale
 from formulations.plan import Plan
 from instances import Instance
+
+_REPORT_SECONDS = 1.0  # A report is made this often, and more rarely by as much again for each thousand open nodes.
 
 
 @dataclass(frozen=True)
@@ -55,16 +58,22 @@ class Loan:
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
-    """What became of a loan. Every plan of its nodes lies in one of these, or costs `closed` at least."""
+class Report:
+    """Where a loan stands. Every plan of its nodes lies in one of these, or costs `closed` at least."""
 
     nodes: list[OpenNode]
     closed: float
+    statistics: Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class Account(Report):
+    """The last report on a loan, which hands its open nodes back."""
+
     knowledge: Knowledge
     plans: tuple[Plan, ...]
     plan_source: str | None
     notes: list[str]
-    statistics: Statistics
     failed: bool
 
 
@@ -75,8 +84,8 @@ class Borrower:
         self.run = run
         self._prover: Prover | None = None
 
-    def search(self, loan: Loan, recalled: Callable[[], bool]) -> Account:
-        run, clock = self.run, Budget(loan.seconds)
+    def search(self, loan: Loan, recalled: Callable[[], bool], tell: Callable[[Report], None] | None) -> Account:
+        run, clock, silence = self.run, Budget(loan.seconds), Budget(_REPORT_SECONDS)
         if self._prover is None:
             run.options = run.options.model_copy(update=cloudpickle.loads(loan.plugins))
             self._prover = Prover(run, Components(run, built_in(run, None, lambda: self._prover)), loan.knowledge)
@@ -84,13 +93,18 @@ class Borrower:
         prover.learn(loan.knowledge)
 
         def stop() -> bool:
-            return recalled() or clock.expired()
+            nonlocal silence
+            ends = recalled() or clock.expired()  # This sends the notes first, as a bound may rest on one.
+            if tell is not None and silence.expired():
+                tell(Report(nodes := proof.nodes(), proof.closed, run.statistics.take()))
+                silence = Budget(_REPORT_SECONDS * (1 + len(nodes) / 1000))
+            return ends
 
         while not (stop() or run.over() or prover.failed) and (nodes := proof.deal(1, run.ledger.good_enough)[0]):
             prover.search(proof, nodes, stop)
         ledger = run.ledger
-        found = ledger.plans, ledger.plan_source, ledger.notes, run.statistics.take()
-        return Account(proof.nodes(), proof.closed, prover.knowledge(), *found, prover.failed)
+        found = prover.knowledge(), ledger.plans, ledger.plan_source, ledger.notes
+        return Account(proof.nodes(), proof.closed, run.statistics.take(), *found, prover.failed)
 
 
 def search_on_a_cluster(job: Job, loan: Loan, plans: tuple[Plan, ...], source: str) -> Account:
@@ -98,7 +112,7 @@ def search_on_a_cluster(job: Job, loan: Loan, plans: tuple[Plan, ...], source: s
     run = job.run()
     if plans:
         run.ledger.offer(plans, source)
-    return Borrower(run).search(loan, lambda: False)
+    return Borrower(run).search(loan, lambda: False, None)
 
 
 def serve() -> None:
@@ -131,7 +145,8 @@ class _Worker:
         while not self.run.budget.expired():
             self._read()
             if self._loan is not None:
-                account, self._loan = self._borrower.search(self._loan, self._read), None
+                account = self._borrower.search(self._loan, self._read, partial(self.channel.send, "report"))
+                self._loan = None
                 self.channel.send("account", account)
             elif self._search is None or self.run.over():
                 self._handle(*self.channel.wait())

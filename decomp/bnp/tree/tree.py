@@ -35,6 +35,7 @@ class Tree:
         self.generation, self.proof, self._pause = generation, proof, pause
         self.resumed = list(nodes) if len(nodes) > 1 or nodes[0].decisions else []
         """The nodes that SCIP's root has yet to branch into."""
+        self._goes_on = bool(self.resumed)
         self.to_split: set[int] = set()
         """Periods with pooled orders whose tasks would not fit. Their nodes wait for a master that splits them."""
         self.failed = False
@@ -143,6 +144,10 @@ class Tree:
             return
         run.statistics.nodes += not self.resumed
         run.report("node")
+        if self._goes_on and "separating/maxrounds" not in run.options.scip:
+            # A node that was opened in another tree has lost the cuts of its ancestors.
+            rounds = run.options.parameters.separation
+            model.setParam("separating/maxrounds", rounds.restart_rounds if self.lp.depth == 1 else rounds.node_rounds)
         if run.ledger.cost < self._limit and (self._record is None or self._number != _ROOT):
             self._limit = run.ledger.cost
             if self._limit < min(model.getObjlimit(), model.infinity() / 10):
