@@ -54,7 +54,7 @@ class SeparationParameters(_Group):
     node_rounds: NonNegativeInt = 1
     """The most rounds of cuts and link rows at any other node."""
     restart_rounds: NonNegativeInt = 3
-    """The most rounds at the root of a tree that starts with earlier cuts, and at the open nodes that it takes over."""
+    """The most rounds at the root of a tree that starts with the cuts of an earlier root."""
     tailing_off: Share = 3e-5
     """Three rounds in a row that each move the root by less than this share are the last."""
     cut_age: PositiveInt = 10

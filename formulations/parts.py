@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from instances.terminal import Ints, Terminal
 
 
 def parts_of(terminal: Terminal) -> list[Ints]:
-    """The routes of each part."""
-    from scipy.sparse.csgraph import connected_components  # Importing it takes as long as a first plan.
-
-    count, part = connected_components(sparse.csr_array(terminal.conflicts), directed=False)
-    return [np.flatnonzero(part == k) for k in range(count)]
+    """The routes of each part. SciPy's search would take longer to import than a first plan takes to make."""
+    parts, unseen = [], np.ones(len(terminal.routes), dtype=bool)
+    while unseen.any():
+        found = [np.flatnonzero(unseen)[:1]]
+        while len(found[-1]):
+            unseen[found[-1]] = False
+            found.append(np.flatnonzero(terminal.conflicts[found[-1]].any(axis=0) & unseen))
+        parts.append(np.sort(np.concatenate(found)))
+    return parts

@@ -69,7 +69,9 @@ class BranchAndPrice:
         self.prover = prover = Prover(run, self.components, knowledge)
         prover.bring_in_incumbent()
         large = prover.master.planning.model.row_count * len(run.scenarios) > options.parameters.master.highs_rows
-        if at_root and large and options.uses("highs-root"):
+        # A checkpoint whose bound is SCIP's has been through the root on HiGHS.
+        begun = knowledge is not None and run.ledger.bound_source == SOURCE and not options.root_only
+        if at_root and large and options.uses("highs-root") and not begun:
             values = root.solve_root(prover.generation, self._pause)
             if options.root_only and values is not None:
                 # SCIP's root would add nothing, unless the yard is whole and its tasks can be sequenced.

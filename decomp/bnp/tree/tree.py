@@ -35,7 +35,6 @@ class Tree:
         self.generation, self.proof, self._pause = generation, proof, pause
         self.resumed = list(nodes) if len(nodes) > 1 or nodes[0].decisions else []
         """The nodes that SCIP's root has yet to branch into."""
-        self._goes_on = bool(self.resumed)
         self.to_split: set[int] = set()
         """Periods with pooled orders whose tasks would not fit. Their nodes wait for a master that splits them."""
         self.failed = False
@@ -71,9 +70,12 @@ class Tree:
         self.children = Children(self)
         self.children.admit(self._nodes)
         self.lp = ScipMaster(self.master, self.scip)
+        # Where the root only stands for other nodes, it is solved for the sake of its basis.
+        root_rounds = 0 if self.resumed else separation.restart_rounds
         defaults = {
+            "lp/pricing": "s",  # Steepest edge halves the first LP's time, but is dear to set up for each later one.
             "separating/maxrounds": separation.node_rounds,
-            "separating/maxroundsroot": separation.restart_rounds if len(self.master.cuts) else -1,
+            "separating/maxroundsroot": root_rounds if len(self.master.cuts) else -1,
             "numerics/feastol": 1e-7 if run.ledger.scale.cap == math.inf else 1e-8,  # A dear price magnifies rounding.
             "separating/maxstallroundsroot": -1,
             "lp/rowagelimit": separation.cut_age if run.options.uses("ageing") else -1,
@@ -83,6 +85,8 @@ class Tree:
         settings.configure(model, defaults, settings.checked(run.options.scip))
         callbacks.include(self)
         Uninterrupted(self).include()
+        if "lp/pricing" not in run.options.scip:
+            self.scip.on(SCIP_EVENTTYPE.FIRSTLPSOLVED, lambda _: model.resetParam("lp/pricing"))
         self.scip.on(SCIP_EVENTTYPE.NODEFOCUSED, self._begin_node)
         self.scip.on(SCIP_EVENTTYPE.NODESOLVED, self._end_node)
 
@@ -144,10 +148,6 @@ class Tree:
             return
         run.statistics.nodes += not self.resumed
         run.report("node")
-        if self._goes_on and "separating/maxrounds" not in run.options.scip:
-            # A node that was opened in another tree has lost the cuts of its ancestors.
-            rounds = run.options.parameters.separation
-            model.setParam("separating/maxrounds", rounds.restart_rounds if self.lp.depth == 1 else rounds.node_rounds)
         if run.ledger.cost < self._limit and (self._record is None or self._number != _ROOT):
             self._limit = run.ledger.cost
             if self._limit < min(model.getObjlimit(), model.infinity() / 10):
