@@ -9,6 +9,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import instances
+from decomp.bnp.sharing import interpreters
+from decomp.cli import _process
 from decomp.cli._arguments import assignments, check_output, plugin_list, slots
 from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES
@@ -67,6 +69,8 @@ def command(
     """Plan a terminal. With no INSTANCE, plan a generated one of 110 routes, for a minute at most."""
     if instance is None and time_limit is None:
         time_limit = _EXAMPLE_SECONDS
+    if _process.owned and method == "bnp" and threads > 1 and not (heuristic or textbook):
+        interpreters.start_early()  # It will search for plans.
     with Guard(time_limit) as guard:
         from decomp.api import prepare
         from decomp.cli._solving import solve_guarded

@@ -2,33 +2,22 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from decomp.bnp.sharing import interpreters
 from decomp.bnp.sharing.channel import Channel, Message
 from decomp.bnp.sharing.worker import Job, Loan, search_on_a_cluster
 from decomp.errors import PluginError
 from decomp.run import Run
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from decomp.bnp.sharing.worker import serve; serve()"
-
 
 class Process:
-    """A new interpreter, not a fork and not a copy of the user's script, so it starts the same way in a notebook."""
+    """A worker on this machine."""
 
     def __init__(self, job: Job, seed: int | None) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Signals from the terminal are for the first process to handle.
-        )
+        self.process = interpreters.start()
         assert self.process.stdout is not None
         assert self.process.stdin is not None
         self._gone = self._closing = False
