@@ -169,7 +169,7 @@ class Master:
         self.present[self.pile_of_variable[cuts.rows.indices[cuts.rows.data < 0]]] = True
 
     def shed_idle_piles(self, values: Floats) -> None:
-        """Leave out of the next LP the piles that this solution does not use, unless a cut keeps them out of it."""
+        """Leave out of the next LP the piles that neither this solution uses nor a cut needs."""
         if self._prices_piles:
             self.present[:CORE] = False
             self.present[self.pile_of_variable[values[: self.size] > 1e-9]] = True

@@ -47,7 +47,7 @@ class Duals:
     used_hours: Floats
     """The hours of each route in the LP's solution. If the LP stopped at the best plan's cost, some may be below 0."""
     planning_value: float
-    """g at the true duals, or less where the LP stopped so."""
+    """g at the true duals, or less if the LP stopped at the best plan's cost."""
     mispricings: int
     """How often this iteration has already priced without finding a column."""
     last: Trial | None

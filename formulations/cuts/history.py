@@ -49,6 +49,8 @@ class _Rung(NamedTuple):
 
 
 class _Piles:
+    """Some piles that share their subareas. An *item* is one of them in a period in which ore passes through it."""
+
     def __init__(self, point: Point, subarea: Ints, product: Ints) -> None:
         self.values = point.values
         self.sides = into, _ = Side.into(point, subarea, product), Side.out_of(point, subarea, product)
@@ -78,15 +80,15 @@ class _Piles:
         shares is tried as that level, either way round. Every choice gives a valid cut.
         """
         held = self.held.value[at]
-        reaches = [_Reach(side, at, held) for side in self.sides]
-        levels = np.sort(np.hstack([np.zeros((len(held), 1)), *(reach.share for reach in reaches)]), axis=1)
+        spans = [_Span(side, at, held) for side in self.sides]
+        levels = np.sort(np.hstack([np.zeros((len(held), 1)), *(span.share for span in spans)]), axis=1)
         item, place = np.nonzero((np.diff(levels.round(3), axis=1, prepend=-1) > 0) & (levels < held[:, None]))
         item, level = np.tile(item, 2), np.tile(levels[item, place], 2)[:, None]
         first_is_low = np.arange(len(item))[:, None] < len(place)
         ladders = []
-        for reach, other, low in zip(reaches, self.sides[::-1], (first_is_low, ~first_is_low), strict=True):
-            below = np.minimum(reach.share[item], level)
-            ladders.append(_Ladders(reach, other, item, np.where(low, below, reach.share[item] - below)))
+        for span, other, low in zip(spans, self.sides[::-1], (first_is_low, ~first_is_low), strict=True):
+            below = np.minimum(span.share[item], level)
+            ladders.append(_Ladders(span, other, item, np.where(low, below, span.share[item] - below)))
 
         ore = self.through.value[at][item]
         excess = ore - ladders[0].value - ladders[1].value
@@ -110,8 +112,8 @@ class _Piles:
             yield terms, upper
 
 
-class _Reach:
-    """[item, rung]: the periods that a ladder from some piles and periods would span, and its rungs' shares."""
+class _Span:
+    """[item, rung]: the periods that each item's ladder on one side would span, and its rungs' shares."""
 
     def __init__(self, side: Side, at: At, held: Floats) -> None:
         periods = side.room.shape[1]
@@ -125,16 +127,16 @@ class _Reach:
 class _Ladders:
     """For each item, the ladder of least `value` if its rungs count with these weights."""
 
-    def __init__(self, reach: _Reach, other: Side, item: Ints, weight: Floats) -> None:
-        side, at = reach.side, (reach.pile[item], reach.period[item])
-        self._share, self._stays, self._used = reach.share[item], side.stays[at], weight[:, 0] > 0
+    def __init__(self, span: _Span, other: Side, item: Ints, weight: Floats) -> None:
+        side, at = span.side, (span.pile[item], span.period[item])
+        self._share, self._stays, self._used = span.share[item], side.stays[at], weight[:, 0] > 0
         # In the period of the cut itself, ore counts even if it comes and goes.
         self._flows = on_net_flow(side, other, at, weight[:, :-1], np.arange(at[0].shape[1]) > 0)
         stock = side.stock[at]
         room = Limit(side.room[at], Amounts.constant(np.zeros(at[0].shape)))
         self._stocks = room.or_less(Limit.by_itself(stock), weight[:, 1:])
         by_end = self._flows.value(weight[:, :-1]).cumsum(axis=1) + self._stocks.value(weight[:, 1:])
-        by_end[~reach.inside[item]] = np.inf
+        by_end[~span.inside[item]] = np.inf
         self._end, self.value = by_end.round(6).argmin(axis=1), np.where(self._used, by_end.min(axis=1), 0.0)
 
     def rungs(self, k: int, held: Terms) -> tuple[Terms, list[_Rung]]:

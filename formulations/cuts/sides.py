@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Side:
     """One side of some piles, at an LP's solution. Every array begins with [pile, period].
 
     Ore comes in by one *way*, from reception, and goes out by one for each berth. All that a way carries of the pile's
-    product, for any subarea or none, belongs to its *lots*: the period's train, or the orders at the berth.
+    product, for any subarea or none, belongs to its *cargoes*: the period's train, or the orders at the berth.
     """
 
     direction: int
@@ -55,9 +56,9 @@ class Side:
     flow: Amounts  # [way]
     most: Floats  # [way]: the flow is never more
     direct: Amounts  # [way]: what it carries of the product from reception straight to a berth
-    lots: Limit  # [way, lot]: what is new of a lot, and what was waiting or owed
-    carried: Amounts | None  # [way, lot]: what was loaded of the product against an order
-    idle: Amounts  # [way]: the same for the orders that are not among the lots, as they got none
+    cargoes: Limit  # [way, cargo]: what is new of a cargo, and what was waiting or owed
+    carried: Amounts | None  # [way, cargo]: what was loaded of the product against an order
+    idle: Amounts  # [way]: the same for the orders that are not among the cargoes, as they got none
     stock: Amounts
     """At the period's border in `direction`."""
     room: Floats
@@ -68,10 +69,7 @@ class Side:
     @classmethod
     def into(cls, point: Point, subarea: Ints, product: Ints) -> Side:
         plan, values = point.plan, point.values
-
-        def own(block: Any) -> Any:
-            return block[:, subarea, product].T
-
+        own = partial(_of_piles, subarea, product)
         train = point.supply[:, product].T[..., None, None]
         waited = before(plan.waiting)[:, product].T[..., None, None]
         return cls(
@@ -79,7 +77,7 @@ class Side:
             flow=_flow(point, [[point.into[s]] for s in subarea.tolist()], product),
             most=own(plan.reach.stackable)[..., None] / plan.unit,
             direct=_flow(point, [[plan.direct.tolist()]], product),
-            lots=Limit(train, Amounts.of(values, waited)),
+            cargoes=Limit(train, Amounts.of(values, waited)),
             carried=None,
             idle=Amounts.total(values, waited[..., :0]),
             stock=Amounts.of(values, own(plan.opening)),
@@ -90,26 +88,24 @@ class Side:
     @classmethod
     def out_of(cls, point: Point, subarea: Ints, product: Ints) -> Side:
         plan, values, terminal = point.plan, point.values, point.plan.terminal
-
-        def own(block: Any) -> Any:
-            return block[:, subarea, product].T
-
+        own = partial(_of_piles, subarea, product)
         berths = range(len(terminal.berths))
         routes = [[point.out_of[s][n] for n in berths] for s in subarea.tolist()]
         direct = [plan.direct[terminal.route_berth[plan.direct] == n].tolist() for n in berths]
         rate = np.array([[plan.rate[way].sum() for way in ways] for ways in routes])
         loaded = np.moveaxis(plan.loaded[..., product], 3, 0)
         served: Bools = read(values, loaded) > VIOLATED / 10
-        lots, others = np.split(np.argsort(~served, axis=3, kind="stable"), [served.sum(axis=3).max(initial=0)], axis=3)
-        order = np.take_along_axis(point.demand[None], lots, axis=3)
-        owed = np.take_along_axis(before(plan.owed)[None], lots, axis=3)
+        served_first = np.argsort(~served, axis=3, kind="stable")
+        listed, others = np.split(served_first, [served.sum(axis=3).max(initial=0)], axis=3)
+        order = np.take_along_axis(point.demand[None], listed, axis=3)
+        owed = np.take_along_axis(before(plan.owed)[None], listed, axis=3)
         return cls(
             direction=1,
             flow=_flow(point, routes, product),
             most=rate[:, None] * terminal.period_hours[:, None],
             direct=_flow(point, [direct], product),
-            lots=Limit(order, Amounts.of(values, owed)),
-            carried=Amounts.of(values, np.take_along_axis(loaded, lots, axis=3)),
+            cargoes=Limit(order, Amounts.of(values, owed)),
+            carried=Amounts.of(values, np.take_along_axis(loaded, listed, axis=3)),
             idle=Amounts.total(values, np.take_along_axis(loaded, others, axis=3)),
             stock=Amounts.of(values, own(plan.stock)),
             room=own(plan.reach.stock) / plan.unit,
@@ -118,10 +114,10 @@ class Side:
 
     def on_all(self, at: At, share: Floats) -> Limit:
         """[..., way]: a limit on all that a way carries of the product. It is the least one at this share."""
-        lots = Limit(self.lots.size[at], self.lots.slack[at])
+        cargoes = Limit(self.cargoes.size[at], self.cargoes.slack[at])
         if self.carried is not None:
-            lots = Limit.by_itself(self.carried[at]).or_less(lots, share[..., None, None])
-        size, slack = lots.sum()
+            cargoes = Limit.by_itself(self.carried[at]).or_less(cargoes, share[..., None, None])
+        size, slack = cargoes.sum()
         return Limit(size, slack + self.idle[at])
 
     def on_flow(self, at: At, on_all: Limit) -> Limit:
@@ -145,6 +141,11 @@ def on_net_flow(side: Side, other: Side, at: At, share: Floats, nets: Bools) -> 
     pays = unused.value < size * share[..., None] - 1e-6
     whole, taken = on_all.sum(), Limit(size * pays, unused.where(pays)).sum()
     return gross.or_less(Limit(whole.size - taken.size, whole.slack + taken.slack), share)
+
+
+def _of_piles(subarea: Ints, product: Ints, block: Any) -> Any:
+    """[pile, period], from [period, subarea, product]."""
+    return block[:, subarea, product].T
 
 
 def _flow(point: Point, routes: Sequence[Sequence[Sequence[int]]], product: Ints) -> Amounts:

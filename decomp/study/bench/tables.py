@@ -83,10 +83,10 @@ def overview_table(studies: Mapping[str, Sequence[Record]]) -> Table:
     columns = {"instances": "", "runs": "d", "proved": "d", "mean gap %": ".3f", "worst gap %": ".3f", "time s": ".1f"}
     rows: list[list[Cell]] = []
     for name, records in studies.items():
-        summary = summary_table(records)
+        summary, grid = summary_table(records), Grid(records)
         for row in summary.rows:
             figures = dict(zip(summary.columns, row, strict=True))
-            runs = Grid(records).of(str(figures["method"]))
+            runs = grid.of(str(figures["method"]))
             sources = Counter(run.statistics.get("bound_source") or "not recorded" for run in runs if run.bound)
             label = name if len(summary.rows) == 1 else f"{name}: {figures['method']}"
             origin = ", ".join(f"{source} {count}" for source, count in sources.most_common())
