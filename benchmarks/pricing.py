@@ -26,7 +26,8 @@ from instances import Terminal, generate, read_instance
 MIP_SAMPLE = 10  # problems, as each takes seconds
 REPLAY = """
 import json, sys, time
-from decomp.pricing import replay, replaying, stable_set
+from decomp.pricing import replay, replaying
+from heuristics.stable_sets import exact as stable_set
 replaying.perf_counter = time.process_time
 if hasattr(stable_set, "compiler"):
     stable_set.compiler.load()

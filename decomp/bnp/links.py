@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 
 from decomp.bnp.master import Column, Master
-from decomp.pricing.graph import conflict_graph
-from decomp.pricing.stable_set import heaviest_stable_set
 from formulations.solvers.linear import ABSENT
+from heuristics.stable_sets.exact import heaviest_stable_set
+from heuristics.stable_sets.graph import conflict_graph
 from instances.terminal import Bools, Floats
 
 SEEDS = "greedy mix"

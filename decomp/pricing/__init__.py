@@ -6,7 +6,7 @@ from decomp.pricing.loading import load_pricer
 from decomp.pricing.recording import read_recording, write_recording
 from decomp.pricing.replaying import replay
 from decomp.pricing.score import Score, score_table
-from decomp.pricing.stable_set import heaviest_stable_set
+from heuristics.stable_sets.exact import heaviest_stable_set
 
 __all__ = [
     "PeriodPlan",

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decomp.errors import PluginError
-from decomp.pricing.graph import ConflictGraph, conflict_graph
+from heuristics.stable_sets.graph import ConflictGraph, conflict_graph
 from instances.terminal import Bools, Floats
 
 Run = tuple[int, float, float]

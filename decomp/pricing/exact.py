@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop, graph_of
-from decomp.pricing.stable_set import FEW_VERTICES, heavy_stable_sets
+from heuristics.stable_sets.exact import FEW_VERTICES, heavy_stable_sets
 
 
 def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:

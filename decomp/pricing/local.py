@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, graph_of, tolerance
-from decomp.pricing.graph import ConflictGraph
+from heuristics.stable_sets.graph import ConflictGraph
 
 
 class LocalSearchPricer:

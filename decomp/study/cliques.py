@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from decomp.pricing.stable_set import heavy_stable_sets
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
+from heuristics.stable_sets.exact import heavy_stable_sets
 from instances.terminal import Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 

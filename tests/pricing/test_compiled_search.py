@@ -8,9 +8,11 @@ from itertools import count
 import numpy as np
 import pytest
 
-from decomp.pricing import PricingProblem, check_pricer, compiled_search, exact, stable_set
-from decomp.pricing.graph import conflict_graph
+from decomp.pricing import PricingProblem, check_pricer, exact
 from decomp.pricing.repeated import RepeatedSearchPricer
+from heuristics.stable_sets import compiled_search
+from heuristics.stable_sets import exact as stable_set
+from heuristics.stable_sets.graph import conflict_graph
 from instances import generate
 from tests.pricing.cases import random_graph
 
@@ -83,7 +85,8 @@ def test_repeated_searches_keep_the_contract_and_add_plans():
 def test_with_an_empty_cache(program, tmp_path, pytestconfig):
     prelude = """
 import sys, numpy as np
-from decomp.pricing import PricingProblem, exact, stable_set
+from decomp.pricing import PricingProblem, exact
+from heuristics.stable_sets import exact as stable_set
 from instances import generate
 random = np.random.default_rng(0).random
 paper, mesh = generate().terminal.conflicts, generate(layout="mesh", routes=900).terminal.conflicts

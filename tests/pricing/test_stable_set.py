@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import milp
 
-from decomp.pricing import compiled_search, heaviest_stable_set, stable_set
+from decomp.pricing import heaviest_stable_set
+from heuristics.stable_sets import compiled_search
+from heuristics.stable_sets import exact as stable_set
 from tests.pricing.cases import graph, heaviest_by_brute_force, random_graph
 
 

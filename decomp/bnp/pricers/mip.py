@@ -8,7 +8,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop
-from decomp.pricing.graph import bit_rows, members
+from heuristics.stable_sets.graph import bit_rows, members
 
 _LARGEST_COST = 1e4  # SCIP's tolerances are absolute, and duals come in any size
 _MARGIN = 1e-8

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from decomp.pricing.stable_set import heaviest_stable_set
 from formulations.budget import Budget
 from formulations.parts import parts_of
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
+from heuristics.stable_sets.exact import heaviest_stable_set
 from instances.terminal import Bools, Floats, Ints, Terminal
 
 _RUNS = 1e-7  # hours

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from decomp.bnp.primal.tightening import NOTABLE, Tightening
-from decomp.pricing.stable_set import heaviest_stable_set
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
 from formulations.solvers.highs import SOLVE_WORK
+from heuristics.stable_sets.exact import heaviest_stable_set
 from heuristics.timing.from_columns import OutOfTime, SlotSearch
 from heuristics.timing.retiming import Retimed, retime
 from heuristics.timing.shortening import fitted_draft

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from decomp.bnp.tree.ordering import Ordering
-from decomp.pricing.stable_set import heaviest_stable_set
+from heuristics.stable_sets.exact import heaviest_stable_set
 from heuristics.timing.fitting import SLACK
 from instances.terminal import Ints
 

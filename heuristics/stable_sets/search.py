@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from decomp.pricing.graph import members
+from heuristics.stable_sets.graph import members
 
 _NODES_BETWEEN_STOPS = 64
 _NODES_REMEMBERED = 200_000

@@ -10,14 +10,14 @@ from time import thread_time
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decomp.pricing.graph import bit_rows, members
-from decomp.pricing.search import Search, WeightedGraph
 from heuristics.compiling.compiler import LOADING_SECONDS, Compiler
+from heuristics.stable_sets.graph import bit_rows, members
+from heuristics.stable_sets.search import Search, WeightedGraph
 from instances.terminal import Floats
 
 __all__ = ["heaviest_stable_set"]
 
-_COMPILED = "decomp.pricing.compiled_search"
+_COMPILED = "heuristics.stable_sets.compiled_search"
 FEW_VERTICES = 40  # plain Python has searched so few by the time that anything faster is set up
 
 compiler = Compiler(_COMPILED)
@@ -118,7 +118,7 @@ def _search(graph: WeightedGraph, free: int, floor: float, stop: Callable[[], bo
         else:
             return search.found, search.best
 
-    from decomp.pricing.compiled_search import CompiledSearch
+    from heuristics.stable_sets.compiled_search import CompiledSearch
 
     search = CompiledSearch(graph, free, floor)
     for _ in search.run():

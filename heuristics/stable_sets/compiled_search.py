@@ -1,4 +1,4 @@
-"""The search of `decomp.pricing.search`, compiled. Use it once `decomp.pricing.stable_set.compiler` is ready.
+"""The search of `search`, compiled. Use it once `exact.compiler` is ready.
 
 It branches on the same vertices in the same order, so it finds the same sets. A bit set is a row of 64-bit words.
 """
@@ -12,8 +12,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from decomp.pricing.search import Search, WeightedGraph
 from heuristics.compiling.jit import kernel, subroutine
+from heuristics.stable_sets.search import Search, WeightedGraph
 
 ENABLED = not vars(numba.config)["DISABLE_JIT"]
 _NODES_BETWEEN_STOPS = 4096
@@ -161,7 +161,7 @@ def _is_new(free: Any, total: float, searched: Any, searched_total: Any) -> bool
 
 @subroutine
 def _uncovered(graph: Any, free: Any, budget: float, unpaid: Any, sets: Any, out: Any) -> int:
-    """`decomp.pricing.search.cover`. Writes the vertices that it leaves out, and returns how many."""
+    """`heuristics.stable_sets.search.cover`. Writes the vertices that it leaves out, and returns how many."""
     weight, neighbours, cliques, first_clique, cliques_of = graph
     left, joining = sets[0], sets[1]
     for k in range(len(free)):

@@ -1,0 +1,1 @@
+"""Searches for heavy stable sets of a conflict graph. They know nothing of terminals or pricers."""
