@@ -154,7 +154,7 @@ class FixedYard:
         stays = np.where(allocation == np.vstack([allocation[1:], allocation[-1:]]), allocation, NONE)
         hours = _of_product(planning.hours[:, routes], allocation[:, self.terminal.route_subarea[routes]]).ravel()
         stock = _of_product(planning.stock, stays).ravel()
-        room = _of_product(planning.reach.stock, stays).ravel() / planning.unit
+        room = _of_product(planning.bounds.stock, stays).ravel() / planning.unit
         hours, room, stock = hours[hours != ABSENT], room[stock != ABSENT], stock[stock != ABSENT]
         if np.count_nonzero(allocation != self._allocation) > _AFRESH:
             self.lp.forget_basis()

@@ -13,8 +13,8 @@ import numpy as np
 from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
 from formulations.plan import IDLE, Plan, draft
+from formulations.rules.bounds import VariableBounds
 from formulations.rules.planning import Planning
-from formulations.rules.reach import Reach
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
 from instances import InputError
@@ -50,7 +50,7 @@ class Micro:
         """[period, slot, route]: the share of the slot for which the route is in service."""
         for t, count in enumerate(self.slots):
             self.free[t, :count] = _free_shares(planning, t, count)
-        possible = (self.free > 0)[..., None] & planning.reach.runs[:, None]
+        possible = (self.free > 0)[..., None] & planning.bounds.runs[:, None]
         self.turn = planning.model.variables("turn", _TURNS, possible, upper=1, integer=True)
         self.axes: dict[str, tuple[Ints, ...]] = {}
         fit_in_turns(self)
@@ -86,7 +86,7 @@ class Micro:
         if (values := complete(self.matrix, known, budget)) is not None:
             return values
         # These turns leave ore in a subarea that changes hands, so the yard has to follow them instead.
-        held = self.planning.held[self.planning.reach.held]
+        held = self.planning.held[self.planning.bounds.held]
         known[held] = np.nan
         free = np.isnan(known)
         yard = Highs(self.matrix.restricted(free, known), mip_max_nodes=1)
@@ -102,8 +102,8 @@ def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
     Once the LP fails or time runs out, the last hours known are served as they are.
     """
     terminal, planning = micro.planning.terminal, micro.planning
-    runs = planning.reach.runs & Reach.of(terminal, plan.yard(terminal)).runs
-    known, idle = known_yard(planning, plan), planning.reach.runs & ~runs
+    runs = planning.bounds.runs & VariableBounds.of(terminal, plan.yard(terminal)).runs
+    known, idle = known_yard(planning, plan), planning.bounds.runs & ~runs
     known[planning.hours[idle]] = known[micro.turn[idle[:, None] & (micro.turn != ABSENT)]] = 0.0
     free = np.isnan(known)
     lp, position = Highs(micro.matrix.restricted(free, known).relaxed()), np.cumsum(free) - 1
@@ -141,7 +141,7 @@ def fit_in_turns(micro: Micro) -> None:
     rows = model.rows("in_cut_slot", _TURNS, cut, upper=0)
     model.add(rows, part)
     model.add(rows, micro.turn, -slot_hours)
-    rows = model.rows("in_turns", "period route product", micro.planning.reach.runs, upper=0)
+    rows = model.rows("in_turns", "period route product", micro.planning.bounds.runs, upper=0)
     model.add(rows, micro.planning.hours)
     model.add(rows[:, None], np.where(cut, part, micro.turn), np.where(cut, -1.0, -slot_hours))
 
@@ -181,7 +181,7 @@ def count_rows(terminal: Terminal, slots: int | Sequence[int], pairwise: bool = 
 
 
 def _count_rows(planning: Planning, slots: Ints, pairwise: bool) -> int:
-    terminal, flows = planning.terminal, planning.reach.runs.sum(axis=2)
+    terminal, flows = planning.terminal, planning.bounds.runs.sum(axis=2)
     rows = planning.model.row_count + flows.sum()
     for t, count in enumerate(slots):
         free, alike = np.unique(_free_shares(planning, t, count), axis=0, return_counts=True)
@@ -194,7 +194,7 @@ def _count_rows(planning: Planning, slots: Ints, pairwise: bool) -> int:
 def _free_shares(planning: Planning, period: int, slots: int) -> Floats:
     """[slot, route]: the share of each slot for which the route is in service, with rounding taken out at 0 and 1."""
     length = planning.terminal.period_hours[period]
-    hours = planning.reach.service.between(period, np.linspace(0.0, length, slots + 1))
+    hours = planning.bounds.service.between(period, np.linspace(0.0, length, slots + 1))
     return np.select([hours < IDLE, hours > length / slots - IDLE], [0.0, 1.0], hours * slots / length)
 
 

@@ -70,7 +70,8 @@ class Original:
         tasks, hours = self.tasks, values[self.tasks.hours]
         keys = (tasks.period, tasks.route, tasks.product, tasks.ordered)
         running = np.flatnonzero(hours > IDLE)
-        return running, Plan(self.planning.allocation(values), *keys, read(values, self.start), hours).select(running)
+        allocation, stored = self.planning.allocation(values), self.planning.stored_values(values)
+        return running, Plan(allocation, *keys, read(values, self.start), hours, stored).select(running)
 
     def overlapping(self, values: Floats) -> Ints:
         """[2, pair]: the tasks in conflict that run at the same time in a solution."""
@@ -185,5 +186,5 @@ def _whole_size(planning: Planning, tasks: Tasks) -> tuple[int, int]:
 
 def _outages(planning: Planning, tasks: Tasks) -> tuple[Floats, Floats]:
     """[task, outage]: when the outages of each task's route begin, and when they end."""
-    service = planning.reach.service
+    service = planning.bounds.service
     return service.out_from[tasks.period, tasks.route], service.out_until[tasks.period, tasks.route]

@@ -51,7 +51,7 @@ class Piles:
         general = general[:-1]
         # A first pile must be dealt with, and where changeovers are uneven even an empty pile can save cost.
         core = self.mask(terminal.initial_product[:, None] == np.arange(self.shape[1]))
-        core |= self.mask(~np.asarray(planning.reach.flat[..., None].all(axis=0)))
+        core |= self.mask(~np.asarray(planning.bounds.flat[..., None].all(axis=0)))
         core[owner[~known[:-1]]] = True
         core[self.easing(matrix.rows[general], matrix.row_lower[general], matrix.row_upper[general])] = True
         self.number = np.where(core[number], CORE, number)
@@ -129,7 +129,7 @@ class Piles:
         unless ore was waiting; that is ruled out only if waiting's own reduced cost outweighs any gain.
         """
         planning, terminal = self.planning, self.planning.terminal
-        product, limit = np.nonzero(piles)[1], planning.reach.stackable[:, None, piles]
+        product, limit = np.nonzero(piles)[1], planning.bounds.stackable[:, None, piles]
         no_waiting = reduced[:, before(planning.waiting)[:, product]].swapaxes(0, 1) >= gain
         most = np.where(no_waiting, np.minimum(terminal.supply[:, None, product], limit), limit) / planning.unit
         held = planning.held[:, piles]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Plan:
     ordered: Ints  # NONE on routes into the yard
     start: Floats
     hours: Floats
+    variables: Mapping[str, Floats] = field(default_factory=dict)
+    """The values of the model's stored blocks, by name."""
 
     @classmethod
     def idle(cls, terminal: Terminal) -> Plan:
@@ -133,4 +136,5 @@ def draft(planning: Planning, values: Floats, tasks: Tasks | None = None) -> Pla
                 found.append((t, r, p, o, part))
     table = np.array(sorted(found), dtype=float).reshape(-1, 5).T
     period, route, product, ordered = table[:4].astype(np.int64)
-    return Plan(planning.allocation(values), period, route, product, ordered, np.zeros(len(found)), table[4])
+    allocation, starts = planning.allocation(values), np.zeros(len(found))
+    return Plan(allocation, period, route, product, ordered, starts, table[4], planning.stored_values(values))

@@ -105,7 +105,7 @@ class Master:
         rows = np.concatenate(kept)
 
         # A link row says that a route's hours are at most what the columns give it. A convexity row has only columns.
-        runs = np.broadcast_to(planning.reach.runs.any(axis=2), (len(probabilities), *planning.hours.shape[:2]))
+        runs = np.broadcast_to(planning.bounds.runs.any(axis=2), (len(probabilities), *planning.hours.shape[:2]))
         self.link_rows = np.where(runs, len(rows) + runs.cumsum().reshape(runs.shape) - 1, ABSENT)
         hours = planning.hours[runs[0]]
         entries = np.ones((hours != ABSENT).sum()), (np.nonzero(hours != ABSENT)[0], hours[hours != ABSENT])
@@ -117,7 +117,7 @@ class Master:
 
         upper = own.upper.copy()
         # A dual on an allocation's own limit of 1 would hide from pricing what the subarea is worth.
-        upper[planning.held[planning.reach.held & (planning.reach.held.sum(axis=2, keepdims=True) > 1)]] = np.inf
+        upper[planning.held[planning.bounds.held & (planning.bounds.held.sum(axis=2, keepdims=True) > 1)]] = np.inf
         self.matrix = Matrix(
             *(cost, own.lower[source], upper[source], own.integer[source]),
             rows=sparse.vstack(blocks, format="csr"),

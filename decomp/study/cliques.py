@@ -36,7 +36,7 @@ class CliqueModel:
 
     def __init__(self, terminal: Terminal) -> None:
         self.terminal, self.planning = terminal, Planning(terminal, share_time=True)
-        model, runs = self.planning.model, np.asarray(self.planning.reach.runs.any(axis=2))
+        model, runs = self.planning.model, np.asarray(self.planning.bounds.runs.any(axis=2))
         # With a variable for a route's hours, a clique row has an entry for each route and not for each product too.
         self._hours = model.variables("route_hours", "period route", runs)
         rows = model.equations("all_products", "period route", runs)

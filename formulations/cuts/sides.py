@@ -75,13 +75,13 @@ class Side:
         return cls(
             direction=-1,
             flow=_flow(point, [[point.into[s]] for s in subarea.tolist()], product),
-            most=own(plan.reach.stackable)[..., None] / plan.unit,
+            most=own(plan.bounds.stackable)[..., None] / plan.unit,
             direct=_flow(point, [[plan.direct.tolist()]], product),
             cargoes=Limit(train, Amounts.of(values, waited)),
             carried=None,
             idle=Amounts.total(values, waited[..., :0]),
             stock=Amounts.of(values, own(plan.opening)),
-            room=np.minimum(own(plan.reach.opening), own(plan.terminal.capacity)) / plan.unit,
+            room=np.minimum(own(plan.bounds.opening), own(plan.terminal.capacity)) / plan.unit,
             stays=Amounts.of(values, own(plan.held_before)) - Amounts.of(values, own(plan.left)),
         )
 
@@ -108,7 +108,7 @@ class Side:
             carried=Amounts.of(values, np.take_along_axis(loaded, listed, axis=3)),
             idle=Amounts.total(values, np.take_along_axis(loaded, others, axis=3)),
             stock=Amounts.of(values, own(plan.stock)),
-            room=own(plan.reach.stock) / plan.unit,
+            room=own(plan.bounds.stock) / plan.unit,
             stays=Amounts.of(values, own(point.stays_plus)) - Amounts.of(values, own(point.stays_minus)),
         )
 

@@ -38,7 +38,7 @@ def surplus_cuts(point: Point) -> Iterator[Cut]:
             free = piles[~(surplus.by_reclaiming & ledger.first[:, p])[piles]]
             if not len(free):
                 continue
-            room = point.plan.reach.stock[t, free, p].max() / point.plan.unit
+            room = point.plan.bounds.stock[t, free, p].max() / point.plan.unit
             whole, rest = divmod(surplus.number, room)
             chosen = free[stock[free] > rest * stays[free]]
             upper = (room - rest) * whole

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from formulations.conditioning import lot
-from formulations.rules.reach import Reach
+from formulations.rules.bounds import VariableBounds
 from formulations.rules.side_rules import obey_side_rules, quantity_map
-from formulations.solvers.linear import ABSENT, LinearModel, Role, read
+from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, read
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 
@@ -38,27 +38,27 @@ class Planning:
         self.model = model = LinearModel()
         self.unit = unit = lot(terminal)
         self.rate = terminal.route_rate / unit
-        self.reach = reach = Reach.of(terminal, yard, runs)
+        self.bounds = bounds = VariableBounds.of(terminal, yard, runs)
         self.stacking = np.flatnonzero(terminal.route_berth == NONE)
         self.direct = np.flatnonzero(terminal.route_subarea == NONE)
         self.reclaiming = np.flatnonzero((terminal.route_berth != NONE) & (terminal.route_subarea != NONE))
 
-        self.held = model.variables("held", YARD, reach.held, upper=1, integer=True, role=Role.ALLOCATION)
+        self.held = model.variables("held", YARD, bounds.held, upper=1, integer=True, role=Role.ALLOCATION)
         self.hours = model.variables(
             "hours",
             "period route product",
-            reach.runs,
+            bounds.runs,
             cost=(terminal.route_cost * terminal.route_rate)[:, None],
-            upper=most_hours(terminal, reach) if share_time else terminal.period_hours[:, None, None],
+            upper=most_hours(terminal, bounds) if share_time else terminal.period_hours[:, None, None],
         )
         self.loaded = model.variables(
-            "loaded", "period berth ordered product", reach.loads, cost=terminal.substitution_cost * unit
+            "loaded", "period berth ordered product", bounds.loads, cost=terminal.substitution_cost * unit
         )
-        self.stock = model.variables("stock", YARD, reach.stock > 0)
+        self.stock = model.variables("stock", YARD, bounds.stock > 0)
         self.waiting = model.variables(
-            "waiting", "period product", reach.arrived > 0, cost=terminal.waiting_cost * unit
+            "waiting", "period product", bounds.arrived > 0, cost=terminal.waiting_cost * unit
         )
-        self.owed = model.variables("owed", "period berth ordered", reach.ordered > 0, cost=terminal.owed_cost * unit)
+        self.owed = model.variables("owed", "period berth ordered", bounds.ordered > 0, cost=terminal.owed_cost * unit)
 
         # Period 0 is a block of fixed variables, so that the first period's rows read like the others.
         first = terminal.initial_product[:, None] == np.arange(len(terminal.products))
@@ -67,7 +67,7 @@ class Planning:
         first_stock = model.variables("first_stock", "subarea product", pile > 0, lower=pile, upper=pile)
         self.held_before = before(self.held, first_held)
         self.opening = before(self.stock, first_stock)
-        flat_cost = np.where(reach.flat[:, :, None], terminal.changeover_cost[..., NONE], 0.0)
+        flat_cost = np.where(bounds.flat[:, :, None], terminal.changeover_cost[..., NONE], 0.0)
         self.left = model.variables(
             "left", YARD, self.held_before != ABSENT, cost=flat_cost, upper=1, role=Role.ALLOCATION
         )
@@ -96,6 +96,15 @@ class Planning:
         A changeover that no side rule counts and that costs nothing may read 1 where the product stays on.
         """
         return quantity_map(self)
+
+    @property
+    def stored(self) -> list[Block]:
+        """The blocks whose values a plan holds beside its yard and its tasks."""
+        return [block for block in self.model.variable_blocks if block.stored]
+
+    def stored_values(self, values: Floats) -> dict[str, Floats]:
+        """Those values in a solution, by the name of their block."""
+        return {block.name: read(values, block.index) for block in self.stored}
 
     def add_stacked(self, rows: Ints, factor: float = 1.0) -> None:
         """Add the ore stacked to rows[period, subarea, product]."""
@@ -162,7 +171,7 @@ def balance_demand(planning: Planning) -> None:
     model.add(rows, planning.owed)
     model.add(rows, before(planning.owed), -1)
     rows = model.equations(
-        "berth", "period berth product", np.asarray(planning.reach.loads.any(axis=2)), role=Role.FLOW
+        "berth", "period berth product", np.asarray(planning.bounds.loads.any(axis=2)), role=Role.FLOW
     )
     planning.add_flow(rows, np.concatenate([planning.direct, planning.reclaiming]), planning.terminal.route_berth, 1.0)
     model.add(rows[:, :, None], planning.loaded, -1)
@@ -170,7 +179,9 @@ def balance_demand(planning: Planning) -> None:
 
 def balance_stock(planning: Planning) -> None:
     """Closing stock is opening stock, plus what is stacked, less what is reclaimed (equation 4)."""
-    rows = planning.model.equations("pile", YARD, planning.reach.present | (planning.opening != ABSENT), role=Role.PILE)
+    rows = planning.model.equations(
+        "pile", YARD, planning.bounds.present | (planning.opening != ABSENT), role=Role.PILE
+    )
     planning.model.add(rows, planning.opening)
     planning.add_stacked(rows)
     planning.add_reclaimed(rows, -1)
@@ -180,7 +191,7 @@ def balance_stock(planning: Planning) -> None:
 def allocate_subareas(planning: Planning) -> None:
     """A subarea is allocated to one product at most (equation 7)."""
     rows = planning.model.rows(
-        "one_product", "period subarea", planning.reach.held.sum(axis=2) > 1, upper=1, role=Role.ALLOCATION
+        "one_product", "period subarea", planning.bounds.held.sum(axis=2) > 1, upper=1, role=Role.ALLOCATION
     )
     planning.model.add(rows[..., None], planning.held)
 
@@ -188,15 +199,15 @@ def allocate_subareas(planning: Planning) -> None:
 def price_changeovers(planning: Planning) -> None:
     """A product that does not stay on has left, and pays for what follows it (equation 8)."""
     model, was_held = planning.model, planning.held_before != ABSENT
-    uneven = ~planning.reach.flat[:, :, None]
-    stays = model.rows("stays", YARD, was_held | (uneven & planning.reach.held), upper=0, role=Role.ALLOCATION)
+    uneven = ~planning.bounds.flat[:, :, None]
+    stays = model.rows("stays", YARD, was_held | (uneven & planning.bounds.held), upper=0, role=Role.ALLOCATION)
     planning.add_kept(stays, 1)
     model.add(stays, planning.held, -1)
     if not uneven.any():
         return
     # Where the price depends on what follows, the leaving is a flow to the next product, or to none.
     products = len(planning.terminal.products)
-    follows = np.concatenate([planning.reach.held, np.ones_like(uneven)], axis=2)
+    follows = np.concatenate([planning.bounds.held, np.ones_like(uneven)], axis=2)
     possible = (uneven & was_held)[..., None] & follows[:, :, None] & ~np.eye(products, products + 1, dtype=bool)
     change = model.variables(
         "change", "period subarea product to", possible, cost=planning.terminal.changeover_cost, role=Role.ALLOCATION
@@ -216,10 +227,12 @@ def count_changeovers(planning: Planning) -> None:
     A flat cost sees to that by itself. An uneven one could chain two cheap changeovers for a dear one, and a side
     rule can gain from a changeover that never happened.
     """
-    model, reach, was_held = planning.model, planning.reach, planning.left != ABSENT
-    doubtful = (reach.counted | ~reach.flat)[..., None] & was_held
+    model, bounds, was_held = planning.model, planning.bounds, planning.left != ABSENT
+    doubtful = (bounds.counted | ~bounds.flat)[..., None] & was_held
     planning.add_kept(model.rows("was_there", YARD, doubtful, lower=0, role=Role.ALLOCATION), 1)
-    rows = model.rows("is_gone", YARD, reach.counted[..., None] & was_held & reach.held, upper=1, role=Role.ALLOCATION)
+    rows = model.rows(
+        "is_gone", YARD, bounds.counted[..., None] & was_held & bounds.held, upper=1, role=Role.ALLOCATION
+    )
     model.add(rows, planning.left)
     model.add(rows, planning.held)
 
@@ -230,27 +243,29 @@ def limit_room(planning: Planning) -> None:
     Opening stock was there in the period before too, so its room is tied to the product staying on. Each capacity
     is cut down to the most ore that could be there, which tightens the LP and removes no plan.
     """
-    model, reach, terminal = planning.model, planning.reach, planning.terminal
+    model, bounds, terminal = planning.model, planning.bounds, planning.terminal
     capacity = terminal.capacity / planning.unit
     rows = model.rows("room_opening", YARD, planning.opening != ABSENT, upper=0, role=Role.STOCK_LIMIT)
     model.add(rows, planning.opening)
-    planning.add_kept(rows, -np.minimum(capacity, reach.opening / planning.unit))
+    planning.add_kept(rows, -np.minimum(capacity, bounds.opening / planning.unit))
 
-    rows = model.rows("room_stacked", YARD, reach.stackable > 0, upper=0, role=Role.ROOM)
+    rows = model.rows("room_stacked", YARD, bounds.stackable > 0, upper=0, role=Role.ROOM)
     planning.add_stacked(rows)
-    model.add(rows, planning.held, -reach.stackable / planning.unit)
+    model.add(rows, planning.held, -bounds.stackable / planning.unit)
 
     last = np.arange(terminal.periods)[:, None, None] == terminal.periods - 1
     rows = model.rows("room_closing", YARD, last & (planning.stock != ABSENT), upper=0, role=Role.STOCK_LIMIT)
     model.add(rows, planning.stock)
-    model.add(rows, planning.held, -reach.stock / planning.unit)
+    model.add(rows, planning.held, -bounds.stock / planning.unit)
 
     if terminal.strict:
-        rows = model.rows("never_overflows", YARD, reach.stackable > 0, upper=0, role=Role.ROOM)
+        rows = model.rows("never_overflows", YARD, bounds.stackable > 0, upper=0, role=Role.ROOM)
         model.add(rows, planning.opening)
         planning.add_stacked(rows)
-        model.add(rows, planning.held, -np.minimum(terminal.capacity, reach.opening + reach.stackable) / planning.unit)
-        rows = model.rows("never_dry", YARD, reach.present, upper=0, role=Role.PILE)
+        model.add(
+            rows, planning.held, -np.minimum(terminal.capacity, bounds.opening + bounds.stackable) / planning.unit
+        )
+        rows = model.rows("never_dry", YARD, bounds.present, upper=0, role=Role.PILE)
         planning.add_reclaimed(rows)
         model.add(rows, planning.opening, -1)
 
@@ -268,7 +283,7 @@ def limit_equipment(planning: Planning, share_time: bool) -> None:
 
 def limit_hours(planning: Planning) -> None:
     """Tasks that share a piece of equipment, or a route, run one after another and only while it is in service."""
-    terminal, model, service = planning.terminal, planning.model, planning.reach.service
+    terminal, model, service = planning.terminal, planning.model, planning.bounds.service
     users = terminal.uses.astype(np.float32)
     count, hours = users.sum(axis=0), service.equipment
     # A piece needs no row if its routes all use another that has no more hours. Among equals the first keeps it.
@@ -282,15 +297,15 @@ def limit_hours(planning: Planning) -> None:
 
     scarcest = np.full(service.route.shape, np.inf)
     np.minimum.at(scarcest.T, route, hours[:, equipment].T)
-    needed = (service.route < scarcest - HOURS) & planning.reach.runs.any(axis=2)
+    needed = (service.route < scarcest - HOURS) & planning.bounds.runs.any(axis=2)
     rows = model.rows("in_service", "period route", needed, upper=service.route, role=Role.FLOW)
     model.add(rows[..., None], planning.hours)
 
 
-def most_hours(terminal: Terminal, reach: Reach) -> Floats:
+def most_hours(terminal: Terminal, bounds: VariableBounds) -> Floats:
     """[period, route, product]: a flow with k orders to serve is k tasks, which fit in the k longest free spans."""
-    tasks = np.ones(reach.runs.shape, dtype=np.int64)
+    tasks = np.ones(bounds.runs.shape, dtype=np.int64)
     ships = terminal.route_berth != NONE
-    tasks[:, ships] = reach.loads.sum(axis=2)[:, terminal.route_berth[ships]]
-    together = reach.service.spans.cumsum(axis=2)
+    tasks[:, ships] = bounds.loads.sum(axis=2)[:, terminal.route_berth[ships]]
+    together = bounds.service.spans.cumsum(axis=2)
     return np.take_along_axis(together, np.clip(tasks, 1, together.shape[2]) - 1, axis=2)

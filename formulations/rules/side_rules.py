@@ -21,7 +21,7 @@ _WIDEST = 1e16  # between a row's coefficients: once it is scaled, a solver woul
 def quantity_map(planning: Planning) -> sparse.csr_array:
     """[quantity, variable]: the user's quantities, in the user's units, over the planning variables.
 
-    A quantity with no variable is 0 in every plan of this model, whether `Reach`, `yard` or `runs` left it out.
+    A quantity with no variable is 0 in every plan of this model, whether `bounds`, `yard` or `runs` left it out.
     """
     quantities, unit = Quantities(planning.terminal), planning.unit
     index = quantities.index
@@ -74,12 +74,12 @@ def obey_side_rules(planning: Planning, rules: SideRules) -> Ints:
 
 def _ranges(planning: Planning) -> tuple[Floats, Bools]:
     """For each variable that a rule can name: the most that it is in any plan, and whether it is always 0 or 1."""
-    reach, unit = planning.reach, planning.unit
+    bounds, unit = planning.bounds, planning.unit
     most = np.zeros(planning.size + 1)  # The last place takes what is written to ABSENT.
     most[planning.hours] = planning.terminal.period_hours[:, None, None]
-    most[planning.stock] = reach.stock / unit
-    most[planning.waiting] = reach.arrived / unit
-    most[planning.owed] = reach.ordered / unit
+    most[planning.stock] = bounds.stock / unit
+    most[planning.waiting] = bounds.arrived / unit
+    most[planning.owed] = bounds.ordered / unit
     binary = np.zeros(len(most), dtype=bool)
     binary[planning.held] = binary[planning.left] = True
     return np.where(binary, 1.0, most)[:-1], binary[:-1]

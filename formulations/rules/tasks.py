@@ -27,10 +27,10 @@ class Tasks:
 
 def possible_tasks(planning: Planning) -> Bools:
     """[period, route, product, ordered]: the tasks that could run. The last `ordered`, NONE, is for stacking."""
-    runs, berth = planning.reach.runs, planning.terminal.route_berth
+    runs, berth = planning.bounds.runs, planning.terminal.route_berth
     possible = np.zeros((*runs.shape, runs.shape[2] + 1), dtype=bool)
     possible[:, berth == NONE, :, NONE] = True
-    possible[:, berth != NONE, :, :NONE] = planning.reach.loads[:, berth[berth != NONE]].swapaxes(2, 3)
+    possible[:, berth != NONE, :, :NONE] = planning.bounds.loads[:, berth[berth != NONE]].swapaxes(2, 3)
     return possible & runs[..., None]
 
 
@@ -47,7 +47,7 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
     model.add(rows[..., None], loading)
     model.add(rows, planning.hours, -1)
     rows = model.equations(
-        "serves", "period berth ordered product", planning.reach.loads & chosen[:, None, None, None], role=Role.FLOW
+        "serves", "period berth ordered product", planning.bounds.loads & chosen[:, None, None, None], role=Role.FLOW
     )
     ships = np.flatnonzero(berth != NONE)
     model.add(rows[:, berth[ships]].swapaxes(2, 3), loading[:, ships], planning.rate[ships, None, None])
@@ -60,6 +60,6 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
 
 def fit_in_one_span(planning: Planning, tasks: Tasks) -> None:
     """A task is one piece, and so no longer than its route's longest span between outages (rule 9)."""
-    longest = planning.reach.service.longest[tasks.period, tasks.route]
+    longest = planning.bounds.service.longest[tasks.period, tasks.route]
     shorter = longest < planning.terminal.period_hours[tasks.period]
     planning.model.add(planning.model.rows("one_span", "task", shorter, upper=longest, role=Role.FLOW), tasks.hours)

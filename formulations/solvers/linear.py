@@ -6,6 +6,7 @@ one broadcast call writes a term into a whole family of rows.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -28,7 +29,7 @@ class Role(Enum):
     ALLOCATION = auto()
     """Variables that follow from the yard alone, and rows among them."""
     STOCK_LIMIT = auto()
-    """A pile's rows that, for a given yard, only limit its stock to `Reach.stock` or to nothing."""
+    """A pile's rows that, for a given yard, only limit its stock to `VariableBounds.stock` or to nothing."""
     PILE = auto()
     """A pile's rows over its own ore, with a side of 0."""
     ROOM = auto()
@@ -43,6 +44,11 @@ class Block:
     axes: tuple[str, ...]
     index: Ints
     role: Role = Role.GENERAL
+    integer: bool = False
+    shared: bool = False
+    """The scenarios of a hedge have these variables in common. Of all others, each has its own copy."""
+    stored: bool = False
+    """These variables follow neither from the yard nor from the tasks, so a plan holds their values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +130,9 @@ class LinearModel:
         self.row_blocks: list[Block] = []
         self.variable_count = 0
         self.row_count = 0
+        self.offset = 0.0
         self._variables = [np.empty((4, 0))]
+        self._costs: list[tuple[Ints, Floats]] = []
         self._sides = [np.empty((2, 0))]
         self._terms = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
 
@@ -139,12 +147,15 @@ class LinearModel:
         upper: ArrayLike = np.inf,
         integer: bool = False,
         role: Role = Role.GENERAL,
+        shared: bool = False,
+        stored: bool = False,
     ) -> Ints:
         """Add a variable wherever `where` is true. `axes` names its axes, with spaces between."""
         index = _number(where, self.variable_count)
         self._variables.append(_gather(where, cost, lower, upper, integer))
         self.variable_count += int(where.sum())
-        self.variable_blocks.append(Block(name, tuple(axes.split()), index, role))
+        shared |= role is Role.ALLOCATION
+        self.variable_blocks.append(Block(name, tuple(axes.split()), index, role, integer, shared, stored))
         return index
 
     def rows(
@@ -175,18 +186,41 @@ class LinearModel:
         real = (row != ABSENT) & (variable != ABSENT) & (value != 0)
         self._terms.append((row[real], variable[real], value[real]))
 
+    def add_cost(self, variables: Ints, cost: ArrayLike) -> None:
+        """Add to the costs that these variables were declared with. Absent ones are skipped."""
+        there = variables != ABSENT
+        self._costs.append((variables[there], _gather(there, cost)[0]))
+
+    def variables_of(self, chosen: Callable[[Block], bool]) -> Bools:
+        """[variable]: whether its block is chosen."""
+        return mask(self.variable_count, *(block.index for block in self.variable_blocks if chosen(block)))
+
+    def rows_of(self, *roles: Role) -> Bools:
+        """[row]: whether it has one of these roles."""
+        return mask(self.row_count, *(block.index for block in self.row_blocks if block.role in roles))
+
     def matrix(self) -> Matrix:
         cost, lower, upper, integer = np.concatenate(self._variables, axis=1)
+        for variables, further in self._costs:
+            np.add.at(cost, variables, further)
         row, variable, value = (np.concatenate(part) for part in zip(*self._terms, strict=True))
         rows = sparse.csr_array((value, (row, variable)), shape=(self.row_count, self.variable_count), dtype=float)
         rows.eliminate_zeros()
         row_lower, row_upper = np.concatenate(self._sides, axis=1)
-        return Matrix(cost, lower, upper, integer.astype(bool), rows, row_lower, row_upper)
+        return Matrix(cost, lower, upper, integer.astype(bool), rows, row_lower, row_upper, self.offset)
 
 
 def read(values: Floats, index: Ints) -> Floats:
     """The values of a block, with 0 where it is absent."""
     return np.append(values, 0.0)[index]
+
+
+def mask(count: int, *blocks: Ints) -> Bools:
+    """Which of so many positions are in these blocks."""
+    found = np.zeros(count + 1, dtype=bool)  # The last place takes what is written to ABSENT.
+    for block in blocks:
+        found[block] = True
+    return found[:-1]
 
 
 def _number(where: Bools, first: int) -> Ints:

@@ -92,7 +92,7 @@ class Stage:
 
     def plan(self, budget: Budget) -> bool:
         """Choose the period's yard and the hours of its tasks. Like each step here, say whether that succeeded."""
-        held = self._planning.held[0][self._planning.reach.held[0]]
+        held = self._planning.held[0][self._planning.bounds.held[0]]
 
         def whole_yard() -> bool:
             self._lp.set_bounds(held, 0.0, 1.0)

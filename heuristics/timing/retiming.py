@@ -54,7 +54,7 @@ def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     model.add(rows, start[then], -1)
 
     lp = Highs(model.matrix().relaxed(), primal_feasibility_tolerance=_EXACT)
-    lp.set_bounds(planning.held[planning.reach.held], 1.0, 1.0)
+    lp.set_bounds(planning.held[planning.bounds.held], 1.0, 1.0)
     if not lp.solve(budget):
         return None
     values = lp.values

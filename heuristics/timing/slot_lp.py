@@ -128,8 +128,8 @@ class SlotLP:
         an_hour = sparse.csr_array((entries, places), shape=(count, len(full.cost)))
 
         values = full.lower.copy()
-        values[planning.held[planning.reach.held]] = 1.0
-        stays = (planning.left != ABSENT) & planning.reach.held
+        values[planning.held[planning.bounds.held]] = 1.0
+        stays = (planning.left != ABSENT) & planning.bounds.held
         values[planning.left[(planning.left != ABSENT) & ~stays]] = 1.0
         free = full.lower < full.upper
         for block in (planning.held, planning.left, planning.hours, planning.loaded):

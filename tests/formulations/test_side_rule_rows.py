@@ -43,7 +43,7 @@ def cost_of_each_yard(terminal):
         allocation = np.reshape(choice, shape)
         planning = Planning(terminal, yard=allocation[..., None] == products)
         lp = Highs(planning.model.matrix().relaxed())
-        lp.set_bounds(planning.held[planning.reach.held], 1.0, 1.0)
+        lp.set_bounds(planning.held[planning.bounds.held], 1.0, 1.0)
         yield quantities_of(terminal, allocation, *no_ore), lp.objective if lp.solve(Budget()) else math.inf
 
 

@@ -17,8 +17,8 @@ from decomp.bnp.dual_ascent.relaxation import lagrangian, relaxation
 from decomp.bnp.primal.dual_rows import DualRows
 from decomp.run import Run
 from formulations.cuts import separate
+from formulations.rules.bounds import VariableBounds
 from formulations.rules.planning import Planning
-from formulations.rules.reach import Reach
 from formulations.solvers.highs import SolverError
 from formulations.solvers.linear import Cuts
 from instances.terminal import Floats, Terminal
@@ -50,7 +50,7 @@ class DualAscent:
     @staticmethod
     def suits(terminal: Terminal) -> bool:
         """Whether the root LP would take too long to wait for."""
-        return terminal.periods * int(Reach.of(terminal).runs.sum()) > _SLOW_ROOT
+        return terminal.periods * int(VariableBounds.of(terminal).runs.sum()) > _SLOW_ROOT
 
     def step(self) -> None:
         try:

@@ -28,8 +28,8 @@ def lagrangian(matrix: Matrix, duals: Floats) -> float:
 def relaxation(plan: Planning) -> Matrix:
     """The planning LP, with two more families of rows and with a limit on each variable that has a known one."""
     _share_subareas(plan)
-    matrix, reach = plan.model.matrix().relaxed(), plan.reach
-    for index, tonnes in ((plan.stock, reach.stock), (plan.waiting, reach.arrived), (plan.owed, reach.ordered)):
+    matrix, bounds = plan.model.matrix().relaxed(), plan.bounds
+    for index, tonnes in ((plan.stock, bounds.stock), (plan.waiting, bounds.arrived), (plan.owed, bounds.ordered)):
         matrix.upper[index[index != ABSENT]] = tonnes[index != ABSENT] / plan.unit
     return replace(matrix, upper=_implied_limits(matrix))
 
@@ -40,7 +40,7 @@ def _share_subareas(plan: Planning) -> None:
     That product's stock fits. And what is stacked of it, less what was waiting, is one train's load at most.
     """
     model, terminal = plan.model, plan.terminal
-    every, room = np.ones(plan.held.shape[:2], dtype=bool), plan.reach.stock.max(axis=2) / plan.unit
+    every, room = np.ones(plan.held.shape[:2], dtype=bool), plan.bounds.stock.max(axis=2) / plan.unit
     rows = model.rows("one_pile", "period subarea", every, upper=room, role=Role.ROOM)
     model.add(rows[..., None], plan.stock)
     rows = model.rows("one_train", "period subarea", every, upper=1, role=Role.ROOM)

@@ -85,9 +85,9 @@ def network_of(lp: FixedYard, costs: Floats, near: int) -> Network:
         plain(pile, ROOT, first_piles, np.inf),
         plain(ROOT, order, terminal.demand, np.inf),
     ]
-    room = planning.reach.stackable[:, subarea[stacking]] / planning.unit
+    room = planning.bounds.stackable[:, subarea[stacking]] / planning.unit
     of_yard = [
-        arcs(closing[..., None], _next(pile)[..., None], planning.stock, most=planning.reach.stock / planning.unit),
+        arcs(closing[..., None], _next(pile)[..., None], planning.stock, most=planning.bounds.stock / planning.unit),
         by_route(stacking, reception[:, None], closing[:, subarea[stacking], None], room),
         by_route(reclaiming, pile[:, subarea[reclaiming], None], berth[:, to_berth[reclaiming]]),
     ]

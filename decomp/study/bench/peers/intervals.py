@@ -27,7 +27,7 @@ class Intervals:
 
     def __init__(self, terminal: Terminal, grid: int) -> None:
         self.planning = planning = Planning(terminal, share_time=True)
-        model, runs = planning.model, np.asarray(planning.reach.runs.any(axis=2))
+        model, runs = planning.model, np.asarray(planning.bounds.runs.any(axis=2))
         ticks = np.floor(terminal.period_hours * grid + _WHOLE)[:, None]
         self.start, size, end = (
             model.variables(name, "period route", runs, upper=ticks) for name in ("start", "size", "end")
@@ -56,7 +56,7 @@ class Intervals:
         arrays = arrays_of(self.matrix) | self._intervals
         if start is not None:
             planning, lower, upper = self.planning, self.matrix.lower.copy(), self.matrix.upper.copy()
-            offered, idle = planning.reach.held, planning.hours != ABSENT
+            offered, idle = planning.bounds.held, planning.hours != ABSENT
             lower[planning.held[offered]] = upper[planning.held[offered]] = start.yard(planning.terminal)[offered]
             idle[start.period, start.route, start.product] = False
             upper[planning.hours[idle]] = 0

@@ -12,7 +12,7 @@ from instances.terminal import NONE, Bools, Floats, Terminal
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class VariableBounds:
     """Masks and upper limits (in tonnes) that every plan obeys, with the one exception argued at `held`."""
 
     arrived: Floats  # [period, product]: supply so far
@@ -29,7 +29,7 @@ class Reach:
     service: Service
 
     @classmethod
-    def of(cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None) -> Reach:
+    def of(cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None) -> VariableBounds:
         products = np.arange(len(terminal.products))
         subarea, berth = terminal.route_subarea, terminal.route_berth
         arrived, ordered = terminal.supply.cumsum(axis=0), terminal.demand.cumsum(axis=0)
