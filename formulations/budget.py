@@ -1,4 +1,4 @@
-"""The time that a run has left, and whether it was told to stop."""
+"""The time that a run has left, whether it was told to stop, and the effort that it has spent."""
 
 from __future__ import annotations
 
@@ -7,19 +7,31 @@ import time
 
 
 class Budget:
-    """A deadline that Ctrl-C or a callback can bring forward to now. It counts from `started`, or from now."""
+    """A deadline that Ctrl-C or a callback can bring forward to now. It counts from `started`, or from now.
+
+    It is also the one meter of effort. Whatever does the work, an LP solver or a kernel, charges the budget that it
+    was given, and its callers only read `effort`. Turns are taken by effort and never by the clock, so that a seed
+    repeats a run. The unit is a simplex iteration of a middling LP, of which a second has roughly 15,000.
+    """
 
     def __init__(
         self, seconds: float | None = None, *, parent: Budget | None = None, started: float | None = None
     ) -> None:
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + (math.inf if seconds is None else seconds)
+        self.effort = 0.0
+        """What has been charged to this budget and to its parts."""
         self._parent = parent
         self._stopped = False
 
-    def within(self, seconds: float) -> Budget:
-        """A part of this budget: it ends after `seconds`, or when this one does."""
+    def within(self, seconds: float = math.inf) -> Budget:
+        """A part of this budget, with a meter of its own: it ends after `seconds`, or when this one does."""
         return Budget(min(seconds, self.remaining), parent=self)
+
+    def charge(self, effort: float) -> None:
+        self.effort += effort
+        if self._parent is not None:
+            self._parent.charge(effort)
 
     def stop(self) -> None:
         self._stopped = True

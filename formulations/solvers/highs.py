@@ -69,6 +69,7 @@ class Highs:
         """Solve within the budget, and say whether there is a solution: an optimal one, or for a MIP any.
 
         There is none if the model is infeasible or a limit was reached. A failure raises `SolverError`.
+        The effort is charged to the budget.
         """
         if self._empty is not None:
             return not self.infeasible
@@ -111,10 +112,19 @@ class Highs:
         finally:
             for hook in hooks:
                 hook.clear()
+        budget.charge(self._effort())
         if solver.getModelStatus() == _Status.kMemoryLimit:
             raise MemoryError
         self._has_basis, cycled = True, self._may_cycle and solver.getModelStatus() == _Status.kIterationLimit
         return status != _ERROR and solver.getModelStatus() in _ANSWERS + _LIMITS and not cycled
+
+    def _effort(self) -> float:
+        """What the last solve took. A solve with no basis also pays for building and presolving its model."""
+        size = self.solver.getNumRow() + self.solver.getNumCol()
+        if self._is_mip:
+            return float(100 + size / 6 + 4 * self.pivots)
+        start = 10 + size / 150 if self._has_basis else 50 + size / 20
+        return float(start + self.pivots * (0.5 + size / 30_000))
 
     def _run(self) -> Any:
         """Run on one thread and leave no pool of threads behind, or else on the pool that the user's models made.

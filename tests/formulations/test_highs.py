@@ -78,3 +78,12 @@ def test_a_lasting_failure_ends_the_run_with_a_note_and_the_best_plan(monkeypatc
     result = solve(instance, "original", warm_start=start.solution)
     assert (result.status, result.objective) == ("feasible", start.objective)
     assert "HiGHS failed" in result.solution.notes[0]
+
+
+def test_a_solve_charges_its_budget_and_the_whole_but_no_other_part():
+    whole = Budget()
+    part, other = whole.within(), whole.within()
+    cover().solve(part)
+    assert whole.effort == part.effort > other.effort == 0
+    cover().solve(other)
+    assert whole.effort == 2 * part.effort
