@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.bnp.primal.fitter import Fitter
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
+from heuristics.timing.fitter import Fitter
 from heuristics.timing.retiming import retime
 from instances.terminal import Ints, Terminal
 

@@ -7,10 +7,10 @@ import pytest
 
 from decomp import solve
 from decomp.api import finish, prepare
-from decomp.bnp.primal.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
+from heuristics.timing.inequalities import StableSetInequalities
 from tests.bnp.reference import (
     BARE,
     assert_solved,
@@ -77,7 +77,7 @@ def stop_sequencing(*_):
 
 def rows_from_duals(terminal, budget):
     """The LP's value once no row is broken, and the weights found."""
-    planning, rows = Planning(terminal), DualRows(terminal)
+    planning, rows = Planning(terminal), StableSetInequalities(terminal)
     lp = Highs(planning.model.matrix().relaxed())
     while lp.solve(Budget()) and len(cuts := rows.separate(planning, lp.values, budget)):
         lp.add_rows(cuts.rows, cuts.upper)

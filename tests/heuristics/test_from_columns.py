@@ -6,12 +6,12 @@ from random import Random
 import numpy as np
 import pytest
 
-from decomp.bnp.primal.dual_rows import DualRows
-from decomp.bnp.primal.fitter import Fitter, Mixed
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT
+from heuristics.timing.fitter import Fitter, Mixed
+from heuristics.timing.inequalities import StableSetInequalities
 from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trimmed, unbroken
 from heuristics.timing.stable_sets import greedy_stable_sets
 from heuristics.yard.yards import first_yard
@@ -118,7 +118,7 @@ def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
 def test_rows_from_any_weights_hold_for_every_mix_around_outages(seed):
     random = np.random.default_rng(seed)
     terminal = with_outages(ring(7, 5).terminal, random)
-    rows, planning, sets = DualRows(terminal), Planning(terminal), stable_sets(terminal.conflicts)
+    rows, planning, sets = StableSetInequalities(terminal), Planning(terminal), stable_sets(terminal.conflicts)
     for lift in (True, False, True):
         rows.add(random.random(7) * (random.random(7) < 0.7), Budget(), lift=lift)
     cuts = rows.separate(planning, np.full(planning.model.variable_count, 100.0), Budget(), search=False)

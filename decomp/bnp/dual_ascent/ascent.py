@@ -14,13 +14,13 @@ import numpy as np
 from decomp.bnp.dual_ascent.first_order import FirstOrder
 from decomp.bnp.dual_ascent.merged import MergedYard
 from decomp.bnp.dual_ascent.relaxation import lagrangian, relaxation
-from decomp.bnp.primal.dual_rows import DualRows
 from decomp.run import Run
 from formulations.cuts import separate
 from formulations.rules.bounds import VariableBounds
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import SolverError
 from formulations.solvers.linear import Cuts
+from heuristics.timing.inequalities import StableSetInequalities
 from instances.terminal import Floats, Terminal
 
 SOURCE = "dual ascent"
@@ -41,7 +41,7 @@ class DualAscent:
         # Scenarios differ in their outages, so a bound without any holds for each of them.
         terminal = run.terminal if len(run.scenarios) == 1 else replace(run.terminal, outages=())
         self._planning = Planning(terminal, share_time=True)
-        self._dual_rows = DualRows(terminal)
+        self._inequalities = StableSetInequalities(terminal)
         self.matrix = relaxation(self._planning)
         """The LP with its present cuts. Every plan that `Planning` has is a solution of it."""
         self._bound = 0.0
@@ -104,7 +104,7 @@ class DualAscent:
                 yield
             depth = (cuts.rows @ values - cuts.upper) / np.sqrt(cuts.rows.power(2).sum(axis=1))
             cuts = cuts[np.argsort(-depth, kind="stable")[: math.ceil(len(cuts) / 2)]]
-        return cuts + self._dual_rows.separate(plan, values, self.run.budget)
+        return cuts + self._inequalities.separate(plan, values, self.run.budget)
 
 
 def _stalled(bounds: list[float]) -> bool:

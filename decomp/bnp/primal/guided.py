@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomp.bnp.primal.fitter import Mixed
 from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.bnp.primal.proposals import is_hedging
 from decomp.bnp.primal.scenario_search import ScenarioSearch
@@ -14,6 +13,7 @@ from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
 from formulations.cuts.point import WHOLE
 from formulations.rules.planning import rounded_yard
+from heuristics.timing.fitter import Mixed
 from instances.terminal import Floats, Ints
 
 

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from decomp.bnp.primal.fitter import Fitter, Mixed
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
 from formulations.rules.planning import rounded_yard
 from formulations.solvers.highs import SolverError
+from heuristics.timing.fitter import Fitter, Mixed
 from heuristics.timing.retiming import Retimed
 from heuristics.yard.parameters import DEFAULTS, SearchParameters
 from heuristics.yard.search import YardSearch

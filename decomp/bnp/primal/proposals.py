@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from decomp.bnp.primal.fitter import Fitter
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
+from heuristics.timing.fitter import Fitter
 from instances import Solution, check
 from instances.terminal import Ints
 

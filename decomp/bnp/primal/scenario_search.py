@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.bnp.primal.fitter import Fitter
 from decomp.run import Run
 from formulations.fixed_yard import FixedYard, changeover_cost
 from formulations.plan import Plan
 from formulations.rules.planning import rounded_yard
 from formulations.solvers.highs import SolverError
 from formulations.solvers.linear import read
+from heuristics.timing.fitter import Fitter
 from heuristics.timing.retiming import Retimed
 from heuristics.yard.moves import LUCK, move
 from heuristics.yard.simulation import simulate

@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-7  # a weight
 _OVERRUN = 1e-6  # as a share of the period
 
 
-class DualRows:
+class StableSetInequalities:
     """The weights found so far. They hold in every period and at every node, so they are tried first."""
 
     def __init__(self, terminal: Terminal) -> None:

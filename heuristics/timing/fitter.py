@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomp.bnp.primal.tightening import NOTABLE, Tightening
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
@@ -23,6 +22,7 @@ from heuristics.timing.shortening import fitted_draft
 from heuristics.timing.slot_lp import SlotLP
 from heuristics.timing.slot_pricing import SlotPricing
 from heuristics.timing.spares import with_spares
+from heuristics.timing.tightening import NOTABLE, Tightening
 from instances.terminal import Floats, Ints, Terminal
 
 # By effort: the sequencer's effort, the rounds of shortening, and how many re-timings may bring little. Below 120

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
-from decomp.bnp.primal.dual_rows import DualRows
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan, draft
 from heuristics.timing.fitting import fit
 from heuristics.timing.from_columns import OutOfTime, SlotSearch
+from heuristics.timing.inequalities import StableSetInequalities
 from heuristics.timing.slot_pricing import best_tasks
 from instances.terminal import Ints, Terminal
 
@@ -29,7 +29,7 @@ class Tightening:
     """
 
     def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget, Plan | None], SlotSearch]) -> None:
-        self.rows, self._search = DualRows(terminal), search
+        self.rows, self._search = StableSetInequalities(terminal), search
         self._doubt = 0  # how many more yards go straight to column generation
         self._sufficed = True
         self._yard: tuple[FixedYard, bytes] | None = None  # the one in hand, to which the next two belong
