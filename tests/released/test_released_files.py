@@ -1,16 +1,19 @@
-"""The files in this folder were written, or read, by version 0.1.0. Each must keep opening whole: never rewrite one."""
+"""The files in this folder were written, or read, by a release. Each must keep opening whole: never rewrite one."""
 
+import csv
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
+from decomp import solve
 from decomp.cli import main
 from decomp.pricing import read_recording
 from decomp.study.bench import load_records
 from decomp.study.bounds import Bounds, Row
 from heuristics.sequencing import read_tasks
-from instances import check, read_instance, read_network, read_solution, with_routes
+from instances import check, read_hedged, read_instance, read_network, read_scenarios, read_solution, with_routes
 
 pytestmark = pytest.mark.filterwarnings("error")
 HERE = Path(__file__).parent
@@ -68,3 +71,44 @@ def test_tasks_open_whole_and_their_schedule_keeps_its_keys(tmp_path):
     written, released = stored(tmp_path / "schedule.json"), stored("schedule.json")
     assert written.keys() >= released.keys()
     assert holds(written, {key: released[key] for key in ("format", "status", "makespan", "bound", "options")})
+
+
+def test_scenarios_and_their_hedged_plans_open_whole():
+    instance = read_instance(HERE / "port.json")
+    scenarios, hedged = read_scenarios(HERE / "scenarios.json", instance), read_hedged(HERE / "hedged.json", instance)
+    assert holds(scenarios.to_dict(), stored("scenarios.json"))
+    assert holds(hedged.to_dict(), stored("hedged.json"))
+    for (_, future), plan in zip(scenarios.futures(instance), hedged.plans, strict=True):
+        assert check(future, plan).ok
+
+
+def test_a_stress_result_keeps_its_keys_and_columns(tmp_path):
+    inputs = [str(HERE / name) for name in ("port.json", "plan.json", "scenarios.json")]
+    outputs = [f"--out={tmp_path / name}" for name in ("stress.json", "stress.csv")]
+    with pytest.raises(SystemExit):
+        main(["stress", *inputs, *outputs, "--jobs", "1", "--quiet"])
+    written, released = stored(tmp_path / "stress.json"), stored("stress.json")
+    assert written.keys() >= released.keys()
+    assert holds(written, {key: released[key] for key in ("format", "instance", "planned")})
+    for table in ("pieces", "scenarios"):
+        assert written[table][0].keys() >= released[table][0].keys()
+    new, old = (list(csv.DictReader((at / "stress.csv").read_text().splitlines())) for at in (tmp_path, HERE))
+    assert new[0].keys() >= old[0].keys()
+    assert holds(new, [{key: row[key] for key in ("format", "scenario", "failures")} for row in old])
+
+
+def test_a_checkpoint_goes_on_to_its_proof_with_all_that_it_had_learnt(tmp_path):
+    instance, before = read_instance(HERE / "mesh.json"), stored("checkpoint.json")["content"]
+    file = shutil.copy(HERE / "checkpoint.json", tmp_path)
+    options = {"checkpoint": file, "resume": True, "threads": 1, "gap": 0}
+
+    stopped = solve(instance, node_limit=1, **options)
+    assert next(moment.bound for moment in stopped.trace if moment.event == "bound") == pytest.approx(before["bound"])
+    assert stopped.objective <= before["plans"][0]["objective"]
+    learnt, kept = before["knowledge"], stored(file)["content"]["knowledge"]
+    assert len(kept["columns"]) >= len(learnt["columns"]) == 38
+    assert len(kept["cuts"][0][-1]) >= len(learnt["cuts"][0][-1]) == 3
+
+    shutil.copy(HERE / "checkpoint.json", tmp_path)
+    proved = solve(instance, **options)
+    assert (proved.status, proved.objective) == ("optimal", pytest.approx(3_417_540.86, abs=0.01))
