@@ -6,6 +6,7 @@ order the tonnes serve. That loses nothing, and `formulations.rules.tasks` split
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -51,14 +52,21 @@ class Planning:
             cost=(terminal.route_cost * terminal.route_rate)[:, None],
             upper=most_hours(terminal, bounds) if share_time else terminal.period_hours[:, None, None],
         )
+        arrived, ordered = bounds.arrived / unit, bounds.ordered / unit
         self.loaded = model.variables(
-            "loaded", "period berth ordered product", bounds.loads, cost=terminal.substitution_cost * unit
+            "loaded",
+            "period berth ordered product",
+            bounds.loads,
+            cost=terminal.substitution_cost * unit,
+            most=ordered[..., None],
         )
-        self.stock = model.variables("stock", YARD, bounds.stock > 0)
+        self.stock = model.variables("stock", YARD, bounds.stock > 0, most=bounds.stock / unit)
         self.waiting = model.variables(
-            "waiting", "period product", bounds.arrived > 0, cost=terminal.waiting_cost * unit
+            "waiting", "period product", arrived > 0, cost=terminal.waiting_cost * unit, most=arrived
         )
-        self.owed = model.variables("owed", "period berth ordered", bounds.ordered > 0, cost=terminal.owed_cost * unit)
+        self.owed = model.variables(
+            "owed", "period berth ordered", ordered > 0, cost=terminal.owed_cost * unit, most=ordered
+        )
 
         # Period 0 is a block of fixed variables, so that the first period's rows read like the others.
         first = terminal.initial_product[:, None] == np.arange(len(terminal.products))
@@ -71,6 +79,11 @@ class Planning:
         self.left = model.variables(
             "left", YARD, self.held_before != ABSENT, cost=flat_cost, upper=1, role=Role.ALLOCATION
         )
+
+        self.changes = np.broadcast_to(ABSENT, terminal.changeover_cost.shape)
+        """[period, subarea, product, to]: the changeovers whose price depends on what follows, if there are any."""
+        self.time_rows: list[Ints] = []
+        """The blocks of rows that share a period's hours out among routes."""
 
         balance_supply(self)
         balance_demand(self)
@@ -105,6 +118,26 @@ class Planning:
     def stored_values(self, values: Floats) -> dict[str, Floats]:
         """Those values in a solution, by the name of their block."""
         return {block.name: read(values, block.index) for block in self.stored}
+
+    def chosen(self, allocation: Ints) -> Ints:
+        """The ALLOCATION variables that are 1 with this yard. All others of that role are 0."""
+        was = np.vstack([self.terminal.initial_product, allocation[:-1]])
+        t, s = np.nonzero(allocation != NONE)
+        held = self.held[t, s, allocation[t, s]]
+        t, s = np.nonzero((was != allocation) & (was != NONE))
+        changeovers = self.left[t, s, was[t, s]], self.changes[t, s, was[t, s], allocation[t, s]]
+        chosen = np.concatenate([self.held_before[0].ravel(), held, *changeovers])
+        return chosen[chosen != ABSENT]
+
+    def fixed(self, allocation: Ints, variables: Mapping[str, Floats] | None = None) -> Floats:
+        """[variable]: what a yard settles, the stored integers that `variables` gives, and NaN for the rest."""
+        values = np.where(self.model.variables_of(lambda block: block.role is Role.ALLOCATION), 0.0, np.nan)
+        values[self.chosen(allocation)] = 1.0
+        for block in self.stored:
+            if block.integer and variables and block.name in variables:
+                there = block.index != ABSENT
+                values[block.index[there]] = np.round(variables[block.name])[there]
+        return values
 
     def add_stacked(self, rows: Ints, factor: float = 1.0) -> None:
         """Add the ore stacked to rows[period, subarea, product]."""
@@ -209,8 +242,9 @@ def price_changeovers(planning: Planning) -> None:
     products = len(planning.terminal.products)
     follows = np.concatenate([planning.bounds.held, np.ones_like(uneven)], axis=2)
     possible = (uneven & was_held)[..., None] & follows[:, :, None] & ~np.eye(products, products + 1, dtype=bool)
-    change = model.variables(
-        "change", "period subarea product to", possible, cost=planning.terminal.changeover_cost, role=Role.ALLOCATION
+    cost = planning.terminal.changeover_cost
+    planning.changes = change = model.variables(
+        "change", "period subarea product to", possible, cost=cost, most=1, role=Role.ALLOCATION
     )
     rows = model.equations("leaves", YARD, uneven & was_held, role=Role.ALLOCATION)
     model.add(rows[..., None], change)
@@ -294,12 +328,14 @@ def limit_hours(planning: Planning) -> None:
     rows = model.rows("busy", "period equipment", (count > 0) & ~covered, upper=hours, role=Role.FLOW)
     route, equipment = np.nonzero(terminal.uses)
     model.add(rows[:, equipment, None], planning.hours[:, route])
+    planning.time_rows.append(rows)
 
     scarcest = np.full(service.route.shape, np.inf)
     np.minimum.at(scarcest.T, route, hours[:, equipment].T)
     needed = (service.route < scarcest - HOURS) & planning.bounds.runs.any(axis=2)
     rows = model.rows("in_service", "period route", needed, upper=service.route, role=Role.FLOW)
     model.add(rows[..., None], planning.hours)
+    planning.time_rows.append(rows)
 
 
 def most_hours(terminal: Terminal, bounds: VariableBounds) -> Floats:

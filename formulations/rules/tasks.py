@@ -40,7 +40,7 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
     chosen = np.ones(planning.terminal.periods, dtype=bool) if periods is None else periods
     possible = possible_tasks(planning) & chosen[:, None, None, None] & (True if only is None else only)
     limit = planning.terminal.period_hours[:, None, None, None]
-    loading = model.variables("task", "period route product ordered", possible[..., :NONE], upper=limit)
+    loading = model.variables("task", "period route product ordered", possible[..., :NONE], most=limit)
 
     pooled = (planning.hours != ABSENT) & chosen[:, None, None] & ~possible[..., NONE]
     rows = model.equations("by_order", "period route product", pooled, role=Role.FLOW)

@@ -27,7 +27,7 @@ class Role(Enum):
     FLOW = auto()
     """Rows that all piles share. They can still be met when a pile's work is dropped, by letting backlog grow."""
     ALLOCATION = auto()
-    """Variables that follow from the yard alone, and rows among them."""
+    """Variables that follow from the yard alone, as `Planning.chosen` says, and rows among them."""
     STOCK_LIMIT = auto()
     """A pile's rows that, for a given yard, only limit its stock to `VariableBounds.stock` or to nothing."""
     PILE = auto()
@@ -132,6 +132,7 @@ class LinearModel:
         self.row_count = 0
         self.offset = 0.0
         self._variables = [np.empty((4, 0))]
+        self._most = [np.empty(0)]
         self._costs: list[tuple[Ints, Floats]] = []
         self._sides = [np.empty((2, 0))]
         self._terms = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
@@ -145,14 +146,19 @@ class LinearModel:
         cost: ArrayLike = 0.0,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
+        most: ArrayLike = np.inf,
         integer: bool = False,
         role: Role = Role.GENERAL,
         shared: bool = False,
         stored: bool = False,
     ) -> Ints:
-        """Add a variable wherever `where` is true. `axes` names its axes, with spaces between."""
+        """Add a variable wherever `where` is true. `axes` names its axes, with spaces between.
+
+        `most` is a limit that every plan keeps to anyway. Proofs may use it, and no LP is burdened with it.
+        """
         index = _number(where, self.variable_count)
         self._variables.append(_gather(where, cost, lower, upper, integer))
+        self._most.append(_gather(where, most, upper).min(axis=0))
         self.variable_count += int(where.sum())
         shared |= role is Role.ALLOCATION
         self.variable_blocks.append(Block(name, tuple(axes.split()), index, role, integer, shared, stored))
@@ -198,6 +204,10 @@ class LinearModel:
     def rows_of(self, *roles: Role) -> Bools:
         """[row]: whether it has one of these roles."""
         return mask(self.row_count, *(block.index for block in self.row_blocks if block.role in roles))
+
+    def most(self) -> Floats:
+        """[variable]: the most that it is in any plan, which may be infinite."""
+        return np.concatenate(self._most)
 
     def matrix(self) -> Matrix:
         cost, lower, upper, integer = np.concatenate(self._variables, axis=1)
