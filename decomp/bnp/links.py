@@ -11,15 +11,13 @@ import numpy as np
 
 from decomp.bnp.master import Column, Master
 from formulations.solvers.linear import ABSENT
-from heuristics.stable_sets.exact import heaviest_stable_set
-from heuristics.stable_sets.graph import conflict_graph
+from heuristics.stable_sets.overloads import OVERRUN, greedy_mix, overfull_cliques
 from instances.terminal import Bools, Floats
 
 SEEDS = "greedy mix"
 """Stands for the pricer of the columns that come in with link rows, so that the LP's hours stay nearly feasible."""
 
 _RUNS = 1e-7  # A route with a smaller share of its period is idle.
-_OVERRUN = 1e-6  # A period may be overrun by this share.
 
 
 class LinkRows:
@@ -41,7 +39,7 @@ class LinkRows:
         master = self.master
         length = master.terminals[0].period_hours[:, None]
         running = hours > _RUNS * length
-        overfull = hours @ self._cliques.T > length * (1 + _OVERRUN)
+        overfull = hours @ self._cliques.T > length * (1 + OVERRUN)
         wanted = (overfull @ self._cliques) & running & ~master.linked
         for key, stretches in self._stretches.items():
             where = *key[:2], master.subproblems[stretches[0]].routes
@@ -49,7 +47,7 @@ class LinkRows:
             if not (wanted[where].any() or (thorough and unlinked.any())):
                 continue
             mix, left = self._greedy_mix(stretches, hours[where] * running[where])
-            if not wanted[where].any() and left.sum() > _OVERRUN * length[key[1], 0]:
+            if not wanted[where].any() and left.sum() > OVERRUN * length[key[1], 0]:
                 wanted[where] = self._culprits(stretches[0], hours[where] / length[key[1]], unlinked)
             if wanted[where].any():
                 self._overloads[key] += at_root
@@ -63,35 +61,16 @@ class LinkRows:
     def _culprits(self, k: int, share: Floats, unlinked: Bools) -> Bools:
         """Those of the unlinked routes that are in a clique that overfills the period. With no such clique, all."""
         subproblem = self.master.subproblems[k]
-        members, _ = heaviest_stable_set(share, ~subproblem.conflicts, floor=1 + _OVERRUN)
-        if share[members].sum() <= 1 + _OVERRUN or not unlinked[members].any():
+        cliques = overfull_cliques(share, subproblem.conflicts, 1.0)
+        if not cliques or not (cliques[0] & unlinked).any():
             return unlinked
-        clique = np.zeros(len(share), dtype=bool)
-        clique[members] = True
-        while (joining := subproblem.conflicts[clique].all(axis=0)).any():
-            clique[np.where(joining, subproblem.conflicts @ share, -1.0).argmax()] = True
-        self._cliques = np.vstack(
-            [self._cliques, np.isin(np.arange(self._cliques.shape[1]), subproblem.routes[clique])]
-        )
-        return clique & unlinked
+        known = np.isin(np.arange(self._cliques.shape[1]), subproblem.routes[cliques[0]])
+        self._cliques = np.vstack([self._cliques, known])
+        return cliques[0] & unlinked
 
     def _greedy_mix(self, stretches: list[int], hours: Floats) -> tuple[list[Column], Floats]:
-        """A schedule with interruptions that runs the routes with most work in their way, and the hours that it leaves.
-
-        The last stretch runs on until all its routes are done, so that each route gets a column.
-        """
-        left, unfit, mix = hours.copy(), hours, []
-        for k in stretches:
-            subproblem = self.master.subproblems[k]
-            graph, free = conflict_graph(subproblem.conflicts), subproblem.end - subproblem.start
-            length = free
-            while (unfinished := (left > 0) & ~subproblem.out).any() and (free > 0 or k == stretches[-1]):
-                urgency = np.where(unfinished, subproblem.conflicts @ left + left, -1 / (1 + hours))
-                order = np.argsort(-urgency, kind="stable")
-                chosen = np.zeros(len(left), dtype=bool)
-                chosen[graph.fill((), order[~subproblem.out[order]].tolist())] = True
-                mix.append(Column(k, chosen * length, SEEDS))
-                step = min(left[chosen & unfinished].min(), free if free > 0 else np.inf)
-                left = np.maximum(left - step * chosen, 0.0)
-                unfit, free = left if free > 0 else unfit, free - step
-        return mix, unfit
+        """Columns that nearly give these hours, and the hours that they leave over."""
+        subproblems = [self.master.subproblems[k] for k in stretches]
+        spans = [(subproblem.end - subproblem.start, subproblem.out) for subproblem in subproblems]
+        sets, left_over = greedy_mix(hours, subproblems[0].conflicts, spans)
+        return [Column(stretches[k], running * spans[k][0], SEEDS) for k, running in sets], left_over

@@ -16,9 +16,8 @@ from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
-from heuristics.stable_sets.exact import heavy_stable_sets
+from heuristics.stable_sets.overloads import overfull_cliques
 from instances.terminal import Bools, Floats, Ints, Terminal
-from instances.tolerances import HOURS
 
 Cliques = tuple[Ints, Bools]
 """For each row, its period and which routes it holds."""
@@ -75,20 +74,12 @@ class CliqueModel:
         return np.repeat(np.arange(periods), len(found)), np.tile(holds, (periods, 1))
 
     def broken(self, values: Floats, budget: Budget) -> Cliques:
-        """New rows that this solution breaks. If there are none and time is left, it breaks no clique's row at all.
-
-        A period's heaviest clique is the heaviest stable set of the routes that do not conflict, found exactly.
-        """
+        """New rows that this solution breaks. If there are none and time is left, it breaks no clique's row at all."""
         conflicts, found = self.terminal.conflicts, []
         for t, hours in enumerate(read(values, self._hours)):
-            length = self.terminal.period_hours[t] + HOURS
-            for clique in heavy_stable_sets(hours, ~conflicts, floor=length, stop=budget.expired)[0]:
-                # A row that the model has is met to the solver's tolerance, and adding it again would never end.
-                if (
-                    hours[clique].sum() > length
-                    and (t, (holds := _grown(conflicts, clique)).tobytes()) not in self._known
-                ):
-                    found.append((t, holds))
+            cliques = overfull_cliques(hours, conflicts, self.terminal.period_hours[t], budget)
+            # A row that the model has is met to the solver's tolerance, and adding it again would never end.
+            found += [(t, holds) for holds in cliques if (t, holds.tobytes()) not in self._known]
         holds = np.array([holds for _, holds in found], dtype=bool).reshape(len(found), len(conflicts))
         return np.array([t for t, _ in found], dtype=np.int64), holds
 
@@ -107,14 +98,3 @@ class CliqueModel:
                 return CliqueLp(value, lp.values)
             lp.add_rows(*self.add(broken))
         return CliqueLp(np.inf if lp.infeasible else value, None)
-
-
-def _grown(conflicts: Bools, clique: list[int]) -> Bools:
-    """A maximal clique. It takes in idle routes too, or the LP would only move the hours onto them."""
-    holds = np.isin(np.arange(len(conflicts)), clique)
-    joining = np.flatnonzero(conflicts[clique].all(axis=0) & ~holds)
-    while len(joining):
-        route = joining[conflicts[np.ix_(joining, joining)].sum(axis=1).argmax()]
-        holds[route] = True
-        joining = joining[conflicts[route, joining] & (joining != route)]
-    return holds

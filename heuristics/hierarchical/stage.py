@@ -14,9 +14,9 @@ from formulations.rules.planning import YARD, Planning
 from formulations.rules.tasks import fit_in_one_span, split_by_order
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
-from heuristics.hierarchical.cliques import overfull_cliques
 from heuristics.hierarchical.handover import Handover, nearest_yard
 from heuristics.hierarchical.relax_and_fix import relax_and_fix
+from heuristics.stable_sets.overloads import overfull_cliques
 from heuristics.timing.outages import nearest_spans
 from heuristics.timing.retiming import successions
 from instances.terminal import NONE, Floats, Ints, State, Terminal
@@ -114,7 +114,7 @@ class Stage:
         hours, lengths = self._planning.hours, self._planning.terminal.period_hours
         while self._lp.solve(budget):
             busy = read(self._lp.values, hours[0]).sum(axis=1)
-            cliques = overfull_cliques(self.terminal.conflicts, busy, self.length) if self._share_time else []
+            cliques = overfull_cliques(busy, self.terminal.conflicts, self.length, budget) if self._share_time else []
             if not cliques:
                 return True
             members = [block[block != ABSENT] for clique in cliques for block in hours[:, clique]]

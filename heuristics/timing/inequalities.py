@@ -18,11 +18,12 @@ from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
 from heuristics.stable_sets.exact import heaviest_stable_set
+from heuristics.stable_sets.graph import conflict_graph
+from heuristics.stable_sets.overloads import OVERRUN, greedy_mix, overfull_cliques
 from instances.terminal import Bools, Floats, Ints, Terminal
 
 _RUNS = 1e-7  # hours
 _NEGLIGIBLE = 1e-7  # a weight
-_OVERRUN = 1e-6  # as a share of the period
 
 
 class StableSetInequalities:
@@ -40,14 +41,14 @@ class StableSetInequalities:
         """Rows that these hours break. Without `search`, only known weights are tried."""
         hours, length = read(values, plan.hours).sum(axis=2), plan.terminal.period_hours
         limit = self._limits(plan.terminal, budget)
-        broken = hours @ self.weights.T > limit + length[:, None] * _OVERRUN
+        broken = hours @ self.weights.T > limit + length[:, None] * OVERRUN
         if search and not broken.all(axis=0).any():
             for t in np.flatnonzero(~broken.any(axis=1)):
-                if not (self.weights[limit.shape[1] :] @ hours[t] > length[t] * (1 + _OVERRUN)).any():
+                if not (self.weights[limit.shape[1] :] @ hours[t] > length[t] * (1 + OVERRUN)).any():
                     for routes in self._parts:
                         self._search(routes, hours[t, routes] / length[t], budget)
             limit = self._limits(plan.terminal, budget)
-            broken = hours @ self.weights.T > limit + length[:, None] * _OVERRUN
+            broken = hours @ self.weights.T > limit + length[:, None] * OVERRUN
         period, which = np.nonzero(broken)
         row, route, product = np.nonzero((self.weights[which, :, None] > 0) & (plan.hours[period] != ABSENT))
         entries = self.weights[which[row], route], (row, plan.hours[period[row], route, product])
@@ -122,42 +123,20 @@ class StableSetInequalities:
 
 def _overloading_weights(share: Floats, conflicts: Bools, budget: Budget) -> Floats | None:
     """Weights that show these shares of a period not to fit in it, even with interruptions, if there are any."""
-    sets, length = _greedy_mix(share, conflicts)
-    if length <= 1 + _OVERRUN:
+    mix = greedy_mix(share, conflicts, [(1.0, np.zeros(len(share), dtype=bool))])
+    if mix.left_over.sum() <= OVERRUN:
         return None
-    clique, _ = heaviest_stable_set(share, ~conflicts, floor=1 + _OVERRUN, stop=budget.expired)
-    if share[clique].sum() > 1 + _OVERRUN:
-        return np.isin(np.arange(len(share)), clique).astype(float)
+    if cliques := overfull_cliques(share, conflicts, 1.0, budget):
+        return cliques[0].astype(float)
     # The dual of the shortest mix of stable sets, with those sets generated as its rows.
-    zeros, ones = np.zeros(len(share)), np.ones(len(sets))
-    rows = sparse.csr_array(np.array(sets, dtype=float))
+    zeros, ones = np.zeros(len(share)), np.ones(len(mix.sets))
+    rows = sparse.csr_array(np.array([running for _, running in mix.sets], dtype=float))
     lp = Highs(Matrix(-share, zeros, zeros + 1, zeros > 0, rows, -np.inf * ones, ones), presolve="off")
-    while lp.solve(budget) and -lp.objective > 1 + _OVERRUN:
+    while lp.solve(budget) and -lp.objective > 1 + OVERRUN:
         weights = np.maximum(lp.values, 0.0)
         members, heaviest = heaviest_stable_set(weights, conflicts, floor=1.0, stop=budget.expired)
         if heaviest <= 1 + 1e-7:
             return weights
-        lp.add_rows(sparse.csr_array(_filled(members, share, conflicts)[None].astype(float)), np.ones(1))
+        members += conflict_graph(conflicts).fill(members, np.argsort(-share, kind="stable").tolist())
+        lp.add_rows(sparse.csr_array(np.bincount(members, minlength=len(share))[None].astype(float)), np.ones(1))
     return None
-
-
-def _greedy_mix(share: Floats, conflicts: Bools) -> tuple[list[Bools], float]:
-    """A schedule with interruptions that always runs the routes with the most work in their way, and its length."""
-    left, sets, length = share.copy(), [], 0.0
-    while (unfinished := left > 1e-12).any():
-        sets.append(_filled([], np.where(unfinished, conflicts @ left, -1.0), conflicts))
-        step = left[sets[-1] & unfinished].min()
-        left = np.maximum(left - step * sets[-1], 0.0)
-        length += step
-    return sets, length
-
-
-def _filled(members: list[int], priority: Floats, conflicts: Bools) -> Bools:
-    chosen = np.zeros(len(priority), dtype=bool)
-    chosen[members] = True
-    free = ~conflicts[members].any(axis=0)
-    while free.any():
-        route = np.where(free, priority, -np.inf).argmax()
-        chosen[route] = True
-        free &= ~conflicts[route]
-    return chosen

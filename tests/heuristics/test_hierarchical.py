@@ -9,8 +9,8 @@ from formulations.solvers.highs import Highs
 from formulations.solvers.linear import LinearModel
 from heuristics.hierarchical import attempt, hierarchical
 from heuristics.hierarchical.carry_over import hours_kept
-from heuristics.hierarchical.cliques import overfull_cliques
 from heuristics.hierarchical.relax_and_fix import relax_and_fix
+from heuristics.stable_sets.overloads import overfull_cliques
 from instances import Instance, check, generate
 from instances.side_rules import verdict_quantities
 from tests.drawn import draw_terminal
@@ -129,8 +129,8 @@ def test_an_overfull_clique_takes_in_the_idle_routes_that_conflict_with_all_of_i
     conflicts = np.ones((5, 5), dtype=bool)
     conflicts[0, 4] = conflicts[4, 0] = False
     hours = np.array([4.0, 4, 4, 0, 0])
-    assert [sorted(clique) for clique in overfull_cliques(conflicts, hours, 10)] == [[0, 1, 2, 3]]
-    assert overfull_cliques(conflicts, hours, 12) == []
+    assert [np.flatnonzero(clique).tolist() for clique in overfull_cliques(hours, conflicts, 10)] == [[0, 1, 2, 3]]
+    assert overfull_cliques(hours, conflicts, 12) == []
 
 
 @pytest.mark.parametrize("version", VERSIONS, ids=str)
