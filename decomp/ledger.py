@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
+from enum import Enum, auto
 from typing import NamedTuple
 
+from decomp.caveats import Caveat, broken_by
+from decomp.errors import InvalidCut
 from decomp.progress import Event
 from formulations.conditioning import Scale, Scaling
 from formulations.plan import Plan
 from instances import Instance, Solution, Terminal, Verdict, check
+from instances.checking.verdict import Broken
+from instances.side_rules import Quantities, verdict_quantities
 
 ABSOLUTE_GAP = 1e-4
 """The most, in the user's money, that a plan called optimal may cost beyond the relative gap."""
@@ -37,6 +42,18 @@ class Incumbent(NamedTuple):
     source: str | None = None
 
 
+class Offer(Enum):
+    """What became of a plan. Only KEPT is true."""
+
+    KEPT = auto()
+    NO_BETTER = auto()
+    REJECTED = auto()
+    """It breaks a rule, so it shows nothing about the node or the yard that it came from."""
+
+    def __bool__(self) -> bool:
+        return self is Offer.KEPT
+
+
 class Ledger:
     """Plans and bounds enter here and nowhere else, so that each plan is checked and each claim has a source.
 
@@ -57,6 +74,8 @@ class Ledger:
         self.incumbent = Incumbent()
         self.infeasible = False
         self.notes: list[str] = []
+        self.caveats: list[Caveat] = []
+        self._faulty: set[tuple[str, str]] = set()  # each source that broke a rule, with that rule
         self._bounds: dict[str, float] = {}  # in the user's money, which outlasts a change of scale
         self._refuted: set[str] = set()
         self._believing = True
@@ -67,7 +86,7 @@ class Ledger:
         """A copy that stands still while the run goes on in another thread."""
         still = copy(self)
         still.notes, still._bounds, still._refuted = self.notes.copy(), self._bounds.copy(), self._refuted.copy()
-        still._scaling = copy(self._scaling)
+        still.caveats, still._scaling = self.caveats.copy(), copy(self._scaling)
         still._withdraw_refuted_bounds()
         return still
 
@@ -125,27 +144,42 @@ class Ledger:
     def verdict(self) -> Verdict | None:
         return self.verdicts[0] if self.verdicts else None
 
-    def offer(self, plan: Plan | Sequence[Plan], source: str) -> bool:
-        """Keep a plan, or one for each scenario, if it obeys every rule and is the best so far. Say if it was kept."""
+    def offer(self, plan: Plan | Sequence[Plan], source: str, *, guess: bool = False) -> Offer:
+        """Keep a plan, or one for each scenario, if it obeys every rule and is the best so far.
+
+        A `guess` was made without regard to some rule. Any other plan that breaks one is our fault, and leaves a note.
+        A new best plan that breaks a user's cut raises InvalidCut.
+        """
         plans = (plan,) if isinstance(plan, Plan) else tuple(plan)
+        solutions, verdicts = zip(*(self._checked(k, own) for k, own in enumerate(plans)), strict=True)
+        broken = [breach for verdict in verdicts for breach in verdict.broken]
         if any((other.allocation != plans[0].allocation).any() for other in plans[1:]):
-            return False
-        objective, solutions, verdicts = 0.0, [], []
-        for scenario, own in zip(self.scenarios, plans, strict=True):
-            solution = own.to_solution(scenario.terminal, self._method)
-            verdicts.append(verdict := check(scenario.instance, solution, preemptive=self._method == "micro"))
-            solutions.append(solution.model_copy(update={"objective": verdict.cost.total}))
-            objective += scenario.probability * verdict.cost.total
-        if not all(verdict.ok for verdict in verdicts):
-            return False
+            broken.append(Broken("allocation", None, "the scenarios do not share one yard"))
+        if broken:
+            if not guess and (source, broken[0].rule) not in self._faulty:
+                self._faulty.add((source, broken[0].rule))
+                self.note(f"The checker rejected a plan from {source}, which is a fault of ppsfp: {broken[0]}.")
+            return Offer.REJECTED
         self._observe(solutions)
+        objective = sum(share * own.cost.total for (share, _), own in zip(self._futures, verdicts, strict=True))
         if objective >= self.incumbent.objective * (1 - 1e-10):
-            return False
+            return Offer.NO_BETTER
         self.infeasible = False
-        self.incumbent = Incumbent(plans, tuple(solutions), tuple(verdicts), objective, source)
-        self._withdraw_refuted_bounds()
-        self._report("plan")
-        return True
+        self.incumbent = Incumbent(plans, solutions, verdicts, objective, source)
+        try:
+            self.hold_against_incumbent(self.caveats)
+        finally:
+            self._withdraw_refuted_bounds()
+            self._report("plan")
+        return Offer.KEPT
+
+    def _checked(self, k: int, plan: Plan) -> tuple[Solution, Verdict]:
+        """A plan for scenario k at its true cost. One that the incumbent already has is not checked again."""
+        if self.plans and plan.same_as(self.plans[k]):
+            return self.solutions[k], self.verdicts[k]
+        solution = plan.to_solution(self.scenarios[k].terminal, self._method)
+        verdict = check(self.scenarios[k].instance, solution, preemptive=self._method == "micro")
+        return solution.model_copy(update={"objective": verdict.cost.total}), verdict
 
     def _observe(self, solutions: Sequence[Solution]) -> None:
         if solutions and self.scale.cap < math.inf:
@@ -179,6 +213,30 @@ class Ledger:
         if text not in self.notes:
             self.notes.append(text)
 
+    def assume(self, caveat: Caveat) -> None:
+        """From now on the bounds may rest on something unproved. Call this before such a bound is raised."""
+        if caveat not in self.caveats:
+            self.caveats.append(caveat)
+            self.note(caveat.text)
+            self.hold_against_incumbent([caveat])
+
+    def hold_against_incumbent(self, caveats: Sequence[Caveat]) -> None:
+        """Raise InvalidCut if the best plan breaks one of these cuts. No bound that may rest on such cuts is kept."""
+        if not (caveats := [caveat for caveat in caveats if caveat.cuts is not None]):
+            return
+        model = Quantities(self.terminal)
+        for k, verdict in enumerate(self.verdicts):
+            if not (own := [caveat for caveat in caveats if caveat.scenario in (k, None)]):
+                continue
+            quantities = verdict_quantities(self.terminal, verdict)
+            for _, name, cuts, _ in own:
+                if cuts is not None and broken_by(cuts, quantities, model).any():
+                    if any(caveat.separator for caveat in self.caveats):
+                        self.withdraw_bounds()
+                    raise InvalidCut(
+                        f"separator {name} gave a cut that removes a checked plan, so the cut is not valid"
+                    )
+
     def withdraw_bounds(self) -> None:
         """Believe no source of a bound any more, as what they all rest on has proved false."""
         self._refuted |= self._bounds.keys()
@@ -187,7 +245,7 @@ class Ledger:
 
     @property
     def withdrawn(self) -> bool:
-        return bool(self._refuted)
+        return bool(self._refuted) or not self._believing
 
     def _withdraw_refuted_bounds(self) -> None:
         """A bound above a checked plan is false. Cutting it down to the plan's cost would pass it off as a proof."""

@@ -43,6 +43,12 @@ class Plan:
         columns = ("period", "route", "product", "ordered", "start", "hours")
         return replace(self, **{name: getattr(self, name)[tasks] for name in columns})
 
+    def same_as(self, other: Plan) -> bool:
+        if self is other:
+            return True
+        own, theirs = ({**vars(plan), **plan.variables, "variables": sorted(plan.variables)} for plan in (self, other))
+        return own.keys() == theirs.keys() and all(np.array_equal(own[name], theirs[name]) for name in own)
+
     def yard(self, terminal: Terminal) -> Bools:
         """[period, subarea, product]: the allocation as a mask."""
         return np.asarray(self.allocation[..., None] == np.arange(len(terminal.products)))

@@ -14,6 +14,7 @@ from scipy import sparse
 from decomp.bnp.master import Column
 from decomp.bnp.prover import Knowledge
 from decomp.bnp.tree.nodes import Decision, Limit, OpenNode, Precedence, Proof, Window
+from decomp.caveats import Caveat
 from decomp.plugins.node import Pseudocosts
 from decomp.run import Run
 from formulations.budget import Budget
@@ -25,7 +26,6 @@ from instances.schema.fields import format_mistake
 
 FORMAT = "ppsfp-checkpoint/1"
 _DECISIONS: dict[str, Any] = {"limit": Limit, "precedence": Precedence, "window": Window}
-_CAVEAT = "The bound rests on"
 _HUGE = 1e300  # JSON has no infinity.
 
 
@@ -55,7 +55,7 @@ class Checkpoint:
         if self.path is None:
             return
         (nodes, closed), knowledge, ledger = self._open, self._knowledge, self.run.ledger.snapshot()
-        caveats = [note for note in ledger.notes if note.startswith(_CAVEAT)]
+        caveats = ledger.caveats
         if ledger.withdrawn:  # The nodes' bounds and the cuts may be as false as the bound that was withdrawn.
             nodes, closed, knowledge = [OpenNode(0.0)], math.inf, None
             caveats = caveats if ledger.bound else []
@@ -68,7 +68,12 @@ class Checkpoint:
             "plan_source": ledger.plan_source,
             "bound": (ledger.bound or 0.0) * ledger.unit,
             "bound_source": ledger.bound_source,
-            "caveats": caveats,
+            "caveats": list(dict.fromkeys(caveat.text for caveat in caveats)),
+            "unproved_cuts": [
+                [text, separator, scenario, *_plain(cuts.rows), cuts.upper.tolist()]
+                for text, separator, cuts, scenario in caveats
+                if cuts is not None
+            ],
             "scale": [ledger.unit, ledger.scale.cap if ledger.scale.cap < math.inf else None],
             "closed": closed * ledger.unit if closed < math.inf else None,
             "nodes": [
@@ -106,8 +111,10 @@ class Checkpoint:
         ledger.rescale(Scale(unit, math.inf if cap is None else cap))
         if solutions := list(map(Solution.model_validate, content["plans"])):
             ledger.offer([Plan.from_solution(run.terminal, solution) for solution in solutions], content["plan_source"])
-        for note in content["caveats"]:
-            ledger.note(note)
+        for text in content["caveats"]:
+            ledger.assume(Caveat(text))
+        for text, separator, scenario, *terms, upper in content.get("unproved_cuts", ()):
+            ledger.assume(Caveat(text, separator, Cuts(_rows(*terms), np.array(upper, dtype=float)), scenario))
         if content["bound_source"] is not None:
             ledger.raise_bound(content["bound"] / ledger.unit, content["bound_source"])
         decisions = [
@@ -165,6 +172,10 @@ def _plain(rows: sparse.csr_array) -> list[Any]:
     return [rows.data.tolist(), rows.indices.tolist(), rows.indptr.tolist(), list(rows.shape)]
 
 
+def _rows(data: list[float], indices: list[int], ends: list[int], shape: list[int]) -> sparse.csr_array:
+    return sparse.csr_array((np.array(data, dtype=float), indices, ends), shape=tuple(shape))
+
+
 def _written(knowledge: Knowledge) -> dict[str, Any]:
     tried = np.flatnonzero(knowledge.pseudocosts.count)
     return {
@@ -185,9 +196,6 @@ def _knowledge(written: dict[str, Any], run: Run) -> Knowledge:
     def mask(name: str, *shape: int) -> np.ndarray:
         return np.isin(np.arange(math.prod(shape)), written[name]).reshape(shape)
 
-    def rows(data: list[float], indices: list[int], ends: list[int], shape: list[int]) -> sparse.csr_array:
-        return sparse.csr_array((np.array(data, dtype=float), indices, ends), shape=tuple(shape))
-
     periods, subareas, products = run.terminal.capacity.shape
     pseudocosts = Pseudocosts(*np.zeros((2, 2, periods, subareas, products)))
     tried, gain, count = written["pseudocosts"]
@@ -198,7 +206,7 @@ def _knowledge(written: dict[str, Any], run: Run) -> Knowledge:
         by_order=mask("by_order", periods),
         piles=mask("piles", subareas, products),
         linked=mask("linked", len(run.scenarios), periods, len(run.terminal.routes)),
-        columns=[Column(k, rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
-        cuts=[Cuts(rows(*terms), np.array(upper, dtype=float)) for *terms, upper in written["cuts"]],
+        columns=[Column(k, _rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
+        cuts=[Cuts(_rows(*terms), np.array(upper, dtype=float)) for *terms, upper in written["cuts"]],
         pseudocosts=pseudocosts,
     )

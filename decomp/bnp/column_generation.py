@@ -17,6 +17,7 @@ from decomp.bnp.links import LinkRows
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.pricers.period_plans import PeriodPlanPricing
+from decomp.caveats import Caveat
 from decomp.run import Run
 from formulations.solvers.linear import ABSENT, Cuts, read
 from instances.terminal import Floats
@@ -91,7 +92,7 @@ class ColumnGeneration:
 
     def _note_trust(self) -> None:
         if trusted := self.components.pricers.trusted:
-            self.run.ledger.note(f"The bound rests on the word of pricer {trusted}; it was not confirmed.")
+            self.run.ledger.assume(Caveat(f"The bound rests on the word of pricer {trusted}; it was not confirmed."))
 
     def price_infeasible(self, lp: RestrictedMaster) -> bool:
         """Add what could break the LP's proof that it is infeasible, and say whether there was anything."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +14,8 @@ from scipy import sparse
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.primal.proposals import Proposals
-from decomp.errors import InvalidCut, PluginError
+from decomp.caveats import Caveat
+from decomp.errors import PluginError
 from decomp.options import PLUGINS
 from decomp.plugins import answers
 from decomp.plugins.branching import MostFractional, ReliabilityBranching
@@ -28,7 +28,7 @@ from decomp.pricing.chain import PricerChain
 from decomp.run import Run
 from decomp.statistics import PluginStatistics
 from formulations.solvers.linear import Cuts
-from instances.side_rules import Linear, Quantities, verdict_quantities
+from instances.side_rules import Linear, Quantities
 from instances.terminal import Floats, Ints
 from instances.user_code import describe
 
@@ -73,12 +73,10 @@ class Components:
         self.model = Quantities(run.terminal)
         self.pseudocosts = Pseudocosts(*np.zeros((2, 2, *run.terminal.capacity.shape)))
         self.proposals = Proposals(run)
-        self._own_cuts: dict[str, Cuts] = {}
-        self._checked = math.inf  # This is the cost of the last plan that the user's cuts were held against.
 
     @property
     def has_own_cuts(self) -> bool:
-        return bool(self._own_cuts) or any(note.startswith(_RESTS) for note in self.run.ledger.notes)
+        return bool(self.run.ledger.caveats)  # A checkpoint of an earlier release does not say of which kind they are.
 
     def node(
         self, master: Master, lp: RestrictedMaster, values: Floats, scenario: int = 0, try_branch: Any = None
@@ -112,40 +110,24 @@ class Components:
             with self._calling("separator", name) as statistics:
                 offered = list(separator.separate(node) or ())
                 if offered and type(separator) not in SEPARATORS.values():
-                    offered = [self._own(name, offered, node)]
+                    offered = [self._own(name, offered, node, scenario)]
                 for cuts in offered:
                     found += Cuts(master.of_scenario(cuts.rows, scenario), cuts.upper)
                     statistics.effect += len(cuts)
         return found
 
-    def _own(self, name: str, offered: list[Any], node: Node) -> Cuts:
+    def _own(self, name: str, offered: list[Any], node: Node, scenario: int) -> Cuts:
         """A user's cuts over the planning variables. They come with no proof, so every incumbent must obey them."""
         read = [answers.read_cuts(answer, self.model) for answer in offered]
         cuts = Cuts(sparse.vstack([c.rows for c in read], format="csr"), np.concatenate([c.upper for c in read]))
-        self._hold_against_incumbent(name, cuts)
+        self.run.ledger.hold_against_incumbent([Caveat.of_cuts(name, cuts, scenario)])
         rows = (cuts.rows @ node._planning.quantities).tocsr()
         scale = abs(rows).max(axis=1).toarray().ravel() if rows.shape[1] else np.zeros(len(cuts))
         scale = 1 / np.where(scale > 0, scale, 1.0)
         broken = (rows @ node._solution - cuts.upper) * scale > _BROKEN
         if broken.any():
-            self._own_cuts[name] = self._own_cuts.get(name, Cuts.none(self.model.size)) + cuts[broken]
-            self.run.ledger.note(f"{_RESTS} {name}; they were not proved valid.")
+            self.run.ledger.assume(Caveat.of_cuts(name, cuts[broken], scenario))
         return Cuts(rows.multiply(scale[:, None]).tocsr(), cuts.upper * scale)[broken]
-
-    def check_cuts(self) -> None:
-        """End the run if the incumbent breaks a cut that a user's separator has added."""
-        if self._own_cuts and self.run.ledger.cost < self._checked:
-            self._checked = self.run.ledger.cost
-            for name, cuts in self._own_cuts.items():
-                self._hold_against_incumbent(name, cuts)
-
-    def _hold_against_incumbent(self, name: str, cuts: Cuts) -> None:
-        ledger = self.run.ledger
-        for verdict in ledger.verdicts[: 1 if len(ledger.verdicts) == 1 else 0]:
-            if answers.broken_by(cuts, verdict_quantities(self.run.terminal, verdict), self.model).any():
-                if self.has_own_cuts:
-                    ledger.withdraw_bounds()
-                raise InvalidCut(f"separator {name} gave a cut that removes a checked plan, so the cut is not valid")
 
     def branch(self, node: Node) -> tuple[Ints, Floats, float] | None:
         """The first rule's choice: its quantities, their coefficients, and the LP's value of their sum."""
@@ -167,7 +149,6 @@ class Components:
                         ]
                     for proposal in proposals:
                         self.proposals.take(proposal, name)
-        self.check_cuts()
 
     def begin(self) -> None:
         """Before the master is built, give a turn to the heuristics that make a first plan."""
@@ -219,9 +200,6 @@ class Components:
             raise PluginError(f"{kind} {name} raised {describe(error)}") from error
         finally:
             statistics.seconds += time.perf_counter() - began
-
-
-_RESTS = "The bound rests on the cuts of separator"
 
 
 def _no_trial(_expression: Linear, _iterations: int) -> tuple[float, float]:

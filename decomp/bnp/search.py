@@ -107,7 +107,6 @@ class BranchAndPrice:
         """What is done between two LPs. It says whether the tree should end before its next node."""
         ledger, rounds = self.run.ledger, self._rounds
         self.team.exchange()
-        self.components.check_cuts()
         if rounds is not None:
             rounds.settle()
             if (bound := self.proof.bound) < math.inf:
@@ -131,7 +130,7 @@ class BranchAndPrice:
     def _remark(self) -> None:
         run, ledger = self.run, self.run.ledger
         if ledger.plan is None and run.options.warm_start == "auto":
-            ledger.offer([Plan.idle(run.terminal)] * len(run.scenarios), _IDLE)
+            ledger.offer([Plan.idle(run.terminal)] * len(run.scenarios), _IDLE, guess=True)
         if (
             ledger.plan is not None
             and not any(len(plan.hours) for plan in ledger.plans)

@@ -13,7 +13,7 @@ import decomp
 from decomp.api import ctrl_c_stops, finish, prepare
 from decomp.bnp.primal.proposals import Proposals
 from decomp.display import display
-from decomp.errors import PluginError
+from decomp.errors import InvalidCut, PluginError
 from decomp.ledger import Ledger
 from decomp.memory import refuse_if_too_large
 from decomp.options import Options
@@ -89,6 +89,8 @@ class Hedging:
             self.run.budget.stop()
         except PluginError as error:
             self.run.budget.stop()
+            if isinstance(error, InvalidCut) and ledger.caveats:
+                ledger.withdraw_bounds()
             ledger.note(str(error))
             raise
         if not ledger.solved:
@@ -137,11 +139,12 @@ class Hedging:
         if run.options.warm_start == "auto":
             # A plan that keeps clear of every scenario's outages at once is poor, but it is there at once.
             worst = run.instance.with_outages(row for own in self._scenarios for row in own.outages)
-            ledger.offer([simulate(worst.terminal, run.budget)] * len(run.scenarios), "first come, first served")
+            plans = [simulate(worst.terminal, run.budget)] * len(run.scenarios)
+            ledger.offer(plans, "first come, first served", guess=True)
         calm = self._solve(run.instance, "With no failure", _CALM * run.budget.remaining, None, self._given.warm_start)
         # Outages only take plans away, so what is proved with no failure holds in every scenario.
         self._own_bound[:] = _bound(calm)
-        self._take_bounds(calm)
+        self._take_bounds(calm, "With no failure", None)
         proposals = Proposals(run)
         if calm.plan is not None:
             self._try_unhedged(calm.plan, proposals)
@@ -160,11 +163,14 @@ class Hedging:
             alone = solved[scenario.outages]
             self._own_cost[k] = min(self._own_cost[k], alone.incumbent.objective)
             self._own_bound[k] = max(self._own_bound[k], _bound(alone))
-            self._take_bounds(alone)
+            self._take_bounds(alone, f"In scenario {k + 1} alone", k)
 
-    def _take_bounds(self, latest: Ledger) -> None:
+    def _take_bounds(self, latest: Ledger, place: str, scenario: int | None) -> None:
         """A shared yard is one that each scenario could have chosen, so the mean of their own bounds is a bound."""
         ledger = self.run.ledger
+        for caveat in latest.caveats:
+            if scenario is None or self._scenarios[scenario].outages:
+                ledger.assume(caveat._replace(text=f"{place}: {caveat.text}", scenario=scenario))
         if latest.infeasible:
             ledger.prove_infeasible(" ".join(["Some scenario has no plan with any yard.", *latest.notes]))
         ledger.raise_bound(float(self._probability @ self._own_bound) / ledger.unit, "perfect foresight")
@@ -197,7 +203,7 @@ class Hedging:
         options = options.model_copy(update=changes | {"warm_start": warm_start or options.warm_start})
         inner = Run(instance, options, self.run.budget.within(seconds))
         if start is not None:
-            inner.ledger.offer(start, "warm start")
+            inner.ledger.offer(start, "warm start", guess=True)
         finish(inner)
         for note in () if inner.ledger.infeasible else inner.ledger.notes:
             self.run.ledger.note(f"{place}: {note}")

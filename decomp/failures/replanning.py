@@ -104,14 +104,14 @@ class Replanning:
     def search(self, run: Run) -> None:
         old = self._remainder.old_plan()
         with run.statistics.timing("warm start"):
-            run.ledger.offer(old, "the old plan")
+            run.ledger.offer(old, "the old plan", guess=True)
             try:
                 if not run.budget.expired():
                     Repair(run).offer(old)
             except SolverError as error:
                 run.ledger.note(f"The old plan was not repaired, because {error}.")
             if run.ledger.plan is None:
-                run.ledger.offer(Plan.idle(run.terminal), "doing nothing")
+                run.ledger.offer(Plan.idle(run.terminal), "doing nothing", guess=True)
         finish(run)
 
     def result_of(self, run: Run) -> Replanned:

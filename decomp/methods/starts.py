@@ -38,7 +38,7 @@ def warm_start(run: Run) -> None:
             plan, source = Plan.from_solution(run.terminal, solution), "warm start"
             in_pieces = solution.method == "micro"
         if plan is not None:
-            run.ledger.offer(plan, source)  # kept only if it obeys this run's rules as it stands
+            run.ledger.offer(plan, source, guess=True)
             if run.ledger.plan is None or (in_pieces and run.options.method != "micro"):
                 _offer_in_one_piece(run, plan, source)
     if run.ledger.plan is None:

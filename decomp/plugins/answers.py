@@ -13,7 +13,7 @@ from formulations.cuts.point import WHOLE
 from formulations.solvers.linear import Cuts
 from instances import NONE, Solution
 from instances.side_rules import Constraints, Linear, Quantities
-from instances.terminal import Bools, Floats, Ints
+from instances.terminal import Floats, Ints
 
 
 class Fault(Exception):
@@ -33,12 +33,6 @@ def read_cuts(answer: Any, model: Quantities) -> Cuts:
         raise Fault(f"offered {reprlib.repr(answer)}, not a constraint over node.model")
     rows, upper = sparse.vstack([answer.rows, -answer.rows], format="csr"), np.append(answer.upper, -answer.lower)
     return Cuts(rows, upper)[upper < np.inf]
-
-
-def broken_by(cuts: Cuts, quantities: Floats, model: Quantities) -> Bools:
-    """Which cuts a plan breaks by more than its own tolerances and the last digits allow."""
-    slack = abs(cuts.rows) @ (model.tolerance + 1e-9 * np.abs(quantities))
-    return np.asarray(cuts.rows @ quantities > cuts.upper + slack)
 
 
 def read_branch(answer: Any, node: Node) -> tuple[Ints, Floats, float]:

@@ -135,7 +135,7 @@ class PlanSearch:
         plan = simulate(self.run.terminal, self.run.budget)
         self._simulated = plan.allocation
         self._other_iterations += len(plan.hours)
-        self.run.ledger.offer(plan, _SIMULATION)
+        self.run.ledger.offer(plan, _SIMULATION, guess=True)
 
     def _visit(self, allocation: Ints, source: str, below: float) -> float:
         """Price a yard from elsewhere, and return its cost if that is below the limit. A new best is fitted at once."""
