@@ -1,26 +1,18 @@
-"""An instance as dense arrays, indexed by position: what every solver reads."""
+"""An instance as dense arrays, with its side rules: what every solver reads."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from instances.instance import Instance
+from instances.arrays import NONE, Arrays, Bools, Floats, Ints, Stretch
+
+if TYPE_CHECKING:  # SciPy is slow to import
     from instances.side_rules import SideRules
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-
-NONE = -1
-"""The index of no product, no subarea or no berth."""
 
 _ROUNDING = 1e-9  # hours
 
@@ -36,12 +28,11 @@ _BY_PERIOD = (
 )
 
 
-class Stretch(NamedTuple):
-    """Hours of a period, counted from its start, during which the same routes are out of service."""
+class _Instance(Protocol):
+    @property
+    def side_rules(self) -> SideRules | None: ...
 
-    start: float
-    end: float
-    out: Bools  # [route]
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,91 +46,11 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Terminal:
-    """Tonnes, hours and costs in the user's units. Periods count from 0 here."""
+class Terminal(Arrays):
+    """The tables of `Arrays`, in the user's units, and the side rules. Periods count from 0 here."""
 
-    name: str
-    products: tuple[str, ...]
-    berths: tuple[str, ...]
-    equipment: tuple[str, ...]
-    subareas: tuple[str, ...]
-    routes: tuple[str, ...]
-    strict: bool
-    period_hours: Floats
-    """[period]: its length."""
-    supply: Floats
-    """[period, product]: tonnes arriving by train."""
-    demand: Floats
-    """[period, berth, product]: tonnes newly ordered."""
-    capacity: Floats
-    """[period, subarea, product]: room, in tonnes."""
-    available_hours: Floats
-    """[period, equipment]: hours in service."""
-    waiting_cost: Floats
-    """[period, product]: per tonne at reception at the period's end."""
-    owed_cost: Floats
-    """[period, berth, product]: per tonne owed at the period's end."""
-    changeover_cost: Floats
-    """[period, subarea, from, to]: per changeover. The last `to`, which -1 indexes, is no product."""
-    substitution_cost: Floats
-    """[ordered, product]: per tonne, and infinite where not allowed."""
-    equipment_rate: Floats
-    """[equipment]: tonnes per hour."""
-    route_rate: Floats
-    """[route]: tonnes per hour."""
-    route_cost: Floats
-    """[route]: per tonne moved."""
-    route_subarea: Ints
-    """[route]: its subarea, or -1 for a direct route."""
-    route_berth: Ints
-    """[route]: its berth, or -1 for a stacking route."""
-    uses: Bools
-    """[route, equipment]: whether the route runs on that piece."""
-    initial_product: Ints
-    """[subarea]: its product before the first period, or -1."""
-    initial_stock: Floats
-    """[subarea]: its tonnes before the first period."""
-    outages: tuple[tuple[Stretch, ...], ...] = ()
-    """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
     rules: SideRules | None = None
     """The user's side rules, which `Instance.with_rules` sets."""
-
-    @property
-    def periods(self) -> int:
-        return len(self.period_hours)
-
-    @cached_property
-    def conflicts(self) -> Bools:
-        """[route, route]: the two share equipment. True on the diagonal, as a route conflicts with itself."""
-        shared = np.zeros((len(self.routes), len(self.routes)), dtype=bool)
-        for users in map(np.flatnonzero, self.uses.T):
-            shared[np.ix_(users, users)] = True
-        return shared
-
-    def stretches(self, period: int) -> list[Stretch]:
-        """The period, cut wherever the set of routes that are out changes."""
-        outages = self.outages[period] if self.outages else ()
-        ends = {0.0, float(self.period_hours[period])} | {hour for outage in outages for hour in outage[:2]}
-        found: list[Stretch] = []
-        for start, end in pairwise(sorted(ends)):
-            out = np.zeros(len(self.routes), dtype=bool)
-            for outage in outages:
-                if outage.start <= start and end <= outage.end:
-                    out |= outage.out
-            if found and (found[-1].out == out).all():
-                start = found.pop().start
-            found.append(Stretch(start, end, out))
-        return found
-
-    def free_spans(self, period: int, route: int) -> list[tuple[float, float]]:
-        """The starts and ends, in order, of the spans between the route's outages. A task lies inside one of them."""
-        spans, free_from = [], 0.0
-        for start, end in sorted(o[:2] for o in (self.outages[period] if self.outages else ()) if o.out[route]):
-            if start > free_from:
-                spans.append((free_from, start))
-            free_from = max(free_from, end)
-        length = float(self.period_hours[period])
-        return [*spans, (free_from, length)] if free_from < length else spans
 
     def window(self, periods: slice, state: State | None = None, around: Floats | None = None) -> Terminal:
         """Some periods as a terminal of their own. It opens in `state`, or with none as this terminal does.
@@ -160,7 +71,7 @@ class Terminal:
         return replace(part, initial_product=state.product.copy(), initial_stock=state.stock.copy())
 
     @classmethod
-    def of(cls, instance: Instance) -> Terminal:
+    def of(cls, instance: _Instance) -> Terminal:
         """Spell out the instance's tables."""
         return replace(_spell_out(instance.to_dict()), rules=instance.side_rules)
 

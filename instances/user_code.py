@@ -1,23 +1,96 @@
-"""Finds a user's class or function from its name, and puts a fault in it into words."""
+"""The one loader of a user's rules, plug-ins and pricers. It also puts a fault in them into words."""
 
 from __future__ import annotations
 
 import difflib
 import importlib
+import signal
 import sys
 import sysconfig
+import threading
 import traceback
 import zlib
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from itertools import chain, count
 from pathlib import Path
 from types import ModuleType
+from typing import Any, NoReturn
 
 from instances.errors import InputError
 
 _PACKAGES = ("decomp", "formulations", "heuristics", "instances")
+FILE_MODULES = "_ppsfp_file_"
+"""How the name of a module begins that was run from a user's file."""
+
+folders: set[Path] = set()
+"""Where the user's code that has been loaded lies. It may have imported the modules beside it."""
+
+
+def load(kind: str, spec: Any, method: str, built_in: Mapping[str, Callable[[], Any]]) -> Any:
+    """The plug-in that an object, a class, a built-in name, `file.py:Name` or `module:Name` stands for."""
+    label = spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)
+    if _is_short_name(spec) and spec not in built_in:
+        offer = hint(spec, list(built_in))
+        raise InputError(f"{kind} {spec}: none has this name.{offer} Your own is file.py:Name or module:Name.")
+    found = spec
+    if isinstance(spec, str) and spec not in built_in:
+        found = find_object(spec, kind, fits=lambda value: hasattr(value, method) and not _is_protocol(value))
+    with blaming(f"{kind} {label}: loading it raised"):
+        if _is_short_name(spec):
+            found = built_in[spec]()
+        plugin = found() if isinstance(found, type) else found
+    if not callable(getattr(plugin, method, None)):
+        raise InputError(f"{kind} {label}: this {type(plugin).__name__} has no method {method}")
+    return plugin
+
+
+def name_of(plugin: object, spec: object) -> str:
+    """The short name that it was asked for by, or else its own `name`, or else that of its class."""
+    given = spec if _is_short_name(spec) else getattr(plugin, "name", None)
+    return given if isinstance(given, str) and given else type(plugin).__name__
+
+
+def _is_short_name(spec: object) -> bool:
+    return isinstance(spec, str) and ":" not in spec and not spec.endswith(".py")
+
+
+def _is_protocol(value: object) -> bool:
+    return bool(getattr(value, "_is_protocol", False))
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Turn whatever the user's code raises into an InputError that begins with these words."""
+    try:
+        yield
+    except (Exception, SystemExit, _Overdue) as error:
+        raise InputError(f"{culprit} {describe(error)}".replace("_Overdue: ", "")) from error
+
+
+class _Overdue(BaseException):
+    """No `Exception`, so that the code which it ends does not catch it."""
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """End code that runs for longer. That takes an alarm signal, which only the main thread on Unix can have."""
+
+    def end(*_: object) -> NoReturn:
+        raise _Overdue(f"it has not ended within the limit of {seconds:g} s")
+
+    can_ring = hasattr(signal, "SIGALRM") and threading.current_thread() is threading.main_thread()
+    if not can_ring or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGALRM, end)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
 
 def find_object(spec: str, kind: str = "plug-in", *, fits: Callable[[object], bool] = callable) -> object:
@@ -87,7 +160,7 @@ def _run_file(path: Path) -> ModuleType:
         raise _NotFound(f"there is no file {path}")
     path = path.resolve()
     # Under its own name, a file such as random.py would take the place of a real module.
-    module = ModuleType(f"_ppsfp_file_{zlib.crc32(bytes(path)):x}")
+    module = ModuleType(f"{FILE_MODULES}{zlib.crc32(bytes(path)):x}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look a class's module up
     with _searching(path.parent):
@@ -98,6 +171,7 @@ def _run_file(path: Path) -> ModuleType:
 @contextmanager
 def _searching(folder: Path) -> Iterator[None]:
     """Let imports find the modules in `folder`, after everything installed."""
+    folders.add(folder)
     added = str(folder) not in sys.path
     sys.path += [str(folder)] * added
     importlib.invalidate_caches()

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 from decomp.pricing.contract import Pricer
 from decomp.pricing.exact import ExactPricer
 from instances import InputError
-from instances.user_code import describe, find_object, hint, unique_name
+from instances.user_code import find_object, load, name_of, unique_name
 
 PricerSpec = Pricer | type[Pricer] | str
 """A pricer, a class that makes one with no arguments, or a name for `load_pricer`."""
@@ -26,14 +27,14 @@ BUILT_IN = {
 
 def load_pricer(spec: PricerSpec) -> Pricer:
     """The pricer that `spec` stands for. A class is called with no arguments. Loading a file or a module runs it."""
-    found = _find(BUILT_IN.get(spec, spec)) if isinstance(spec, str) else spec
-    try:
-        pricer = found() if isinstance(found, type) else found
-    except (Exception, SystemExit) as error:
-        raise InputError(f"pricer {spec}: loading it raised {describe(error)}") from error
-    if not isinstance(pricer, Pricer) or not callable(pricer.price):
-        raise InputError(f"pricer {spec}: this {type(pricer).__name__} has no method price(problem)")
-    return pricer
+    known = {name: partial(find_object, place) for name, place in BUILT_IN.items()}
+    if isinstance(spec, str) and spec not in known:
+        from importlib.metadata import entry_points
+
+        return load(
+            "pricer", spec, "price", known | {entry.name: entry.load for entry in entry_points(group=ENTRY_POINTS)}
+        )
+    return load("pricer", spec, "price", known)
 
 
 def named_pricers(specs: Iterable[PricerSpec]) -> dict[str, Pricer]:
@@ -43,22 +44,5 @@ def named_pricers(specs: Iterable[PricerSpec]) -> dict[str, Pricer]:
     named: dict[str, Pricer] = {}
     for spec in specs:
         pricer = load_pricer(spec)
-        given = spec if isinstance(spec, str) and ":" not in spec else getattr(pricer, "name", None)
-        stem = given if isinstance(given, str) and given else type(pricer).__name__
-        named[unique_name(stem, named if type(pricer) is ExactPricer else {*named, "exact"})] = pricer
+        named[unique_name(name_of(pricer, spec), named if type(pricer) is ExactPricer else {*named, "exact"})] = pricer
     return named
-
-
-def _find(spec: str) -> object:
-    if ":" in spec or spec.endswith(".py"):
-        return find_object(spec, "pricer", fits=lambda value: hasattr(value, "price") and value is not Pricer)
-    from importlib.metadata import entry_points
-
-    installed = entry_points(group=ENTRY_POINTS)
-    if spec not in installed.names:
-        offer = hint(spec, [*BUILT_IN, *sorted(installed.names)])
-        raise InputError(f"pricer {spec}: none has this name.{offer} Your own is file.py:Name or module:Name.")
-    try:
-        return installed[spec].load()
-    except (Exception, SystemExit) as error:
-        raise InputError(f"pricer {spec}: loading it raised {describe(error)}") from error

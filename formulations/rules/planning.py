@@ -17,6 +17,7 @@ from formulations.conditioning import lot
 from formulations.rules.bounds import VariableBounds
 from formulations.rules.side_rules import obey_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, read
+from instances.side_rules import Quantities
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 
@@ -98,7 +99,9 @@ class Planning:
         self.size = model.variable_count
         """The planning variables are the first `size` of the model, whatever is added to it later."""
         self.rule_rows = (
-            np.empty(0, dtype=np.int64) if terminal.rules is None else obey_side_rules(self, terminal.rules)
+            np.empty(0, dtype=np.int64)
+            if terminal.rules is None
+            else obey_side_rules(model, terminal.rules, self.quantities)
         )
         """For each row of the side rules, its position in the model, or ABSENT where no plan could break it."""
 
@@ -108,7 +111,10 @@ class Planning:
 
         A changeover that no side rule counts and that costs nothing may read 1 where the product stays on.
         """
-        return quantity_map(self)
+        counts = {"held": self.held, "changeovers": self.left, "hours": self.hours}
+        ore = {"stock": self.stock, "waiting": self.waiting, "owed": self.owed}
+        blocks = {name: (block, self.unit if name in ore else 1.0) for name, block in (counts | ore).items()}
+        return quantity_map(Quantities(self.terminal), blocks, self.size)
 
     @property
     def stored(self) -> list[Block]:

@@ -48,8 +48,7 @@ def nearest_yard(period: Terminal, plan: Plan, wanted: Ints) -> Plan:
         return replace(plan, allocation=wanted[None])
 
     def excess(trial: Plan) -> Floats:
-        value = rules.rows @ trial.quantities(period)
-        return np.asarray(np.maximum(np.maximum(value - rules.upper, rules.lower - value), 0.0))
+        return np.maximum(rules.excess(trial.quantities(period)), 0.0)
 
     for subarea in np.flatnonzero(plan.allocation[0] != wanted):
         trial = replace(plan, allocation=plan.allocation.copy())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass
 from typing import Literal
 
-from instances.terminal import Floats, Ints
+from instances.arrays import Floats, Ints
 
 Rule = Literal[
     "names",

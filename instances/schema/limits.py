@@ -10,6 +10,11 @@ VALUES = 2_000_000  # of one file, in cells or in JSON
 NAME_LENGTH = 200
 NUMBER = 1e15  # solvers take 1e20 for infinity
 
+RULE_ROWS = 2_000_000  # of all side rules
+RULE_TERMS = 50_000_000
+RULE_YIELDS = 200_000  # of one rule
+RULE_SECONDS = 20
+
 LENGTHS = {
     "period_hours": 2_000,
     "products": 500,

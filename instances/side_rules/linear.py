@@ -14,7 +14,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from instances.terminal import Floats, Ints
+from instances.arrays import Floats, Ints
+from instances.schema import limits
+from instances.side_rules.big_m import keep_constants, with_big_m
 
 Axes = int | tuple[int, ...] | None
 
@@ -67,9 +69,17 @@ class Linear:
         return np.arange(self.size).reshape(self.shape)
 
     def _take(self, entries: Ints) -> Linear:
-        return Linear(self.terms[entries.ravel()], self.constant.ravel()[entries])
+        return Linear(self._terms_of(entries), self.constant.ravel()[entries])
 
-    def _spread(self, shape: tuple[int, ...]) -> Linear:
+    def _terms_of(self, entries: Ints) -> sparse.csr_array:
+        starts, rows = self.terms.indptr, entries.ravel()
+        within_limit((starts[rows + 1] - starts[rows]).sum(dtype=np.int64), "terms", limits.RULE_TERMS)
+        return self.terms[rows]
+
+    def _beside(self, other: Floats) -> Linear:
+        """Broadcast against these numbers."""
+        shape = _common_shape(self, other)
+        within_limit(prod(shape), "entries", limits.SIZE)
         return self if shape == self.shape else self._take(np.broadcast_to(self._entries, shape))
 
     def __getitem__(self, key: Any) -> Linear:
@@ -97,14 +107,19 @@ class Linear:
     def _weighted_sums(self, entries: Ints, weights: Floats) -> Linear:
         """The sums, over the last axis, of these entries times these weights. The two broadcast."""
         entries, weights, used = np.broadcast_arrays(entries, weights, weights != 0)
+        within_limit(np.count_nonzero(used), "terms", limits.RULE_TERMS)
         starts = np.concatenate([[0], np.cumsum(used.sum(axis=-1))])
         mix = sparse.csr_array((weights[used], entries[used], starts), shape=(len(starts) - 1, self.size))
         # `mix @ self.terms` would take time in proportion to all the quantities, however few of them are summed.
-        picked = self.terms[mix.indices]
+        picked = self._terms_of(mix.indices)
         data = picked.data * mix.data.repeat(np.diff(picked.indptr))
         terms = sparse.csr_array((data, picked.indices, picked.indptr[starts]), (mix.shape[0], picked.shape[1]))
         terms.sum_duplicates()
-        return Linear(terms, (mix @ self.constant.ravel()).reshape(entries.shape[:-1]))
+        constant = mix @ self.constant.ravel()
+        for k in with_big_m(terms):
+            summed = slice(*starts[k : k + 2])
+            keep_constants(mix.data[summed] * self.constant.flat[mix.indices[summed]], constant[k])
+        return Linear(terms, constant.reshape(entries.shape[:-1]))
 
     def sum(self, axis: Axes = None, *, keepdims: bool = False) -> Linear:
         axes = normalize_axis_tuple(range(self.ndim) if axis is None else axis, self.ndim)
@@ -133,16 +148,21 @@ class Linear:
         return self._weighted_sums(entries, weights)
 
     def __add__(self, other: Linear | ArrayLike) -> Linear:
-        if isinstance(other, Linear):
-            constant = self.constant + other.constant
-            return Linear(self._spread(constant.shape).terms + other._spread(constant.shape).terms, constant)
-        constant = self.constant + _numbers(other)
-        return Linear(self._spread(constant.shape).terms, constant)
+        if not isinstance(other, Linear):
+            return self._plus(_numbers(other))
+        left, right = self._beside(other.constant), other._beside(self.constant)
+        return Linear(left.terms + right.terms, left.constant)._plus(right.constant)
+
+    def _plus(self, numbers: Floats) -> Linear:
+        spread = self._beside(numbers)
+        total, numbers = np.broadcast_arrays(spread.constant + numbers, numbers)
+        for k in with_big_m(spread.terms):
+            keep_constants((spread.constant.flat[k], numbers.flat[k]), total.flat[k])
+        return Linear(spread.terms, total)
 
     def __mul__(self, other: ArrayLike) -> Linear:
         factor = _factor(other)
-        constant = self.constant * factor
-        terms = self._spread(constant.shape).terms
+        terms, constant = self._beside(factor).terms, self.constant * factor
         scale = np.repeat(np.broadcast_to(factor, constant.shape), np.diff(terms.indptr))
         return Linear(
             sparse.csr_array((terms.data * scale, terms.indices, terms.indptr), terms.shape, copy=True), constant
@@ -169,10 +189,9 @@ class Linear:
         return self * (1 / divisor)
 
     def _compare(self, other: Linear | ArrayLike, *, at_least: bool, at_most: bool) -> Constraints:
-        if isinstance(other, Linear):
-            return (self - other)._compare(0.0, at_least=at_least, at_most=at_most)
-        limit = _numbers(other, finite=False) - self.constant
-        rows = self._spread(limit.shape).terms.copy()
+        within_limit(prod(_common_shape(self, other)), "rows", limits.RULE_ROWS)
+        difference = self - other if isinstance(other, Linear) else self._plus(-_numbers(other, finite=False))
+        rows, limit = difference.terms.copy(), 0.0 - difference.constant
         rows.sum_duplicates()
         rows.eliminate_zeros()
         lower = limit.flatten() if at_least else np.full(limit.size, -np.inf)
@@ -240,6 +259,20 @@ _OPERATORS = {
     "greater": ("__gt__", "__lt__"),
     "not_equal": ("__ne__", "__ne__"),
 }
+
+
+def within_limit(count: int | np.integer, what: str, most: int) -> None:
+    """Refuse what a rule is about to build, before the memory is taken."""
+    if count > most:
+        raise ValueError(f"{count:,} {what} are more than the limit of {most:,}")
+
+
+def _common_shape(*arrays: Any) -> tuple[int, ...]:
+    one, other = (array.shape if isinstance(array, Linear) else np.shape(array) for array in arrays)
+    try:
+        return np.broadcast_shapes(one, other)
+    except ValueError:
+        raise ValueError(f"the shapes {one} and {other} could not be broadcast together") from None
 
 
 def _numbers(value: object, *, finite: bool = True) -> Floats:

@@ -9,9 +9,9 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
+from instances.arrays import NONE, Arrays, Floats, Ints
 from instances.checking.verdict import Verdict
 from instances.side_rules.linear import Linear
-from instances.terminal import NONE, Floats, Ints, Terminal
 from instances.tolerances import HOURS, TONNES
 
 _TOLERANCES = {"held": 0.0, "changeovers": 0.0, "hours": HOURS, "stock": TONNES, "waiting": TONNES, "owed": TONNES}
@@ -24,7 +24,7 @@ class Quantities:
     No quantity is ever negative. An array is made on first use.
     """
 
-    def __init__(self, terminal: Terminal) -> None:
+    def __init__(self, terminal: Arrays) -> None:
         self.terminal = terminal
         self._shapes = {
             "held": terminal.capacity.shape,
@@ -99,7 +99,7 @@ class Quantities:
 
 
 def quantities_of(
-    terminal: Terminal, allocation: Ints, hours: Floats, stock: Floats, waiting: Floats, owed: Floats
+    terminal: Arrays, allocation: Ints, hours: Floats, stock: Floats, waiting: Floats, owed: Floats
 ) -> Floats:
     """A plan's flat vector. `allocation` is [period, subarea]; the other arrays are shaped as in `Quantities`."""
     held = allocation[:, :, None] == np.arange(len(terminal.products))
@@ -108,7 +108,7 @@ def quantities_of(
     return np.concatenate([array.ravel() for array in (held, changeovers, hours, stock, waiting, owed)], dtype=float)
 
 
-def verdict_quantities(terminal: Terminal, verdict: Verdict) -> Floats:
+def verdict_quantities(terminal: Arrays, verdict: Verdict) -> Floats:
     """The flat vector of the plan that `check` gave this verdict on."""
     if verdict.hours is None:
         raise ValueError("this verdict has no hours; take one from check")

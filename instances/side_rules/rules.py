@@ -5,21 +5,29 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from inspect import isgenerator
+from inspect import isfunction, isgenerator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from instances.arrays import Arrays, Bools, Floats, Ints
 from instances.checking.verdict import Broken
 from instances.errors import InputError
-from instances.side_rules.linear import Constraints, Linear
+from instances.schema import limits
+from instances.side_rules.big_m import exact_sums, extremes
+from instances.side_rules.linear import Constraints, Linear, within_limit
 from instances.side_rules.quantities import Quantities
-from instances.terminal import Bools, Floats, Ints, Terminal
-from instances.user_code import describe
+from instances.user_code import blaming, find_object, time_limit, unique_name
 
 SideRule = Callable[[Quantities], Iterable[Constraints] | Constraints]
+RuleSpec = SideRule | str
+"""A function, `file.py:name` or `module:name`."""
 
 _ROUNDING = 1e-12  # of a sum of floats, relative to the size of its terms
+_WIDENING = 0.9  # of the checker's slack on fixed terms; the rest is left for a solver's own rounding
+_CRUMB = 10  # tolerances: what is left of a quota below this is rounding, and not worth a task
+_WHOLE_ROUNDING = 1e-7  # the most of it among exact quantities, relative to the least coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +41,18 @@ class SideRules:
     upper: Floats  # [row]
 
     @classmethod
-    def of(cls, terminal: Terminal, functions: Mapping[str, SideRule]) -> SideRules:
+    def of(cls, terminal: Arrays, functions: Mapping[str, SideRule]) -> SideRules:
         """Run each function once. A fault in one is an InputError that names the rule, the line and the cause."""
         model = Quantities(_read_only(terminal))
-        found = [(k, part) for k, name in enumerate(functions) for part in _run(name, functions[name], model)]
+        found: list[tuple[int, Constraints]] = []
+        rows = terms = 0
+        for k, (name, function) in enumerate(functions.items()):
+            with blaming(f"side rule {name}:"), time_limit(limits.RULE_SECONDS):
+                for count, part in enumerate(_constraints(function(model), model.size), 1):
+                    within_limit(count, "separate constraints", limits.RULE_YIELDS)
+                    within_limit(rows := rows + len(part.lower), "rows", limits.RULE_ROWS)
+                    within_limit(terms := terms + part.rows.nnz, "terms", limits.RULE_TERMS)
+                    found.append((k, part))
         found.append((0, Constraints(sparse.csr_array((0, model.size)), np.empty(0), np.empty(0))))
         return cls(
             tuple(functions),
@@ -46,40 +62,59 @@ class SideRules:
             np.concatenate([part.upper for _, part in found]),
         )._without_idle_rows(_ROUNDING)
 
-    def slack(self, terminal: Terminal, quantities: Floats) -> Floats:
+    def slack(self, terminal: Arrays, quantities: Floats) -> Floats:
         """[row]: how far a plan with these quantities may miss the row.
 
         Each quantity that is not zero may be off by its tolerance. The zeros share one tolerance between them, or
-        a sum over the whole yard could hide many tonnes. Allocations and changeovers are exact.
+        a sum over the whole yard could hide many tonnes. Allocations and changeovers are exact, so a big M on one
+        adds nothing.
         """
         size, tolerance = abs(self.rows), Quantities(terminal).tolerance
         for_zeros = size.multiply(tolerance * (quantities == 0)).max(axis=1).toarray().ravel()
-        return size @ (tolerance * (quantities != 0) + _ROUNDING * abs(quantities)) + for_zeros
+        for_others = size @ np.where((tolerance > 0) & (quantities != 0), tolerance + _ROUNDING * abs(quantities), 0.0)
+        rounding = np.minimum(_ROUNDING * (size @ abs(quantities)), _WHOLE_ROUNDING * extremes(size)[0])
+        return for_zeros + for_others + rounding
 
-    def broken(self, terminal: Terminal, quantities: Floats) -> Iterator[Broken]:
+    def excess(self, quantities: Floats) -> Floats:
+        """[row]: how far a plan with these quantities lies outside the row's limits. Inside them, it is negative."""
+        return np.maximum(
+            exact_sums(self.rows, quantities, -self.upper), exact_sums(-self.rows, quantities, self.lower)
+        )
+
+    def broken(self, terminal: Arrays, quantities: Floats) -> Iterator[Broken]:
         """The rows that a plan with these quantities breaks."""
-        value, slack = self.rows @ quantities, self.slack(terminal, quantities)
-        model = Quantities(terminal)
-        for k in np.flatnonzero(~((self.lower - slack <= value) & (value <= self.upper + slack))):
+        model, value, excess = Quantities(terminal), self.rows @ quantities, self.excess(quantities)
+        below = exact_sums(-self.rows, quantities, self.lower) > 0
+        for k in np.flatnonzero(~(excess <= self.slack(terminal, quantities))):
             periods = np.unique(model.period[self.rows.indices[self.rows.indptr[k] : self.rows.indptr[k + 1]]])
-            side, limit = ("least", self.lower[k]) if value[k] < self.lower[k] else ("most", self.upper[k])
+            side, limit = ("least", self.lower[k]) if below[k] else ("most", self.upper[k])
             detail = f"{self.names[self.rule[k]]} has {value[k]:z,.10g} where it allows at {side} {limit:z,.10g}"
+            if f"{value[k]:.10g}" == f"{limit:.10g}":
+                detail += f", and misses that by {excess[k]:,.10g}"
             yield Broken("side rule", int(periods[0]) + 1 if len(periods) == 1 else None, detail)
 
-    def window(self, terminal: Terminal, periods: slice, around: Floats | None = None) -> SideRules:
-        """The rules over the quantities of some of the terminal's periods. See `Terminal.window`."""
+    def window(
+        self, terminal: Arrays, periods: slice, around: Floats | None = None, *, rounded: bool = False
+    ) -> SideRules:
+        """The rules over the quantities of some of the terminal's periods. See `Terminal.window`.
+
+        If `around` is `rounded`, as a plan from a file may be, its errors must not make the periods inside infeasible.
+        """
         model = Quantities(terminal)
         inside = np.concatenate([positions[periods].ravel() for positions in model.index.values()])
         outside = np.full(model.size, np.nan) if around is None else np.array(around, dtype=float)
         outside[inside] = 0.0
         unknown = np.isnan(outside)
         outside[unknown] = 0.0
-        fixed = self.rows @ outside
+        slack, rows = self.slack(terminal, outside), self.rows[:, inside]
+        upper, lower = exact_sums(-self.rows, outside, self.upper), exact_sums(-self.rows, outside, self.lower)
+        if rounded:
+            doubt = abs(self.rows) @ (model.tolerance * (outside != 0))
+            crumb = _CRUMB * abs(rows).multiply(model.tolerance[inside]).max(axis=1).toarray().ravel()
+            upper, lower = _eased(rows, upper, doubt, slack, crumb), -_eased(-rows, -lower, doubt, slack, crumb)
         # No quantity is negative, so a limit is implied unless some unknown term could help to meet it.
-        lower = np.where((self.rows > 0) @ unknown, -np.inf, self.lower - fixed)
-        upper = np.where((self.rows < 0) @ unknown, np.inf, self.upper - fixed)
-        part = replace(self, rows=self.rows[:, inside], lower=lower, upper=upper)
-        return part._without_idle_rows(self.slack(terminal, outside))
+        lower[(self.rows > 0) @ unknown], upper[(self.rows < 0) @ unknown] = -np.inf, np.inf
+        return replace(self, rows=rows, lower=lower, upper=upper)._without_idle_rows(slack)
 
     def _without_idle_rows(self, slack: Floats | float) -> SideRules:
         """Without the rows that have no limit, or no terms and a limit that holds."""
@@ -88,18 +123,19 @@ class SideRules:
         return SideRules(self.names, self.rule[kept], self.rows[kept], self.lower[kept], self.upper[kept])
 
 
-def _read_only(terminal: Terminal) -> Terminal:
+def _eased(rows: sparse.csr_array, upper: Floats, doubt: Floats, slack: Floats, crumb: Floats) -> Floats:
+    """Upper limits that may be off by `doubt`, widened. A quota that is used up leaves exactly nothing instead."""
+    used_up = (-slack <= upper) & (upper <= np.minimum(doubt, crumb)) & ((rows < 0).sum(axis=1) == 0)
+    return np.where(used_up, 0.0, np.where(doubt > 0, np.nextafter(upper + _WIDENING * doubt, np.inf), upper))
+
+
+def _read_only(terminal: Arrays) -> Arrays:
     """The terminal, safe from a rule that computes in place."""
     values = {field.name: getattr(terminal, field.name) for field in fields(terminal)}
-    values |= {name: np.broadcast_to(v, v.shape) for name, v in values.items() if isinstance(v, np.ndarray)}
-    return Terminal(**values)
-
-
-def _run(name: str, function: SideRule, model: Quantities) -> list[Constraints]:
-    try:
-        return list(_constraints(function(model), model.size))
-    except (Exception, SystemExit) as error:
-        raise InputError(f"side rule {name}: {describe(error)}") from error
+    views: dict[str, Any] = {
+        name: np.broadcast_to(v, v.shape) for name, v in values.items() if isinstance(v, np.ndarray)
+    }
+    return replace(terminal, **views)
 
 
 def _constraints(given: object, size: int) -> Iterator[Constraints]:
@@ -121,3 +157,24 @@ def _constraints(given: object, size: int) -> Iterator[Constraints]:
                 if isgenerator(given):
                     given.throw(error)  # The traceback so gains the line of the user's `yield`.
                 raise
+
+
+def load_rules(specs: Iterable[RuleSpec] | Mapping[str, RuleSpec]) -> dict[str, SideRule]:
+    """Each rule under a name of its own, in order: its key in a mapping, or else the function's. A file is run."""
+    if isinstance(specs, Mapping):
+        return {str(name): _load(spec) for name, spec in specs.items()}
+    if isinstance(specs, str) or not isinstance(specs, Iterable):
+        raise InputError(f"rules must be a list: write [{getattr(specs, '__name__', None) or repr(specs)}]")
+    named: dict[str, SideRule] = {}
+    for function in map(_load, specs):
+        inner = getattr(function, "func", function)  # of a functools.partial
+        named[unique_name(getattr(inner, "__name__", type(inner).__name__), named)] = function
+    return named
+
+
+def _load(spec: RuleSpec) -> SideRule:
+    found = find_object(spec, "side rule", fits=isfunction) if isinstance(spec, str) else spec
+    if not callable(found):
+        given = spec if isinstance(spec, str) else reprlib.repr(spec)
+        raise InputError(f"side rule {given}: this {type(found).__name__} is not a function")
+    return found
