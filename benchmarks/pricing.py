@@ -29,8 +29,7 @@ import json, sys, time
 from decomp.pricing import replay, replaying
 from heuristics.stable_sets import exact as stable_set
 replaying.perf_counter = time.process_time
-if hasattr(stable_set, "compiler"):
-    stable_set.compiler.load()
+stable_set.compiler.load()
 (score,) = replay(sys.argv[1], [sys.argv[2]], sample=json.loads(sys.argv[3]))
 print(json.dumps(vars(score)))
 """

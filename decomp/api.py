@@ -16,9 +16,9 @@ from decomp.options import Options
 from decomp.progress import Callback
 from decomp.result import Result
 from decomp.run import Run
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.solvers.highs import SolverError
-from formulations.solvers.scip import OutOfTime
+from heuristics.compiling.compiler import CACHE_NOTE, Compiler
 from instances import InputError, Instance
 from instances.side_rules import SideRules, load_rules
 
@@ -109,6 +109,8 @@ def finish(run: Run) -> Result:
         run.ledger.note(str(error))
         error.result = Result._of(run)
         raise
+    if Compiler.cache_failed:
+        run.ledger.note(CACHE_NOTE)
     return Result._of(run)
 
 

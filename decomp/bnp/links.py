@@ -10,6 +10,7 @@ from collections import Counter
 import numpy as np
 
 from decomp.bnp.master import Column, Master
+from formulations.budget import Budget
 from formulations.solvers.linear import ABSENT
 from heuristics.stable_sets.overloads import OVERRUN, greedy_mix, overfull_cliques
 from instances.terminal import Bools, Floats
@@ -61,7 +62,7 @@ class LinkRows:
     def _culprits(self, k: int, share: Floats, unlinked: Bools) -> Bools:
         """Those of the unlinked routes that are in a clique that overfills the period. With no such clique, all."""
         subproblem = self.master.subproblems[k]
-        cliques = overfull_cliques(share, subproblem.conflicts, 1.0)
+        cliques = overfull_cliques(share, subproblem.conflicts, 1.0, Budget())
         if not cliques or not (cliques[0] & unlinked).any():
             return unlinked
         known = np.isin(np.arange(self._cliques.shape[1]), subproblem.routes[cliques[0]])

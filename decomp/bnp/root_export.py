@@ -16,9 +16,9 @@ from decomp.bnp.prover import Prover
 from decomp.bnp.root import solve_root
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.run import Run
+from formulations.budget import OutOfTime
 from formulations.names import Names, legal_labels
 from formulations.solvers.linear import ABSENT, Matrix
-from formulations.solvers.scip import OutOfTime
 from instances import Instance
 
 

@@ -41,7 +41,8 @@ def command(
         "seed": seed,
     }
     with Guard(time_limit) as guard:
-        from heuristics.sequencing import Schedule, compiler, read_tasks, sequence
+        from heuristics.sequencing import Schedule, read_tasks, sequence
+        from heuristics.sequencing.searches import compiler
 
         if out is not None:
             _check_out(out, file)

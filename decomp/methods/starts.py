@@ -9,9 +9,8 @@ import numpy as np
 
 from decomp.methods import run_method
 from decomp.run import Run
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.plan import Plan
-from formulations.solvers.scip import OutOfTime
 from heuristics.timing.fitting import fit
 from instances import InputError, Solution, check, read_solution
 from instances.errors import nearest

@@ -7,7 +7,10 @@ import math
 import numpy as np
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop, graph_of
-from heuristics.stable_sets.exact import FEW_VERTICES, heavy_stable_sets
+from formulations.budget import Budget
+from heuristics.stable_sets.exact import heavy_stable_sets
+
+_FEW_ROUTES = 40  # So few are searched by the time that cliques are found to guide the search.
 
 
 def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:
@@ -17,8 +20,10 @@ def search(problem: PricingProblem, floor: float, stop: Stop | None) -> Priced:
     and that set run for the whole period is a plan.
     """
     values = problem.route_value
-    cliques = graph_of(problem).cliques if np.count_nonzero(values) > FEW_VERTICES else None
-    sets, hourly = heavy_stable_sets(values, problem.conflicts, floor=floor / problem.hours, stop=stop, cliques=cliques)
+    cliques = graph_of(problem).cliques if np.count_nonzero(values) > _FEW_ROUTES else None
+    sets, hourly = heavy_stable_sets(
+        values, problem.conflicts, Budget(stop=stop), floor=floor / problem.hours, cliques=cliques
+    )
     bound = math.nextafter(hourly * problem.hours, math.inf) if hourly else 0.0  # the product may have rounded down
     return Priced([PeriodPlan.concurrent(routes, problem.hours) for routes in sets], bound)
 

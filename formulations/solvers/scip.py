@@ -12,7 +12,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.solvers.linear import Matrix
 from instances.terminal import Bools, Floats, Ints
 
@@ -26,10 +26,6 @@ _WITHOUT_UNTIMED_STEPS = {
     "presolving/sparsify/maxrounds": 0,
     "presolving/dualsparsify/maxrounds": 0,
 }
-
-
-class OutOfTime(Exception):
-    """The budget ran out while a model was being built."""
 
 
 class Scip:

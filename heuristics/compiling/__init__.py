@@ -1,1 +1,1 @@
-"""Numba kernels that no run has to wait for. Only `jit` imports Numba."""
+"""Numba kernels that no run has to wait for. Only `jit` and `cache` import Numba."""

@@ -17,11 +17,16 @@ from typing import Any
 
 LOADING_SECONDS = 0.7  # about what it takes to import Numba and read the cache
 _COMPILING_SECONDS = 20.0  # well above what it takes to compile
+_RESTARTS = 3  # of a child that a signal ended
+CACHE_NOTE = "Numba's cache could not be written, as on a full disk, so the compiled searches started late or never."
 _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as compiler; compiler._fill_cache(sys.argv[1])"
 
 
 class Compiler:
     """For the kernels that `warm_up()` of this module calls. They lie in that module's package."""
+
+    cache_failed = False
+    """Whether this process has found that machine code cannot be kept."""
 
     def __init__(self, module: str) -> None:
         self.loaded = False
@@ -29,6 +34,7 @@ class Compiler:
         self._lock = threading.Lock()
         self._first_asked: float | None = None
         self._cache_is_cold = False
+        self._restarts = _RESTARTS
         self._child: subprocess.Popen[bytes] | None = None
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._disown_child)
@@ -46,8 +52,9 @@ class Compiler:
             if not self._cache_is_cold:
                 self.loaded = _load(self._module, may_compile=False)
                 if not self.loaded:
-                    self._child = None if self._child else self._start_child()
-                    self._cache_is_cold = self._child is None
+                    self._child = self._start_child() if self._needs_child() else None
+                    if self._child is None:
+                        self._cache_is_cold = Compiler.cache_failed = True
             elif seconds > _COMPILING_SECONDS:  # no child could fill the cache
                 self.loaded = _load(self._module, may_compile=True)
             return self.loaded
@@ -69,6 +76,14 @@ class Compiler:
             self._child.wait()
             self._close_pipe()
 
+    def _needs_child(self) -> bool:
+        """Whether none has tried yet, or a signal ended the last one. If it ended by itself, another would fail too."""
+        if self._child is None:
+            return True
+        self._close_pipe()
+        self._restarts -= 1
+        return self._child.returncode < 0 and self._restarts >= 0
+
     def _start_child(self) -> subprocess.Popen[bytes] | None:
         from heuristics.compiling.jit import environment
 
@@ -79,6 +94,9 @@ class Compiler:
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | environment,
+                # Ctrl-C, which a notebook sends to its whole group of processes, is not meant for the child.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError:
             return None
@@ -125,5 +143,8 @@ def _fill_cache(module: str) -> None:
         os.read(0, 1)  # returns when the parent's end of the pipe closes, however the parent died
         os._exit(1)
 
+    # On Windows, importing NumPy or SciPy may hang while another thread waits for input.
+    for name in (module, "scipy.linalg"):
+        import_module(name)
     threading.Thread(target=end_with_parent, daemon=True).start()
     _load(module, may_compile=True)

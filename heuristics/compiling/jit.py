@@ -6,13 +6,22 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.extending import intrinsic, overload, register_jitable
+
+from heuristics.compiling import bits
+from heuristics.compiling.cache import KernelCache
 
 environment: dict[str, str] = {}
 """What another process needs in order to use the same cache."""
 
+# Kernels allocate nothing, so reference counting is left out: that shortens both the compilation and the run.
+_OPTIONS: Any = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+
+def kernel(function: Callable[..., Any], *helpers: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. The `helpers` that it calls stay plain functions for Python."""
+    for helper in helpers:
+        register_jitable(**_OPTIONS)(helper)
     return _compile(function)
 
 
@@ -22,21 +31,44 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Kernels allocate nothing, so reference counting is left out: that shortens both the compilation and the run.
-    options |= {"_nrt": False, "no_cfunc_wrapper": True}
-    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT is set.
+        return function
     try:
-        return compile_lazily(function)
-    except RuntimeError:  # Numba can write neither beside the package nor in the user's cache
+        compiled._cache = KernelCache(function)
+    except RuntimeError:  # Numba can write neither beside the package nor in the user's cache.
         settings = vars(numba.config)
         usual = settings["CACHE_DIR"]
-        settings["CACHE_DIR"] = environment["NUMBA_CACHE_DIR"] = _scratch().name
         try:
-            return compile_lazily(function)
+            settings["CACHE_DIR"] = environment["NUMBA_CACHE_DIR"] = _scratch().name
+            compiled._cache = KernelCache(function)
+        except (RuntimeError, OSError):
+            pass  # With no cache at all, `Compiler` finds it cold and says so.
         finally:
             settings["CACHE_DIR"] = usual
+    return compiled
 
 
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="ppsfp-kernels-", ignore_cleanup_errors=True)
+
+
+def _highest(_: Any, word: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(arguments[0], context.get_constant(numba.boolean, True))
+        return builder.xor(zeros, context.get_constant(numba.int64, 63))
+
+    return numba.int64(numba.int64), write
+
+
+def _count(_: Any, word: Any) -> Any:
+    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+def _compile_as(function: Callable[..., Any], instruction: Any) -> None:
+    overload(function, jit_options=_OPTIONS)(lambda word: lambda word: instruction(word))
+
+
+_compile_as(bits.highest, intrinsic(_highest))
+_compile_as(bits.count, intrinsic(_count))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heuristics.sequencing.budget import Budget
+from formulations.budget import Budget
 from heuristics.sequencing.tasks import Tasks
 
 _CLIQUE_STEPS = 100_000
@@ -23,7 +23,7 @@ def heaviest_clique(tasks: Tasks, budget: Budget, *, enough: float) -> float:
             continue
         best = max(best, weight)
         steps -= candidates.bit_count()
-        if steps < 0 or budget.interrupted:
+        if steps < 0 or budget.expired():
             break
         # Split the candidates into groups free of conflicts: a clique takes at most one task of each.
         ceiling, seen = weight, 0

@@ -4,7 +4,7 @@ from random import Random
 
 from heuristics.sequencing.builders import non_delay
 from heuristics.sequencing.part import Part, Search
-from heuristics.sequencing.tasks import members
+from heuristics.stable_sets.graph import members
 
 _MOVES_PER_TASK = 500  # a tabu search can circle on one plateau for good, so it begins again after this many
 

@@ -1,5 +1,6 @@
 """The sequencer's entry point."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from random import Random
@@ -7,13 +8,12 @@ from random import Random
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from formulations.budget import Budget
 from heuristics.sequencing import arguments
-from heuristics.sequencing.auto import auto
 from heuristics.sequencing.bounds import heaviest_clique
-from heuristics.sequencing.budget import Budget
 from heuristics.sequencing.builders import earliest_first, non_delay, serial, settle
-from heuristics.sequencing.grasp import grasp
 from heuristics.sequencing.part import Part, Search
+from heuristics.sequencing.searches import auto, grasp
 from heuristics.sequencing.tasks import TOLERANCE, Tasks, margin
 
 _DEFAULT_EFFORT = 2000
@@ -63,7 +63,8 @@ def sequence(
         callback: Gets the first schedule, and each shorter one.
     """
     arguments.check_options(method, target=target, time_limit=time_limit, effort=effort)
-    budget = Budget(_DEFAULT_EFFORT if effort is None and time_limit is None else effort, time_limit, stop)
+    by_default = _DEFAULT_EFFORT if time_limit is None else math.inf
+    budget = Budget(time_limit, effort=by_default if effort is None else effort, stop=stop)
     lengths, matrix = arguments.checked_tasks(hours, conflicts)
     kept, starts = np.flatnonzero(lengths), np.zeros(len(lengths))
     given = None if order is None else earliest_first(arguments.ranks(order, len(lengths))[kept].tolist())
@@ -104,7 +105,7 @@ def _answered(part: Part) -> bool:
 
 
 def _search_by_parts(whole: Part, budget: Budget, random: Random, report: Callable[[], None]) -> None:
-    groups = list(whole.tasks.parts())
+    groups = whole.tasks.parts()
     parts = [Part(whole.tasks.subset(group), [whole.starts[task] for task in group], whole.target) for group in groups]
     for improved in _run({part: auto(part, budget, random) for part in parts}, whole, budget):
         for task, start in zip(groups[parts.index(improved)], improved.starts, strict=True):
@@ -116,12 +117,12 @@ def _search_by_parts(whole: Part, budget: Budget, random: Random, report: Callab
 
 def _run(searches: dict[Part, Search], whole: Part, budget: Budget) -> Iterator[Part]:
     """Work on whichever part ends last, and yield it when it gets shorter. Any part's bound holds for the whole."""
-    while not budget.exhausted:
+    while not budget.exhausted():
         part = max(searches, key=lambda part: part.makespan)
         part.bound, before = whole.bound, part.makespan
         if _answered(part):
             break
-        budget.effort -= next(searches[part])
+        budget.charge(next(searches[part]))
         whole.bound = part.bound
         if part.makespan < before:
             yield part

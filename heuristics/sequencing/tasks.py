@@ -1,9 +1,9 @@
 """Tasks and their conflicts, in the form that the searches use."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
+
+from heuristics.stable_sets.graph import components, members
 
 TOLERANCE = 1e-9
 """Hours. A makespan this close to a target meets it."""
@@ -45,31 +45,12 @@ class Tasks:
     def makespan(self, starts: list[float]) -> float:
         return max(map(float.__add__, starts, self.hours))
 
-    def parts(self) -> Iterator[list[int]]:
-        """The connected parts of the conflict graph, which can be sequenced one by one."""
-        left = (1 << len(self)) - 1
-        while left:
-            part = edge = left & -left
-            while edge:
-                reached = 0
-                for task in members(edge):
-                    reached |= self.rivals[task]
-                edge = reached & ~part
-                part |= edge
-            left ^= part
-            yield members(part)
+    def parts(self) -> list[list[int]]:
+        """The groups of tasks with no conflict between one group and another."""
+        return [members(part) for part in components(self.rivals)]
 
 
 def _bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
     packed = np.packbits(matrix, axis=1, bitorder="little")
     width, data = packed.shape[1], packed.tobytes()
     return [int.from_bytes(data[row * width : (row + 1) * width], "little") for row in range(len(matrix))]
-
-
-def members(bits: int) -> list[int]:
-    found = []
-    while bits:
-        lowest = bits & -bits
-        found.append(lowest.bit_length() - 1)
-        bits ^= lowest
-    return found

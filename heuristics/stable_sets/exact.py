@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Sequence
-from time import thread_time
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heuristics.compiling.compiler import LOADING_SECONDS, Compiler
-from heuristics.stable_sets.graph import bit_rows, members
-from heuristics.stable_sets.search import Search, WeightedGraph
+from formulations.budget import Budget
+from heuristics.stable_sets.graph import bit_rows, components
+from heuristics.stable_sets.running import compiler, run
+from heuristics.stable_sets.search import Graph, Tree, advance, open_bound
 from instances.terminal import Floats
 
-__all__ = ["heaviest_stable_set"]
-
-_COMPILED = "heuristics.stable_sets.compiled_search"
-FEW_VERTICES = 40  # plain Python has searched so few by the time that anything faster is set up
-
-compiler = Compiler(_COMPILED)
-_seconds_in_python = 0.0
+_WORK_PER_EFFORT = 50_000
+_WORK_BETWEEN_STOPS = 2_000_000
+_WORK_BETWEEN_STOPS_IN_PYTHON = 20_000
+_LONG_SEARCH = 50_000_000  # work, after which more nodes are remembered
+_MORE_SLOTS = 1 << 17
 
 
 def heaviest_stable_set(
@@ -44,93 +41,79 @@ def heaviest_stable_set(
         weights: one for each vertex.
         conflicts: a symmetric boolean matrix over the vertices.
     """
-    found, bound = heavy_stable_sets(weights, conflicts, floor=floor, stop=stop, cliques=cliques)
+    found, bound = heavy_stable_sets(weights, conflicts, Budget(stop=stop), floor=floor, cliques=cliques)
     return found[0], bound
 
 
 def heavy_stable_sets(
-    weights: ArrayLike,
-    conflicts: ArrayLike,
-    *,
-    floor: float = 0.0,
-    stop: Callable[[], bool] | None = None,
-    cliques: ArrayLike | None = None,
+    weights: ArrayLike, conflicts: ArrayLike, budget: Budget, *, floor: float = 0.0, cliques: ArrayLike | None = None
 ) -> tuple[list[list[int]], float]:
-    """The same, with every set that was for a time the best known, heaviest first."""
+    """The same, with every set that was for a time the best known, heaviest first.
+
+    It charges the budget, and stops when that is exhausted.
+    """
     given = np.asarray(weights, dtype=float)
     if not np.isfinite(given).all():
         raise ValueError("weights must be finite")
     vertices = np.argsort(-given, kind="stable")[: np.count_nonzero(given > 0)]
     if not len(vertices):
         return [[]], max(floor, 0.0)
+    budget.charge(2 + len(vertices) ** 2 / 10_000)
     weight, step = _on_grid(given[vertices])
-    rows = bit_rows(np.asarray(conflicts, dtype=bool).take(vertices, 0).take(vertices, 1))
-    known = [] if cliques is None else bit_rows(np.asarray(cliques, dtype=bool).take(vertices, 0).T)
-    graph = WeightedGraph(weight, [row & ~(1 << v) for v, row in enumerate(rows)], known)
+    apart = np.asarray(conflicts, dtype=bool).take(vertices, 0).take(vertices, 1)
+    np.fill_diagonal(apart, False)
+    known = apart[:, :0] if cliques is None else np.asarray(cliques, dtype=bool).take(vertices, 0)
+    graph, neighbours = Graph.of(weight, apart, known), bit_rows(apart)
 
     # Components add up. Only the last and largest can use the floor, less what the others are known to give.
-    *smaller, largest = sorted(_components(graph.neighbours), key=int.bit_count)
-    settled, bound = 0, 0.0
+    *smaller, largest = sorted(components(neighbours), key=int.bit_count)
+    settled, bound = [], 0.0
     for component in smaller:
-        found, limit = _search(graph, component, 0.0, stop)
-        settled, bound = settled | found[-1], bound + limit
-    floor_on_grid = math.floor(min(max(floor, 0.0), sum(weight)) / step) * step
-    found, limit = _search(graph, largest, floor_on_grid - bound, stop)
-    sets = [sorted(vertices[members(settled | chosen)].tolist()) for chosen in reversed(found)]
-    return sets, max(floor, bound + limit)
+        found, limit = _search(graph, neighbours, component, 0.0, budget)
+        settled += found[-1]
+        bound += limit
+    floor_on_grid = math.floor(min(max(floor, 0.0), weight.sum()) / step) * step
+    found, limit = _search(graph, neighbours, largest, floor_on_grid - bound, budget)
+    return [sorted(vertices[settled + chosen].tolist()) for chosen in reversed(found)], max(floor, bound + limit)
 
 
-def _on_grid(weights: Floats) -> tuple[list[float], float]:
+def _on_grid(weights: Floats) -> tuple[Floats, float]:
     """Round up to multiples of a power of two, about 1e-16 of the total.
 
     Every sum and difference in the search is then exact in floating point, so it needs no tolerance, and what bounds
     the rounded weights bounds the true ones.
     """
     step = max(math.ldexp(1.0, math.frexp(weights.sum())[1] - 52), math.ulp(0.0))
-    return (np.maximum(np.ceil(weights / step), 1.0) * step).tolist(), step
+    return np.maximum(np.ceil(weights / step), 1.0) * step, step
 
 
-def _components(neighbours: Sequence[int]) -> list[int]:
-    components, unseen = [], (1 << len(neighbours)) - 1
-    while unseen:
-        before, frontier = unseen, unseen & -unseen
-        while frontier:
-            unseen &= ~frontier
-            bit = frontier & -frontier
-            frontier = frontier ^ bit | neighbours[bit.bit_length() - 1] & unseen
-        components.append(before ^ unseen)
-    return components
+def _search(
+    graph: Graph, neighbours: Sequence[int], root: int, floor: float, budget: Budget
+) -> tuple[list[list[int]], float]:
+    """Ever heavier stable sets within the bit set `root`, the first of them greedy, and a bound."""
+    greedy, rest = [], root
+    while rest:
+        greedy.append(v := (rest & -rest).bit_length() - 1)
+        rest &= ~(neighbours[v] | 1 << v)
+    found, best = [greedy], max(floor, float(graph.weight[greedy].sum()))
+    if root.bit_count() <= 2:  # They conflict, and the heavier was taken.
+        return found, best
 
-
-def _search(graph: WeightedGraph, free: int, floor: float, stop: Callable[[], bool] | None) -> tuple[list[int], float]:
-    """Ever heavier stable sets within `free`, and a bound.
-
-    The two searches find the same sets, so which one runs is a matter of time alone.
-    """
-    if free.bit_count() <= FEW_VERTICES or not _may_run_compiled():
-        search, paused = Search(graph, free, floor), None
-        for _ in search.run():
-            if stop is not None and stop():
-                return search.found, search.bound()
-            if paused is not None and _may_run_compiled(thread_time() - paused):
-                break
-            paused = thread_time()
-        else:
-            return search.found, search.best
-
-    from heuristics.stable_sets.compiled_search import CompiledSearch
-
-    search = CompiledSearch(graph, free, floor)
-    for _ in search.run():
-        if stop is not None and stop():
-            return search.found, search.bound()
-    return search.found, search.best
-
-
-def _may_run_compiled(seconds_between_pauses: float = 0.0) -> bool:
-    """Numba is imported only once plain Python has taken as long as that will. Easy searches never pause twice."""
-    global _seconds_in_python
-    _seconds_in_python += seconds_between_pauses
-    if seconds_between_pauses and _seconds_in_python > LOADING_SECONDS:
-        compiler.ready(_seconds_in_python)
-    return compiler.loaded and sys.modules[_COMPILED].ENABLED
+    # Pauses fall on multiples of their length, so that a search goes the same way whether or not it is compiled.
+    tree, depth, work = Tree.of(graph, root), 0, 0
+    most = budget.effort_left * _WORK_PER_EFFORT
+    while work < most:
+        pause = _WORK_BETWEEN_STOPS if compiler.loaded else _WORK_BETWEEN_STOPS_IN_PYTHON
+        depth = run(advance, budget, graph, tree, depth, best, math.ceil(min(work - work % pause + pause, most)))
+        work = int(tree.work[0])
+        if depth < 0:
+            break
+        if tree.total[depth] > best:
+            best = float(tree.total[depth])
+            found.append(tree.branches[tree.last[:depth]].tolist())
+        elif budget.expired():
+            break
+        if work >= _LONG_SEARCH and len(tree.searched) < _MORE_SLOTS:
+            tree = tree.with_slots(_MORE_SLOTS)
+    budget.charge(work / _WORK_PER_EFFORT)
+    return found, best if depth < 0 else max(best, float(run(open_bound, budget, graph, tree, depth)))

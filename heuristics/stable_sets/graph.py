@@ -31,6 +31,19 @@ def members(bits: int) -> list[int]:
     return found
 
 
+def components(neighbours: Sequence[int]) -> list[int]:
+    """The connected parts of a graph, as bit sets."""
+    found, unseen = [], (1 << len(neighbours)) - 1
+    while unseen:
+        before, frontier = unseen, unseen & -unseen
+        while frontier:
+            unseen &= ~frontier
+            bit = frontier & -frontier
+            frontier = frontier ^ bit | neighbours[bit.bit_length() - 1] & unseen
+        found.append(before ^ unseen)
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class ConflictGraph:
     cells: bytes

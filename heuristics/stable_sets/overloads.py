@@ -21,14 +21,14 @@ OVERRUN = 1e-6
 """A period may be overrun by this share of its length."""
 
 
-def overfull_cliques(hours: Floats, conflicts: Bools, length: float, budget: Budget | None = None) -> list[Bools]:
+def overfull_cliques(hours: Floats, conflicts: Bools, length: float, budget: Budget) -> list[Bools]:
     """Maximal cliques of routes whose hours overrun `length`, the heaviest first. Such routes can only run in turn.
 
     If there are none and the budget has not expired, no clique overruns: the heaviest clique is the heaviest stable
     set of the opposite graph, which is found exactly.
     """
     limit = length * (1 + OVERRUN)
-    found, _ = heavy_stable_sets(hours, ~conflicts, floor=limit, stop=budget.expired if budget else None)
+    found, _ = heavy_stable_sets(hours, ~conflicts, budget, floor=limit)
     return [_grown(clique, hours, conflicts) for clique in found if hours[clique].sum() > limit]
 
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
 from formulations.solvers.highs import SOLVE_WORK
 from heuristics.stable_sets.exact import heaviest_stable_set
-from heuristics.timing.from_columns import OutOfTime, SlotSearch
+from heuristics.timing.from_columns import SlotSearch
 from heuristics.timing.retiming import Retimed, retime
 from heuristics.timing.shortening import fitted_draft
 from heuristics.timing.slot_lp import SlotLP

@@ -13,7 +13,7 @@ from random import Random
 
 import numpy as np
 
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.plan import Plan
 from heuristics.timing.slot_lp import SlotLP, Solved
 from heuristics.timing.slot_pricing import SlotPricing
@@ -28,10 +28,6 @@ _PATIENCE = 2  # rounds of pricing in a row that may bring little
 _LITTLE = 0.002
 _HEAT = 0.1  # the mean worsening that local search accepts
 _NEAR = 0.5  # a miss so small may yet be made up in other periods
-
-
-class OutOfTime(Exception):
-    """The budget ended a solve. The search is then in no state to go on."""
 
 
 class SlotSearch:

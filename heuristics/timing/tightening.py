@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
-from formulations.budget import Budget
+from formulations.budget import Budget, OutOfTime
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan, draft
 from heuristics.timing.fitting import fit
-from heuristics.timing.from_columns import OutOfTime, SlotSearch
+from heuristics.timing.from_columns import SlotSearch
 from heuristics.timing.inequalities import StableSetInequalities
 from heuristics.timing.slot_pricing import best_tasks
 from instances.terminal import Ints, Terminal

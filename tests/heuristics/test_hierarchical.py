@@ -129,8 +129,10 @@ def test_an_overfull_clique_takes_in_the_idle_routes_that_conflict_with_all_of_i
     conflicts = np.ones((5, 5), dtype=bool)
     conflicts[0, 4] = conflicts[4, 0] = False
     hours = np.array([4.0, 4, 4, 0, 0])
-    assert [np.flatnonzero(clique).tolist() for clique in overfull_cliques(hours, conflicts, 10)] == [[0, 1, 2, 3]]
-    assert overfull_cliques(hours, conflicts, 12) == []
+    assert [np.flatnonzero(clique).tolist() for clique in overfull_cliques(hours, conflicts, 10, Budget())] == [
+        [0, 1, 2, 3]
+    ]
+    assert overfull_cliques(hours, conflicts, 12, Budget()) == []
 
 
 @pytest.mark.parametrize("version", VERSIONS, ids=str)

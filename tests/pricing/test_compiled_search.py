@@ -3,15 +3,17 @@
 import os
 import subprocess
 import sys
-from itertools import count
 
+import networkx
 import numpy as np
 import pytest
 
 from decomp.pricing import PricingProblem, check_pricer, exact
 from decomp.pricing.repeated import RepeatedSearchPricer
-from heuristics.stable_sets import compiled_search
+from formulations.budget import Budget
 from heuristics.stable_sets import exact as stable_set
+from heuristics.stable_sets import running
+from heuristics.stable_sets.exact import heavy_stable_sets
 from heuristics.stable_sets.graph import conflict_graph
 from instances import generate
 from tests.pricing.cases import random_graph
@@ -30,30 +32,36 @@ def problems():
     yield from (mesh_problem(routes, seed) for seed, routes in enumerate((72, 120, 140)))
 
 
-def test_the_sets_do_not_depend_on_when_the_compiled_search_is_ready(monkeypatch):
-    monkeypatch.setattr(compiled_search, "_NODES_BETWEEN_STOPS", 7)  # so that it also changes to its large table
-    several = 0
-    for problem in problems():
-        answers = []
-        for ready_at in (0, 2, np.inf):
-            asked = count()
-            monkeypatch.setattr(stable_set, "_may_run_compiled", lambda *_, a=asked, r=ready_at: next(a) >= r)
-            answers.append(exact.search(problem, 0.0, None))
-        assert answers[0] == answers[1] == answers[2]
-        several += len(set(answers[0].plans)) >= 3
-    assert several >= 5
+def searched(problem, effort):
+    budget = Budget(effort=effort)
+    return heavy_stable_sets(problem.route_value, problem.conflicts, budget), budget.effort
 
 
-def test_the_bound_holds_at_every_pause_of_the_compiled_search(monkeypatch):
-    monkeypatch.setattr(compiled_search, "_NODES_BETWEEN_STOPS", 3)
-    monkeypatch.setattr(stable_set, "_may_run_compiled", lambda *_: True)
-    random = np.random.default_rng(6)
+def test_a_search_goes_the_same_way_compiled_or_not(monkeypatch):
+    monkeypatch.setattr(stable_set, "_LONG_SEARCH", 40_000)
+    monkeypatch.setattr(stable_set, "_WORK_BETWEEN_STOPS", 40_000)
+    running.compiler.load()
+    compiled = [searched(problem, 6) for problem in problems()]
+    monkeypatch.setattr(running.compiler, "loaded", False)
+    monkeypatch.setattr(running, "_SECONDS_BEFORE_LOADING", np.inf)
+    assert [searched(problem, 6) for problem in problems()] == compiled
+    assert sum(len(sets) >= 3 for (sets, _), _ in compiled) >= 3
+
+
+def test_the_bound_holds_wherever_the_effort_runs_out():
+    running.compiler.load()
+    random, cut_short = np.random.default_rng(6), 0
     for _ in range(6):
-        problem = PricingProblem(1 + random.random(42), random_graph(random, 42, 0.4), 1, 0)
-        best = exact.search(problem, 0.0, None).bound
-        for pause in range(25):
-            asked = count()
-            assert exact.search(problem, 0.0, lambda a=asked, p=pause: next(a) >= p).bound >= best
+        problem = PricingProblem(random.integers(50, 100, 60), random_graph(random, 60, 0.3), 1, 0)
+        opposite = networkx.from_numpy_array(~problem.conflicts & ~np.eye(60, dtype=bool))
+        networkx.set_node_attributes(opposite, dict(enumerate(map(int, problem.route_value))), "weight")
+        best = networkx.max_weight_clique(opposite)[1]
+        for effort in np.arange(2, 6, 0.05):
+            (sets, bound), spent = searched(problem, effort)
+            assert problem.route_value[sets[0]].sum() <= best <= bound
+            assert spent < effort + 1
+            cut_short += bound > best
+    assert cut_short > 50
 
 
 def test_the_cliques_of_a_mesh_are_its_belts():
@@ -74,11 +82,10 @@ def test_repeated_searches_keep_the_contract_and_add_plans():
 @pytest.mark.parametrize(
     "program",
     [
-        "for seed in range(30): exact.search(PricingProblem(random(110), paper, 12, 0), 0, None)\n"
+        "for seed in range(10): exact.search(PricingProblem(random(110) - 0.9, paper, 12, 0), 0, None)\n"
         "assert 'numba' not in sys.modules",
-        "stable_set.LOADING_SECONDS = 0\n"
-        "priced = exact.search(PricingProblem(np.ones(900), mesh, 12, 0), 0, stable_set.compiler.compiling)\n"
-        "assert priced.plans[0].runs and stable_set.compiler.compiling() and not stable_set.compiler.loaded",
+        "priced = exact.search(PricingProblem(np.ones(900), mesh, 12, 0), 0, running.compiler.compiling)\n"
+        "assert priced.plans[0].runs and running.compiler.compiling() and not running.compiler.loaded",
     ],
     ids=["easy problems import no Numba", "a hard one goes on while a child compiles"],
 )
@@ -86,7 +93,7 @@ def test_with_an_empty_cache(program, tmp_path, pytestconfig):
     prelude = """
 import sys, numpy as np
 from decomp.pricing import PricingProblem, exact
-from heuristics.stable_sets import exact as stable_set
+from heuristics.stable_sets import running
 from instances import generate
 random = np.random.default_rng(0).random
 paper, mesh = generate().terminal.conflicts, generate(layout="mesh", routes=900).terminal.conflicts

@@ -7,16 +7,17 @@ import pytest
 from scipy.optimize import milp
 
 from decomp.pricing import heaviest_stable_set
-from heuristics.stable_sets import compiled_search
 from heuristics.stable_sets import exact as stable_set
+from heuristics.stable_sets import running
 from tests.pricing.cases import graph, heaviest_by_brute_force, random_graph
 
 
 @pytest.fixture(autouse=True, params=["plain", "compiled"])
 def _each_search(request, monkeypatch):
-    monkeypatch.setattr(stable_set, "FEW_VERTICES", 0)
-    monkeypatch.setattr(stable_set, "_may_run_compiled", lambda *_: request.param == "compiled")
-    monkeypatch.setattr(compiled_search, "_NODES_BETWEEN_STOPS", 64)
+    running.compiler.load()
+    monkeypatch.setattr(running.compiler, "loaded", request.param == "compiled")
+    monkeypatch.setattr(running, "_SECONDS_BEFORE_LOADING", np.inf)
+    monkeypatch.setattr(stable_set, "_WORK_BETWEEN_STOPS", 20_000)
 
 
 def small_graphs(how_many):

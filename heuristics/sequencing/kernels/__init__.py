@@ -1,1 +1,1 @@
-"""The search that needs Numba. Use it once `heuristics.sequencing.compiler.ready` says so."""
+"""The search that needs Numba. Use it once `heuristics.sequencing.searches.compiler.ready` says so."""

@@ -1,4 +1,4 @@
-"""Two copies of the prover and a heuristic, taking turns on one part."""
+"""Two copies of the clause search and a heuristic, taking turns on one part."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from heuristics.sequencing.bounds import heavy_cliques
 from heuristics.sequencing.builders import latest_first, serial
-from heuristics.sequencing.kernels.prover import Prover
+from heuristics.sequencing.kernels.clause_search import ClauseSearch
 from heuristics.sequencing.part import Part, Search
 from heuristics.sequencing.tasks import TOLERANCE, Tasks, margin
 
-_MANY_PAIRS = 2000  # beyond this, sampling finds schedules as good as the prover's
+_MANY_PAIRS = 2000  # beyond this, sampling finds schedules as good as the clause search's
 _CLIQUES = 10
 _FIRST_TURN, _LONGEST_TURN = 200_000, 4_000_000
 
@@ -35,36 +35,36 @@ def take_turns(part: Part, heuristic: Search) -> Search:
 
 def warm_up() -> None:
     """Call the kernel once, which loads it from the cache or else compiles it."""
-    Prover(Tasks(np.ones(2), ~np.eye(2, dtype=bool)), []).search(2.0, [0.0, 1.0], 1)
+    ClauseSearch(Tasks(np.ones(2), ~np.eye(2, dtype=bool)), []).search(2.0, [0.0, 1.0], 1)
 
 
 def _descend(part: Part, cliques: list[list[int]]) -> Search:
     """Ask for anything shorter than the best schedule. A refusal proves that schedule optimal."""
-    prover = Prover(part.tasks, cliques)
+    clauses = ClauseSearch(part.tasks, cliques)
     for work in _turns():
-        yield _ask(prover, part, part.makespan - margin(part.makespan), work)
+        yield _ask(clauses, part, part.makespan - margin(part.makespan), work)
 
 
 def _probe(part: Part, cliques: list[list[int]]) -> Search:
     """Ask for the target outright, or else for a makespan near the bound. A refusal raises the bound."""
-    prover = Prover(part.tasks, cliques)
+    clauses = ClauseSearch(part.tasks, cliques)
     for work in _turns():
-        if prover.bound:
-            prover = Prover(part.tasks, cliques)
+        if clauses.bound:
+            clauses = ClauseSearch(part.tasks, cliques)
         near_bound = part.goal + (part.makespan - part.goal) / 4
-        yield _ask(prover, part, near_bound if part.target is None else part.target + TOLERANCE, work)
+        yield _ask(clauses, part, near_bound if part.target is None else part.target + TOLERANCE, work)
 
 
-def _ask(prover: Prover, part: Part, horizon: float, work: int) -> float:
-    starts = prover.search(horizon, part.starts, work)
-    part.bound = max(part.bound, prover.bound)
+def _ask(clauses: ClauseSearch, part: Part, horizon: float, work: int) -> float:
+    starts = clauses.search(horizon, part.starts, work)
+    part.bound = max(part.bound, clauses.bound)
     if starts is None:
-        return _effort(part, prover.work)
+        return _effort(part, clauses.work)
     part.offer(starts)
     for _ in range(2):
         starts = serial(part.tasks, latest_first(part.tasks, starts))
     part.offer(starts)
-    return _effort(part, prover.work) + 2
+    return _effort(part, clauses.work) + 2
 
 
 def _turns() -> Iterator[int]:

@@ -2,8 +2,6 @@
 
 When an allocation changes, its arcs are replaced. An old arc that carries ore moves to a spare place, at a cost that
 makes the simplex method empty it.
-
-Numba's cache watches only this file. After a change to `moves.py` or `simplex.py`, save this one again too.
 """
 
 import math

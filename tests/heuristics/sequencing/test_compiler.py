@@ -13,7 +13,8 @@ from tests.heuristics.sequencing.helpers import random_tasks
 
 PRELUDE = """
 import sys, psutil
-from heuristics.sequencing import compiler, sequence
+from heuristics.sequencing import sequence
+from heuristics.sequencing.searches import compiler
 from tests.heuristics.sequencing.helpers import random_tasks
 """
 

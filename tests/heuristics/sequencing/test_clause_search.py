@@ -8,18 +8,18 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from heuristics.sequencing import Schedule
 from heuristics.sequencing.bounds import heavy_cliques
-from heuristics.sequencing.kernels import prover as prover_module
-from heuristics.sequencing.kernels.prover import Prover
+from heuristics.sequencing.kernels import clause_search
+from heuristics.sequencing.kernels.clause_search import ClauseSearch
 from heuristics.sequencing.tasks import Tasks
 from tests.heuristics.sequencing.helpers import assert_valid, open_shop, random_tasks, shortest_by_enumeration
 
 
 def decide(hours, conflicts, horizon, *, cliques=10, work=10**9):
     tasks = Tasks(hours, conflicts)
-    prover, starts = Prover(tasks, heavy_cliques(tasks, cliques)), None
-    while starts is None and not prover.bound:
-        starts = prover.search(horizon, list(range(len(hours))), work)
-    return starts, prover.bound
+    clauses, starts = ClauseSearch(tasks, heavy_cliques(tasks, cliques)), None
+    while starts is None and not clauses.bound:
+        starts = clauses.search(horizon, list(range(len(hours))), work)
+    return starts, clauses.bound
 
 
 def assert_tells_the_optimum(hours, conflicts, optimum, **options):
@@ -59,18 +59,18 @@ def test_a_horizon_is_refuted_just_when_enumeration_finds_no_schedule(kind, cliq
 
 @pytest.mark.parametrize("seed", range(4))
 def test_it_agrees_with_a_mip_even_when_it_pauses_and_forgets_all_the_time(seed, monkeypatch):
-    monkeypatch.setattr(prover_module, "_CLAUSES", 90)
-    monkeypatch.setattr(prover_module, "_DEAD_ENDS_PER_RESTART", 2)
+    monkeypatch.setattr(clause_search, "_CLAUSES", 90)
+    monkeypatch.setattr(clause_search, "_DEAD_ENDS_PER_RESTART", 2)
     hours, conflicts = open_shop(np.random.default_rng(seed).integers(1, 30, (4, 4)))
     assert_tells_the_optimum(hours, conflicts, shortest_by_mip(hours, conflicts), cliques=0, work=500)
 
 
 def test_running_out_of_memory_proves_nothing(monkeypatch):
-    monkeypatch.setattr(prover_module, "_EVENTS", 70)
+    monkeypatch.setattr(clause_search, "_EVENTS", 70)
     hours, conflicts = random_tasks(0, 30)
-    prover = Prover(Tasks(hours, conflicts), [])
-    assert prover.search(hours.sum(), list(range(30)), 100_000) is None
-    assert prover.bound == 0
+    clauses = ClauseSearch(Tasks(hours, conflicts), [])
+    assert clauses.search(hours.sum(), list(range(30)), 100_000) is None
+    assert clauses.bound == 0
 
 
 def test_the_cliques_it_is_given_are_cliques():

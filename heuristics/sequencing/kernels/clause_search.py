@@ -14,7 +14,7 @@ _DEAD_ENDS_PER_RESTART = 100
 _MOST_DEAD_ENDS_PER_RESTART = 2000  # activities grow with each dead end, and must stay finite until they are scaled
 
 
-class Prover:
+class ClauseSearch:
     """Finds a schedule within a horizon, or proves that there is none."""
 
     def __init__(self, tasks: Tasks, cliques: list[list[int]]) -> None:

@@ -1,0 +1,31 @@
+"""Runs a search's inner loop as plain Python until it pays to load its compiled copy, which gives the same results."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from time import thread_time
+from typing import Any
+
+import numpy as np
+
+from formulations.budget import Budget
+from heuristics.compiling.compiler import Compiler
+
+_KERNELS = "heuristics.stable_sets.kernels"
+_SECONDS_BEFORE_LOADING = 0.1
+
+compiler = Compiler(_KERNELS)
+_seconds_in_python = 0.0
+
+
+def run(loop: Callable[..., Any], budget: Budget, *arguments: Any) -> Any:
+    """A process that has only a few small graphs to search never imports Numba."""
+    global _seconds_in_python
+    if compiler.loaded or (_seconds_in_python > _SECONDS_BEFORE_LOADING and compiler.ready(budget.remaining)):
+        return getattr(sys.modules[_KERNELS], loop.__name__)(*arguments)
+    began = thread_time()
+    with np.errstate(over="ignore"):  # Hashes wrap around.
+        result = loop(*arguments)
+    _seconds_in_python += thread_time() - began
+    return result
