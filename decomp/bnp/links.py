@@ -74,4 +74,4 @@ class LinkRows:
         subproblems = [self.master.subproblems[k] for k in stretches]
         spans = [(subproblem.end - subproblem.start, subproblem.out) for subproblem in subproblems]
         sets, left_over = greedy_mix(hours, subproblems[0].conflicts, spans)
-        return [Column(stretches[k], running * spans[k][0], SEEDS) for k, running in sets], left_over
+        return [Column(stretches[k], np.where(running, spans[k][0], 0.0), SEEDS) for k, running in sets], left_over

@@ -67,7 +67,7 @@ def test_a_full_disk_is_borne_with_a_note(toy, monkeypatch):
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert toy()() == 42
-    assert CACHE_NOTE in solve(generate(periods=1, products=1), method="hierarchical").notes
+    assert CACHE_NOTE in solve(generate(periods=1, products=1), method="hierarchical").solution.notes
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals")
