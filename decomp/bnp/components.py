@@ -13,10 +13,10 @@ from scipy import sparse
 
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
-from decomp.bnp.primal.proposals import Proposals
 from decomp.caveats import Caveat
 from decomp.errors import PluginError
 from decomp.options import PLUGINS
+from decomp.plans import Proposals
 from decomp.plugins import answers
 from decomp.plugins.branching import MostFractional, ReliabilityBranching
 from decomp.plugins.duals import Duals

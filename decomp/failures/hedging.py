@@ -11,23 +11,27 @@ from scipy import sparse
 
 import decomp
 from decomp.api import ctrl_c_stops, finish, prepare
-from decomp.bnp.primal.proposals import Proposals
 from decomp.display import display
 from decomp.errors import InvalidCut, PluginError
 from decomp.ledger import Ledger
 from decomp.memory import refuse_if_too_large
 from decomp.options import Options
+from decomp.plans import Proposals
 from decomp.progress import Callback
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
 from formulations.solvers.highs import SolverError
+from heuristics.plan_search import SIMULATION
+from heuristics.timing.scheduler import Scheduler
 from heuristics.yard.simulation import simulate
-from instances import Hedged, InputError, Instance, Outage, Scenarios
+from instances import Hedged, InputError, Instance, Outage, Scenarios, check
 from instances.side_rules import Constraints, Quantities, SideRules
 
 _CALM, _UNHEDGED, _FORESIGHT = 0.15, 0.15, 0.45  # Each stage may take this share of the time that is left.
 _NODES = 200  # With no time limit, this is the limit of each run that comes before the tree over all scenarios.
+_LEAST_SECONDS = 0.2  # A shorter run would only be set up, so among many scenarios the likeliest get runs.
+_MOST_YARDS = 16  # So many scenarios' own yards are tried in all the others.
 _UNHEDGED_YARD = "the yard planned for no failure"
 
 
@@ -75,9 +79,13 @@ class Hedging:
         if run.options.warm_start != "none":
             run.options = run.options.model_copy(update={"warm_start": "auto"})
         self._probability = np.array(scenarios.probabilities)
-        self._own_cost = np.full(len(self._scenarios), np.inf)  # These and the next are in the user's money.
-        self._own_bound = np.zeros(len(self._scenarios))
-        self._unhedged: list[Ledger] = []
+        self._alike: dict[tuple[Outage, ...], list[int]] = {}  # Scenarios by their outages, the likeliest first.
+        for k in np.argsort(-self._probability, kind="stable").tolist():
+            self._alike.setdefault(self._scenarios[k].outages, []).append(k)
+        # For each scenario, in the user's money: with any yard, and with the yard planned for no failure.
+        self._own_cost, self._unhedged_cost = np.full((2, len(self._scenarios)), np.inf)
+        self._own_bound, self._unhedged_bound = np.zeros((2, len(self._scenarios)))
+        self._unhedged_yard = np.empty(0, dtype=np.int64)
 
     def search(self) -> None:
         ledger = self.run.ledger
@@ -120,11 +128,10 @@ class Hedging:
         if not ledger.plans:
             return {}
         hedged = np.array([verdict.cost.total for verdict in ledger.verdicts])
-        figures = {"foresight": (np.minimum(self._own_cost, hedged), self._own_bound)}
-        if len(unhedged := self._unhedged) == len(hedged) and all(own.plans for own in unhedged):
-            cost = np.array([own.incumbent.objective for own in unhedged])
-            same = np.array_equal(ledger.plans[0].allocation, unhedged[0].plans[0].allocation)
-            bound = np.maximum([_bound(own) for own in unhedged], self._own_bound)
+        figures = {"foresight": (np.min([self._own_cost, self._unhedged_cost, hedged], axis=0), self._own_bound)}
+        if np.isfinite(cost := self._unhedged_cost).all():
+            same = np.array_equal(ledger.plans[0].allocation, self._unhedged_yard)
+            bound = np.maximum(self._unhedged_bound, self._own_bound)
             figures["unhedged"] = np.minimum(cost, hedged) if same else cost, bound
         found = {}
         for name, (cost, bound) in figures.items():
@@ -140,58 +147,79 @@ class Hedging:
             # A plan that keeps clear of every scenario's outages at once is poor, but it is there at once.
             worst = run.instance.with_outages(row for own in self._scenarios for row in own.outages)
             plans = [simulate(worst.terminal, run.budget)] * len(run.scenarios)
-            ledger.offer(plans, "first come, first served", guess=True)
+            ledger.offer(plans, SIMULATION, guess=True)
         calm = self._solve(run.instance, "With no failure", _CALM * run.budget.remaining, None, self._given.warm_start)
         # Outages only take plans away, so what is proved with no failure holds in every scenario.
         self._own_bound[:] = _bound(calm)
+        self._own_cost[self._alike.get((), [])] = calm.incumbent.objective
         self._take_bounds(calm, "With no failure", None)
         proposals = Proposals(run)
         if calm.plan is not None:
-            self._try_unhedged(calm.plan, proposals)
-        stage = run.budget.within(_FORESIGHT * run.budget.remaining)
-        solved: dict[tuple[Outage, ...], Ledger] = {(): calm}
-        for k, (scenario, own) in enumerate(zip(self._scenarios, run.scenarios, strict=True)):
-            if scenario.outages not in solved:
-                if ledger.infeasible or run.budget.expired():
-                    continue
-                left = len({other.outages for other in self._scenarios[k:]} - solved.keys())
-                start = ledger.plans[k] if ledger.plans else None
-                alone = self._solve(own.instance, f"In scenario {k + 1} alone", stage.remaining / left, start)
-                solved[scenario.outages] = alone
-                if alone.plan is not None and not ledger.solved:
-                    proposals.take(alone.plan.allocation, f"the yard for scenario {k + 1}")
-            alone = solved[scenario.outages]
-            self._own_cost[k] = min(self._own_cost[k], alone.incumbent.objective)
-            self._own_bound[k] = max(self._own_bound[k], _bound(alone))
-            self._take_bounds(alone, f"In scenario {k + 1} alone", k)
+            self._try_unhedged(calm.plan, proposals.scheduler)
+        self._try_foresight(proposals)
 
     def _take_bounds(self, latest: Ledger, place: str, scenario: int | None) -> None:
         """A shared yard is one that each scenario could have chosen, so the mean of their own bounds is a bound."""
         ledger = self.run.ledger
         for caveat in latest.caveats:
-            if scenario is None or self._scenarios[scenario].outages:
-                ledger.assume(caveat._replace(text=f"{place}: {caveat.text}", scenario=scenario))
+            ledger.assume(caveat._replace(text=f"{place}: {caveat.text}", scenario=scenario))
         if latest.infeasible:
             ledger.prove_infeasible(" ".join(["Some scenario has no plan with any yard.", *latest.notes]))
         ledger.raise_bound(float(self._probability @ self._own_bound) / ledger.unit, "perfect foresight")
 
-    def _try_unhedged(self, calm: Plan, proposals: Proposals) -> None:
+    def _try_unhedged(self, calm: Plan, scheduler: Scheduler) -> None:
         """Give every scenario tasks for this plan's yard: quickly at first, and then by a run with the yard fixed."""
-        run, ledger = self.run, self.run.ledger
-        stage = run.budget.within(_UNHEDGED * run.budget.remaining)
-        plans = [proposals.tasks(k, calm.allocation) if own.outages else calm for k, own in enumerate(self._scenarios)]
-        for k, own in enumerate(run.scenarios):
-            if None not in plans:
-                ledger.offer([plan for plan in plans if plan is not None], _UNHEDGED_YARD)
-            fixed = _with_yard(own.instance, calm)
-            place = f"In scenario {k + 1} with {_UNHEDGED_YARD}"
-            found = self._solve(fixed, place, stage.remaining / (len(plans) - k), plans[k], "none", heuristics=())
+        run, self._unhedged_yard = self.run, calm.allocation
+        plans: dict[int, Plan] = {}
+
+        def keep(plan: Plan, alike: list[int]) -> None:
+            own = run.scenarios[alike[0]]
+            if (verdict := check(own.instance, plan.to_solution(own.terminal))).ok:
+                self._unhedged_cost[alike] = verdict.cost.total
+                plans.update(dict.fromkeys(alike, plan))
+
+        def offer() -> None:
+            if len(plans) == len(run.scenarios):
+                run.ledger.offer([plans[k] for k in sorted(plans)], _UNHEDGED_YARD)
+
+        for outages, alike in self._alike.items():
+            if not outages:
+                keep(calm, alike)
+            elif not run.budget.expired() and (quick := scheduler.quick_plan(alike[0], calm)) is not None:
+                keep(quick, alike)
+        offer()
+        # Scenarios that have no plan yet come first.
+        for alike, seconds in self._turns(sorted(self._alike.values(), key=lambda own: own[0] in plans), _UNHEDGED):
+            k, place = alike[0], f"In scenario {alike[0] + 1} with {_UNHEDGED_YARD}"
+            fixed = _with_yard(run.scenarios[k].instance, calm)
+            found = self._solve(fixed, place, seconds, plans.get(k), "none", heuristics=())
             if found.plan is None:
-                ledger.note(f"{place}, {'there is no plan' if found.infeasible else 'no plan was found in time'}.")
+                run.ledger.note(f"{place}, {'there is no plan' if found.infeasible else 'no plan was found in time'}.")
                 return
-            plans[k], self._own_cost[k] = found.plan, found.incumbent.objective
-            self._unhedged.append(found)
-        ledger.offer([plan for plan in plans if plan is not None], _UNHEDGED_YARD)
+            keep(found.plan, alike)
+            self._unhedged_bound[alike] = _bound(found)
+        offer()
+
+    def _try_foresight(self, proposals: Proposals) -> None:
+        """Solve each scenario alone, and try its yard in all of them."""
+        run, ledger = self.run, self.run.ledger
+        failures = [alike for outages, alike in self._alike.items() if outages]
+        for rank, (alike, seconds) in enumerate(self._turns(failures, _FORESIGHT)):
+            k, place = alike[0], f"In scenario {alike[0] + 1} alone"
+            alone = self._solve(run.scenarios[k].instance, place, seconds, ledger.plans[k] if ledger.plans else None)
+            if alone.plan is not None and rank < _MOST_YARDS and not ledger.solved:
+                proposals.take(alone.plan.allocation, f"the yard for scenario {k + 1}")
+            self._own_cost[alike] = alone.incumbent.objective
+            self._own_bound[alike] = np.maximum(self._own_bound[alike], _bound(alone))
+            self._take_bounds(alone, place, k)
+
+    def _turns(self, groups: list[list[int]], share: float) -> Iterator[tuple[list[int], float]]:
+        """Each group of scenarios with the seconds that it may take, until this share of the time left is spent."""
+        stage = self.run.budget.within(share * self.run.budget.remaining)
+        for done, alike in enumerate(groups):
+            if stage.expired() or self.run.ledger.infeasible:
+                return
+            yield alike, min(max(stage.remaining / (len(groups) - done), _LEAST_SECONDS), stage.remaining)
 
     def _solve(
         self, instance: Instance, place: str, seconds: float, start: Plan | None, warm_start: Any = None, **changes: Any

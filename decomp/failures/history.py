@@ -10,12 +10,12 @@ from itertools import accumulate
 import numpy as np
 
 from decomp.api import finish, prepare
-from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.failures.changes import Changes
 from decomp.failures.remainder import Remainder
 from decomp.failures.repair import Repair
 from decomp.failures.replanning import joined
 from decomp.failures.stopping import carried_out, until_hit
+from decomp.plans import plan_search
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
@@ -122,15 +122,15 @@ class Operator:
     def _search(self, run: Run, old: Plan, planned_yard: Ints) -> None:
         repair = Repair(run)
         repair.offer(old, planned_yard if self.keep_yard else None)
-        left = self.iterations - repair.iterations
+        left = self.iterations - repair.budget.effort
         if (scale := run.ledger.better_scale()) is not None:  # The models must see the prices that are really paid.
             run.ledger.rescale(scale)
             repair = Repair(run)
         if self.keep_yard:
-            repair.improve_tasks(repair.iterations + left)
+            repair.improve_tasks(left)
         else:
-            search = PlanSearch(run, self.seed)
-            while search.iterations < left and not run.budget.expired():
+            search = plan_search(run, self.seed)
+            while search.budget.effort < left and not run.budget.expired():
                 search.step()
 
 

@@ -140,5 +140,5 @@ def _best_for_yard(instance: Instance, hedged: Hedged, iterations: int, seed: in
     for plan in plans:
         run.ledger.offer(plan, "a hedged plan")
         repair.retime(plan, plan.allocation)
-    repair.improve_tasks(repair.iterations + iterations)
+    repair.improve_tasks(iterations)
     return Result._of(run).solution.model_copy(update={"method": "hedge", "options": {}})

@@ -16,7 +16,6 @@ from formulations.solvers.linear import Matrix
 from instances.terminal import Bools, Floats, Ints
 
 _Status = highspy.HighsModelStatus
-SOLVE_WORK = 50  # what starting a solve costs, in simplex iterations
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to start again after each change
 STEEPEST_EDGE: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 2}  # fewer pivots where a change needs thousands
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"

@@ -31,8 +31,6 @@ class PeriodSequencer:
 
     def __init__(self, terminal: Terminal, budget: Budget, seed: int) -> None:
         self.terminal, self.budget, self.seed = terminal, budget, seed
-        self.work = 0
-        """The effort spent, roughly in simplex iterations."""
         self._known: dict[bytes, tuple[Floats, bool]] = {}
 
     def timed(self, draft: Plan, effort: int, *, shortest: bool = False) -> tuple[Plan, list[int]]:
@@ -58,16 +56,14 @@ class PeriodSequencer:
 
     def _starts(self, route: Ints, hours: Floats, length: float, effort: int, shortest: bool) -> Floats:
         found = self._search(route, hours, effort, target=length)
-        self.work += len(route) + effort * (found.makespan > length)
+        self.budget.charge(len(route) + effort * (found.makespan > length))
         if shortest and found.bound > length:  # the search stopped at its proof, with whatever schedule it had
             found = self._search(route, hours, effort, target=None)
         return found.starts
 
     def _around_outages(self, t: int, route: Ints, hours: Floats, starts: Floats, effort: int) -> tuple[Floats, bool]:
-        calendar = Calendar(self.terminal, t, route, hours)
-        found = calendar.search(np.argsort(starts, kind="stable").tolist(), effort, Random(self.seed), self.budget)
-        self.work += calendar.schedules_built
-        return found
+        order = np.argsort(starts, kind="stable").tolist()
+        return Calendar(self.terminal, t, route, hours).search(order, effort, Random(self.seed), self.budget)
 
     def _search(self, route: Ints, hours: Floats, effort: int, target: float | None) -> Schedule:
         limit = self.budget.remaining if math.isfinite(self.budget.remaining) else None

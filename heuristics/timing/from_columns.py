@@ -142,7 +142,8 @@ class SlotSearch:
         return self._grow({t: sorted(self.rows[t] + new[t], key=lambda slot: slot.stretch) for t in periods})
 
     def _insert(self, periods: Sequence[int], barred: Collection[int] = ()) -> bool:
-        return self._grow({t: self._pricing.inserted(self.lp, self.solved, t, self.rows[t], barred) for t in periods})
+        insert = self._pricing.inserted
+        return self._grow({t: insert(self.lp, self.solved, t, self.rows[t], barred, self._budget) for t in periods})
 
     def _grow(self, rows: dict[int, list[Slot]]) -> bool:
         """Take these rows and solve, if any of them has a new slot."""
@@ -157,7 +158,6 @@ class SlotSearch:
         if solved is None:
             raise OutOfTime
         self.solved = solved
-        self._pricing.iterations += solved.iterations
 
     def _row(self, t: int) -> Row:
         return [(slot, self.solved.length[slot]) for slot in self.rows[t]]

@@ -17,7 +17,7 @@ from formulations.parts import parts_of
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, Cuts, Matrix, read
-from heuristics.stable_sets.exact import heaviest_stable_set
+from heuristics.stable_sets.exact import heavy_stable_sets
 from heuristics.stable_sets.graph import conflict_graph
 from heuristics.stable_sets.overloads import OVERRUN, greedy_mix, overfull_cliques
 from instances.terminal import Bools, Floats, Ints, Terminal
@@ -32,8 +32,6 @@ class StableSetInequalities:
     def __init__(self, terminal: Terminal) -> None:
         self.terminal = terminal
         self.weights = np.zeros((0, len(terminal.routes)))
-        self.searches = 0
-        """Exact searches for a stable set, as a measure of effort."""
         self._fitting: set[bytes] = set()
         self._heaviest: dict[bytes, list[float]] = {}  # by the routes that are out, for each row of weights
 
@@ -94,7 +92,7 @@ class StableSetInequalities:
         key = running.tobytes() + share.round(9).tobytes()
         if key in self._fitting or budget.expired():
             return
-        self.searches += 5
+        budget.charge(15)
         found = _overloading_weights(share, self.terminal.conflicts[np.ix_(running, running)], budget)
         if found is None:
             self._fitting.add(key)
@@ -109,16 +107,14 @@ class StableSetInequalities:
         settled = weights > 0
         for route in np.argsort(-(conflicts @ weights), kind="stable"):
             if not settled[route] and not budget.expired():
-                self.searches += 1
-                members, heaviest = heaviest_stable_set(weights * ~conflicts[route], conflicts, stop=budget.expired)
+                [members, *_], heaviest = heavy_stable_sets(weights * ~conflicts[route], conflicts, budget)
                 weights[route] = 1 - heaviest if heaviest < 1 - 1e-4 else 0.0
                 # That set is now full, with or without the route, so no route that could join it has any room.
                 settled |= ~conflicts[[*members, route] if weights[route] else members].any(axis=0)
         return weights
 
     def _heaviest_set(self, weights: Floats, conflicts: Bools, budget: Budget) -> float:
-        self.searches += 1
-        return heaviest_stable_set(weights, conflicts, stop=budget.expired)[1]
+        return heavy_stable_sets(weights, conflicts, budget)[1]
 
 
 def _overloading_weights(share: Floats, conflicts: Bools, budget: Budget) -> Floats | None:
@@ -134,7 +130,7 @@ def _overloading_weights(share: Floats, conflicts: Bools, budget: Budget) -> Flo
     lp = Highs(Matrix(-share, zeros, zeros + 1, zeros > 0, rows, -np.inf * ones, ones), presolve="off")
     while lp.solve(budget) and -lp.objective > 1 + OVERRUN:
         weights = np.maximum(lp.values, 0.0)
-        members, heaviest = heaviest_stable_set(weights, conflicts, floor=1.0, stop=budget.expired)
+        [members, *_], heaviest = heavy_stable_sets(weights, conflicts, budget, floor=1.0)
         if heaviest <= 1 + 1e-7:
             return weights
         members += conflict_graph(conflicts).fill(members, np.argsort(-share, kind="stable").tolist())

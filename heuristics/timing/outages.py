@@ -38,7 +38,6 @@ class Calendar:
         self._rivals = [np.flatnonzero(row).tolist() for row in terminal.conflicts[np.ix_(route, route)]]
         over = float(terminal.period_hours[period]), math.inf
         self._closed = [sorted([o[:2] for o in terminal.outages[period] if o.out[r]] + [over]) for r in route]
-        self.schedules_built = 0
 
     def search(self, order: list[int], tries: int, random: Random, budget: Budget) -> tuple[Floats, bool]:
         """Starts, and whether every task fits. From this order on, tasks that found no room move forward."""
@@ -46,6 +45,7 @@ class Calendar:
         for _ in range(tries):
             if not missing or budget.expired():
                 break
+            budget.charge(1)
             task = random.choice(list(missing) if random.random() < 0.5 else order)
             other = [k for k in order if k != task]
             other.insert(random.randint(0, order.index(task) if task in missing else len(other)), task)
@@ -56,7 +56,6 @@ class Calendar:
 
     def _place(self, order: list[int]) -> tuple[list[float], dict[int, float]]:
         """Each task in turn takes the first gap that holds it, or else is centred on the longest and lacks hours."""
-        self.schedules_built += 1
         starts, missing, closed = [0.0] * len(order), {}, [list(hours) for hours in self._closed]
         for task in order:
             hours, free_from, start, room = self._hours[task], 0.0, 0.0, 0.0

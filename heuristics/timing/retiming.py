@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import possible_tasks, split_by_order
 from formulations.solvers.highs import Highs
+from formulations.solvers.linear import Matrix
 from heuristics.timing.outages import nearest_spans
 from instances.terminal import Floats, Ints, Terminal
 
 _EXACT = 1e-9  # a plan holds to 1e-6 hours over whole chains of tasks, which a solver's default does not promise
+_SMALL_MIP = {"mip_max_nodes": 200, "mip_rel_gap": 1e-4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     The tasks given may overlap, overrun their period, meet an outage or have no hours. Each keeps to the free span
     nearest its midpoint. The result obeys every rule. There is none if time runs out, or if these tasks cannot clear
     a pile that the yard needs cleared or meet a side rule.
+
+    The stored integers that the plan gives are kept, and a small MIP chooses those that it lacks.
     """
     plan = plan.select(~np.isnan(nearest_spans(terminal, plan.period, plan.route, plan.start)[0]))
     runs = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)), dtype=bool)
@@ -53,15 +57,30 @@ def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     model.add(rows, tasks.hours[first])
     model.add(rows, start[then], -1)
 
-    lp = Highs(model.matrix().relaxed(), primal_feasibility_tolerance=_EXACT)
-    lp.set_bounds(planning.held[planning.bounds.held], 1.0, 1.0)
+    matrix = _fixing(model.matrix(), planning.fixed(plan.allocation, plan.variables))
+    if matrix.integer.any():
+        if (chosen := solve_small_mip(matrix, budget)) is None:
+            return None
+        matrix = _fixing(matrix, np.where(matrix.integer, chosen.round(), np.nan))
+    lp = Highs(matrix, primal_feasibility_tolerance=_EXACT)
     if not lp.solve(budget):
         return None
-    values = lp.values
-    timed = Plan(
-        plan.allocation, tasks.period, tasks.route, tasks.product, tasks.ordered, values[start], values[tasks.hours]
-    )
+    values, keys = lp.values, (tasks.period, tasks.route, tasks.product, tasks.ordered)
+    timed = Plan(plan.allocation, *keys, values[start], values[tasks.hours], planning.stored_values(values))
     return Retimed(timed.select(timed.hours > IDLE), lp.objective)
+
+
+def solve_small_mip(matrix: Matrix, budget: Budget) -> Floats | None:
+    """The best solution that a few nodes find, if any."""
+    mip = Highs(matrix, **_SMALL_MIP)
+    return mip.values if mip.solve(budget) else None
+
+
+def _fixing(matrix: Matrix, values: Floats) -> Matrix:
+    """The model with each variable fixed whose value is not NaN."""
+    free = np.isnan(values)
+    lower, upper = np.where(free, matrix.lower, values), np.where(free, matrix.upper, values)
+    return replace(matrix, lower=lower, upper=upper, integer=matrix.integer & free)
 
 
 def successions(terminal: Terminal, period: Ints, route: Ints, rank: Floats) -> tuple[Ints, Ints]:

@@ -15,39 +15,29 @@ from formulations.plan import Plan, draft
 from formulations.solvers.linear import Cuts, read
 from heuristics.timing.fitting import PeriodSequencer
 from heuristics.timing.outages import is_hit
-from instances.terminal import Floats, Ints
+from instances.terminal import Floats
 
 
 def fitted_draft(
-    lp: FixedYard,
-    allocation: Ints,
-    budget: Budget,
-    random: Random,
-    tighten: Callable[[FixedYard], bool],
-    effort: int,
-    rounds: int,
+    lp: FixedYard, solve: Callable[[], float], budget: Budget, random: Random, effort: int, rounds: int
 ) -> Plan | None:
-    """Tasks with starts for this yard. They fit, unless the rounds ran out; re-timing then makes them.
+    """Tasks with starts for the yard whose cost `solve` finds. They fit, unless the rounds ran out.
 
     A chain's row rules out one way of not fitting, and leaves the LP free to move the work and the sequencer free
-    to order it anew. It is no valid cut, since those tasks might fit in another order, so it is taken out again.
+    to order it anew. It is no valid cut, since those tasks might fit in another order, so call this during a trial.
     """
     sequencer, plan = PeriodSequencer(lp.terminal, budget, random.randrange(2**31)), None
-    with lp.trial():
-        for _ in range(rounds):
-            while (cost := lp.cost(allocation, budget)) < math.inf and tighten(lp):
-                pass
-            if cost == math.inf:
-                break
-            values = lp.values()
-            plan, late = sequencer.timed(draft(lp.planning, values), effort, shortest=True)
-            # Between outages a chain has no one length to keep to, so those periods are left to re-timing.
-            late = [t for t in late if not is_hit(lp.terminal, t, plan.route[plan.period == t])]
-            if not late:
-                break
-            for t in late:
-                lp.add_cuts(_chain_row(lp, values, plan, _longest_chain(lp, plan, t, random)))
-    lp.iterations += sequencer.work
+    for _ in range(rounds):
+        if solve() == math.inf:
+            break
+        values = lp.values()
+        plan, late = sequencer.timed(draft(lp.planning, values), effort, shortest=True)
+        # Between outages a chain has no one length to keep to, so those periods are left to re-timing.
+        late = [t for t in late if not is_hit(lp.terminal, t, plan.route[plan.period == t])]
+        if not late:
+            break
+        for t in late:
+            lp.add_cuts(_chain_row(lp, values, plan, _longest_chain(lp, plan, t, random)))
     return plan
 
 

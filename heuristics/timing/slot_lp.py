@@ -5,7 +5,7 @@ It is the restricted master of that yard, with a link row for each task in place
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise
 
@@ -17,7 +17,8 @@ from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import possible_tasks
 from formulations.solvers.highs import PRIMAL_SIMPLEX, Highs
-from formulations.solvers.linear import ABSENT, Matrix
+from formulations.solvers.linear import ABSENT, Matrix, mask
+from formulations.solvers.restricted import Restricted
 from heuristics.timing.slots import Slot
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
@@ -33,7 +34,6 @@ class Solved:
     """An optimal solution, and its duals."""
 
     cost: float
-    iterations: int
     length: dict[Slot, float]
     hours: Floats  # [task]
     value: Floats  # [task]: what one more hour would save, and never below 0
@@ -41,10 +41,14 @@ class Solved:
 
 
 class SlotLP:
-    """A task's variable and link row are made when a slot first holds it, so the LP stays small."""
+    """A task's variable and link row enter when a slot first holds it, so the LP stays small.
 
-    def __init__(self, terminal: Terminal, allocation: Ints, budget: Budget) -> None:
-        self.terminal, self.allocation = terminal, allocation
+    The variables are numbered ore, tasks, slots, and the rows ore, stretches, links. The stored integers are fixed as
+    in `variables`, and relaxed if they are not there.
+    """
+
+    def __init__(self, terminal: Terminal, allocation: Ints, variables: Mapping[str, Floats], budget: Budget) -> None:
+        self.terminal, self.allocation, self._stored = terminal, allocation, variables
         planning = Planning(terminal, yard=allocation[..., None] == np.arange(len(terminal.products)))
         possible = possible_tasks(planning)
         self.period, self.route, self.product, ordered = np.nonzero(possible)
@@ -58,34 +62,37 @@ class SlotLP:
         self.stretches_of = [range(*ends) for ends in pairwise(accumulate(map(len, by_period), initial=0))]
         """By period, the numbers of its stretches."""
         self.out = np.array([stretch.out for stretch in self.stretches])
-        self._open: set[int] = set()  # the columns of the slots in use
-        self._ore, self._task_cost, self._task_columns = self._ore_and_tasks(planning, budget)
+        ore, self._task_cost, self._task_columns = self._ore_and_tasks(planning, budget)
+        lengths = np.array([stretch.end - stretch.start for stretch in self.stretches])
+        self._without_tasks = ore.with_rows(sparse.csr_array((len(lengths), len(ore.cost))), lengths)
+        self._first_stretch, self._first_task = ore.rows.shape
+        self._first_link, self._first_slot = self._first_stretch + len(lengths), self._first_task + len(self.period)
+        self._open: set[int] = set()  # These are the numbers of the slots in use.
         self._start_afresh()
+        budget.charge(50 + len(self.period) / 10)
 
     def solve(self, slots: Sequence[Slot], budget: Budget) -> Solved | None:
         """The best use of these slots, in whatever order. There is none only if time runs out."""
-        if len(self._column) > 2 * len(slots) + _SPARE_COLUMNS:
+        if len(self._number) > 2 * len(slots) + _SPARE_COLUMNS:
             self._start_afresh()
-        if new := [slot for slot in dict.fromkeys(slots) if slot not in self._column]:
+        if new := [slot for slot in dict.fromkeys(slots) if slot not in self._number]:
             self._add(new)
-        columns = [self._column[slot] for slot in slots]
-        wanted = set(columns)
+        lp, numbers = self._lp, [self._number[slot] for slot in slots]
+        wanted = set(numbers)
         if changed := list(wanted ^ self._open):
-            self._lp.set_bounds(np.array(changed), 0.0, np.array([np.inf if k in wanted else 0.0 for k in changed]))
+            lp.set_bounds(np.array(changed), 0.0, np.array([np.inf if k in wanted else 0.0 for k in changed]))
         self._open = wanted
-        solved = self._lp.solve(budget)
-        iterations = 15 + self._rows // 40 + self._lp.pivots * (self._rows + 500) // 3000
-        self._lp.set(**_WARM)
+        solved = lp.solver.solve(budget)
+        lp.solver.set(**_WARM)
         if not solved:
             return None
-        values, duals, rows = self._lp.values, self._lp.duals, len(self._ore.row_upper)
+        values, duals = lp.values(self._first_slot + len(self._number)), lp.duals(self._first_link)
         return Solved(
-            self._lp.objective,
-            iterations,
-            dict(zip(slots, values[columns].tolist(), strict=True)),
-            np.append(values, 0.0)[self._variable],
-            np.maximum(self._task_columns @ duals[:rows] - self._task_cost, 0.0),
-            -duals[rows : rows + len(self.stretches)],
+            lp.solver.objective,
+            dict(zip(slots, values[numbers].tolist(), strict=True)),
+            values[self._first_task : self._first_slot],
+            np.maximum(self._task_columns @ duals[: self._first_stretch] - self._task_cost, 0.0),
+            -duals[self._first_stretch :],
         )
 
     def plan(self, rows: Sequence[Sequence[Slot]], solved: Solved) -> Plan:
@@ -98,7 +105,7 @@ class SlotLP:
                 start[list(slot.tasks - begun)] = now
                 now, begun = now + solved.length[slot], begun | slot.tasks
         plan = Plan(self.allocation, self.period, self.route, self.product, self.ordered, start, solved.hours)
-        return plan.select(plan.hours > IDLE)
+        return replace(plan.select(plan.hours > IDLE), variables=self._stored)
 
     def rows(self, plan: Plan) -> list[list[Slot]]:
         """Each period of a schedule with this yard, cut into slots wherever a task or a stretch starts or ends."""
@@ -127,14 +134,10 @@ class SlotLP:
         places = np.append(np.arange(count), ships), np.append(hours, loaded)
         an_hour = sparse.csr_array((entries, places), shape=(count, len(full.cost)))
 
-        values = full.lower.copy()
-        values[planning.held[planning.bounds.held]] = 1.0
-        stays = (planning.left != ABSENT) & planning.bounds.held
-        values[planning.left[(planning.left != ABSENT) & ~stays]] = 1.0
-        free = full.lower < full.upper
-        for block in (planning.held, planning.left, planning.hours, planning.loaded):
-            free[block[block != ABSENT]] = False
-        taken, offset = full.rows @ (values * ~free), full.offset + float(full.cost @ (values * ~free))
+        fixed = planning.fixed(self.allocation, self._stored)
+        free = np.isnan(fixed) & (full.lower < full.upper) & ~mask(len(fixed), planning.hours, planning.loaded)
+        values = np.where(free, 0.0, np.where(np.isnan(fixed), full.lower, fixed))
+        taken, offset = full.rows @ values, full.offset + float(full.cost @ values)
         ore = replace(full, row_lower=full.row_lower - taken, row_upper=full.row_upper - taken, offset=offset)
         columns = (an_hour @ full.rows.T).tocsr()
         columns.eliminate_zeros()
@@ -143,38 +146,35 @@ class SlotLP:
         return ore, an_hour @ full.cost, columns[:, kept]
 
     def _start_afresh(self) -> None:
-        lengths = np.array([stretch.end - stretch.start for stretch in self.stretches])
-        matrix = self._ore.with_rows(sparse.csr_array((len(lengths), len(self._ore.cost))), lengths)
-        self._lp = Highs(matrix, simplex_scale_strategy=0)
-        self._rows, self._variables = matrix.rows.shape
-        self._variable, self._link = np.full((2, len(self.period)), ABSENT)
-        self._column: dict[Slot, int] = {}
+        variables, rows = np.arange(self._first_task), np.arange(self._first_link)
+        self._lp = Restricted(self._without_tasks, variables, rows, simplex_scale_strategy=0)
+        self._number: dict[Slot, int] = {}
         self._open = set()
 
     def _add(self, slots: list[Slot]) -> None:
         """Add these slots, with the variables and link rows of tasks that have none yet."""
-        tasks = sorted({task for slot in slots for task in slot.tasks if self._link[task] == ABSENT})
-        if tasks:
-            self._lp.add_rows(sparse.csr_array((len(tasks), self._variables)), np.zeros(len(tasks)))
-            self._link[tasks] = self._rows + np.arange(len(tasks))
-            self._variable[tasks] = self._variables + np.arange(len(tasks))
-            self._rows += len(tasks)
-        ends, rows, entries, ore = [0], [], [], self._task_columns
-        for task in tasks:
-            span = slice(ore.indptr[task], ore.indptr[task + 1])
-            rows += [*ore.indices[span].tolist(), self._link[task]]
-            entries += [*ore.data[span].tolist(), 1.0]
+        lp, ore = self._lp, self._task_columns
+        held = np.array(sorted(frozenset().union(*(slot.tasks for slot in slots))), dtype=np.int64)
+        tasks = lp.variables.missing(self._first_task + held) - self._first_task
+        if len(tasks):
+            lp.add_rows(self._first_link + tasks, sparse.csr_array((len(tasks), 1)), np.zeros(len(tasks)))
+        ends, rows, entries = [0], [], []
+        for task in tasks.tolist():
+            own = slice(ore.indptr[task], ore.indptr[task + 1])
+            rows += [*ore.indices[own].tolist(), self._first_link + task]
+            entries += [*ore.data[own].tolist(), 1.0]
             ends.append(len(rows))
+        numbers = self._first_slot + len(self._number) + np.arange(len(slots))
         for slot in slots:
-            self._column[slot] = self._variables + len(ends) - 1
-            self._open.add(self._column[slot])
-            rows += [len(self._ore.row_upper) + slot.stretch, *(self._link[task] for task in slot.tasks)]
+            rows += [self._first_stretch + slot.stretch, *(self._first_link + task for task in slot.tasks)]
             entries += [1.0, *[-1.0] * len(slot.tasks)]
             ends.append(len(rows))
         cost = np.append(self._task_cost[tasks], np.zeros(len(slots)))
-        columns = sparse.csr_array((np.array(entries), np.array(rows), np.array(ends)), shape=(len(cost), self._rows))
-        self._lp.add_variables(cost, 0.0, np.full(len(cost), np.inf), columns)
-        self._variables += len(cost)
+        shape = len(cost), self._first_link + len(self.period)
+        columns = sparse.csr_array((np.array(entries), np.array(rows), np.array(ends)), shape=shape)
+        lp.add_variables(np.append(self._first_task + tasks, numbers), cost, 0.0, np.full(len(cost), np.inf), columns)
+        self._number.update(zip(slots, numbers.tolist(), strict=True))
+        self._open.update(numbers.tolist())
 
 
 def _elastic(ore: Matrix, budget: Budget) -> Matrix:

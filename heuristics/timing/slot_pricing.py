@@ -25,8 +25,6 @@ class SlotPricing:
 
     def __init__(self, terminal: Terminal, exact: ExactSearch, random: np.random.Generator) -> None:
         self._conflicts, self._exact, self._random = terminal.conflicts, exact, random
-        self.iterations = 0
-        """The effort of all the searches that price here, in simplex iterations."""
         self._recalled = np.zeros((1, len(terminal.routes)), dtype=np.float32)
 
     def remember(self, sets: Iterable[Ints]) -> None:
@@ -47,11 +45,13 @@ class SlotPricing:
             recalled = self._recalled[best[:, np.arange(count) % len(self._recalled)].ravel()] * weights > 0
             sets = np.vstack([greedy_stable_sets(weights, self._conflicts, _TRIES, self._random), recalled])
             stretch, floor = np.tile(stretch, 2), np.tile(floor, 2)
-        self.iterations += 3 * len(lp.stretches_of[t])
+        budget.charge(3 * len(lp.stretches_of[t]))
         slots = (Slot(int(stretch[k]), frozenset(task[sets[k]].tolist())) for k in np.flatnonzero(sets @ worth > floor))
         return [slot for slot in dict.fromkeys(slots) if slot not in solved.length]
 
-    def inserted(self, lp: SlotLP, solved: Solved, t: int, row: list[Slot], barred: Collection[int]) -> list[Slot]:
+    def inserted(
+        self, lp: SlotLP, solved: Solved, t: int, row: list[Slot], barred: Collection[int], budget: Budget
+    ) -> list[Slot]:
         """The row with new slots that interrupt nothing.
 
         Such a slot holds every task that its two neighbours share. It may add tasks of either neighbour, and tasks
@@ -74,7 +74,7 @@ class SlotPricing:
         weights *= ~lp.out[[stretch for _, stretch in gaps]]
 
         sets = self._heaviest(weights)
-        self.iterations += 5 + len(gaps) // 3
+        budget.charge(5 + len(gaps) / 3)
         floor = _floor(solved.threshold[[stretch for _, stretch in gaps]])
         gain = (sets * weights).sum(axis=1) + holds @ solved.value[kept] - floor
         new: dict[int, Slot] = {}

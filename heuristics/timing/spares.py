@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from formulations.plan import Plan
@@ -26,8 +24,7 @@ def with_spares(plan: Plan, planning: Planning, reduced: Floats, random: np.rand
     price += np.maximum(per_unit, 0.0)[..., None]
     price[plan.period, plan.route, plan.product, plan.ordered] = np.inf
 
-    names = ("period", "route", "product", "ordered", "start", "hours")
-    columns = [[getattr(plan, name) for name in names]]
+    columns = [[plan.period, plan.route, plan.product, plan.ordered, plan.start, plan.hours]]
     noise = 0.1 * terminal.route_cost.sum() / max(1, len(berth)) * planning.unit + 1e-9
     for t in range(terminal.periods):
         route, product, ordered = np.nonzero(np.isfinite(price[t]))
@@ -37,7 +34,8 @@ def with_spares(plan: Plan, planning: Planning, reduced: Floats, random: np.rand
         start = _openings(terminal, plan.select(plan.period == t), route, t, random)
         spares = np.full(len(route), t), route, product, ordered, start, np.zeros(len(route))
         columns.append([column[~np.isnan(start)] for column in spares])
-    return replace(plan, **dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)))
+    period, route, product, ordered, start, hours = map(np.concatenate, zip(*columns, strict=True))
+    return Plan(plan.allocation, period, route, product, ordered, start, hours, plan.variables)
 
 
 def _openings(terminal: Terminal, tasks: Plan, route: Ints, t: int, random: np.random.Generator) -> Floats:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from formulations.budget import Budget, OutOfTime
 from formulations.fixed_yard import FixedYard
@@ -12,13 +13,15 @@ from heuristics.timing.fitting import fit
 from heuristics.timing.from_columns import SlotSearch
 from heuristics.timing.inequalities import StableSetInequalities
 from heuristics.timing.slot_pricing import best_tasks
-from instances.terminal import Ints, Terminal
+from instances.terminal import Floats, Ints, Terminal
 
 NOTABLE = 2e-3
 """The share of a cost that is worth generating columns for."""
 
 _ROUNDS = 20, 3  # of rows found one by one for a yard, and as many if they did not suffice for the yard before
 _TRUST = 3  # yards in a row for which columns must add nothing, before rows are found one by one again
+
+StartSearch = Callable[[Ints, Mapping[str, Floats], Plan | None, Budget], SlotSearch]
 
 
 class Tightening:
@@ -28,24 +31,24 @@ class Tightening:
     a row for each period that together lift the LP to that cost at once, and that hold for every other yard.
     """
 
-    def __init__(self, terminal: Terminal, search: Callable[[Terminal, Ints, Budget, Plan | None], SlotSearch]) -> None:
+    def __init__(self, terminal: Terminal, search: StartSearch) -> None:
         self.rows, self._search = StableSetInequalities(terminal), search
-        self._doubt = 0  # how many more yards go straight to column generation
+        self._yards_left_to_price = 0  # These go straight to column generation.
         self._sufficed = True
-        self._yard: tuple[FixedYard, bytes] | None = None  # the one in hand, to which the next two belong
+        self._yard: bytes | None = None  # This is the one in hand, to which the next two belong.
         self._rounds, self._priced = 0, False
 
     @property
     def congested(self) -> bool:
         """Whether columns have lately shown a yard to cost notably more than its LP said."""
-        return self._doubt > 0
+        return self._yards_left_to_price > 0
 
     def tighten(self, lp: FixedYard, budget: Budget) -> bool:
         """Add rows that the LP's last solution breaks, and say whether there were any. Each yard is priced once."""
         values = lp.values()
         allocation = lp.planning.allocation(values)
-        if self._yard != (lp, allocation.tobytes()):
-            self._yard, self._rounds, self._priced = (lp, allocation.tobytes()), 0, False
+        if self._yard != allocation.tobytes():
+            self._yard, self._rounds, self._priced = allocation.tobytes(), 0, False
         one_by_one = not (self.congested or self._priced) and self._rounds < _ROUNDS[not self._sufficed]
         cuts = self.rows.separate(lp.planning, values, budget, search=one_by_one)
         if one_by_one and not len(cuts):
@@ -53,8 +56,8 @@ class Tightening:
         elif not (len(cuts) or self._priced):
             self._priced, self._sufficed = True, False
             with suppress(OutOfTime):
-                start = fit(lp.terminal, draft(lp.planning, values), budget, effort=1)
-                search = self._search(lp.terminal, allocation, budget, start.plan if start else None)
+                start = fit(lp.terminal, replace(draft(lp.planning, values), variables={}), budget, effort=1)
+                search = self._search(allocation, {}, start.plan if start else None, budget)
                 self.relax(search, lp.cost(allocation, budget), budget)
                 cuts = self.rows.separate(lp.planning, values, budget, search=False)
         if len(cuts):
@@ -66,9 +69,9 @@ class Tightening:
         """Generate columns, and keep rows from their duals if the cost is notably more than expected."""
         search.relax(expected * (1 + NOTABLE / 4))
         if search.cost <= expected * (1 + NOTABLE):
-            self._doubt = max(0, self._doubt - 1)
+            self._yards_left_to_price = max(0, self._yards_left_to_price - 1)
             return
-        self._doubt, terminal = _TRUST, search.lp.terminal
+        self._yards_left_to_price, terminal = _TRUST, search.lp.terminal
         for t, stretches in enumerate(search.lp.stretches_of):
             if search.solved.threshold[stretches].any():
                 # Lifting keeps the heaviest set's weight, but not that of the heaviest during an outage.

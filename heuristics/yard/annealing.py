@@ -7,9 +7,9 @@ from itertools import count
 
 import numpy as np
 
-from heuristics.yard.moves import LUCK, move
+from heuristics.yard.moves import RANDOMS_PER_MOVE, move
 from heuristics.yard.parameters import SearchParameters
-from heuristics.yard.yards import Yard, Yards
+from heuristics.yard.yards import Yards
 from instances.terminal import Floats
 
 NAME = "annealing"
@@ -22,27 +22,27 @@ def anneal(yards: Yards, random: np.random.Generator, parameters: SearchParamete
     for cycle in count():
         current = best = yards.incumbent
         moves = round(_FIRST_CYCLE * best.allocation.size * parameters.growth**cycle)
-        for heat in _COOLER * temperatures(best, moves, random, parameters):
+        for heat in _COOLER * temperatures(yards, moves, random, parameters):
             if yards.incumbent is not best:
                 current = best = yards.incumbent
-            allocation = current.allocation.copy()
-            move(allocation, current.empty, current.odds, random.random(LUCK))
-            yards.lp.iterations += 3
+            allocation, k = current.allocation.copy(), yards.draw_scenario(random)
+            move(allocation, current.views[k].empty, current.views[k].weights, random.random(RANDOMS_PER_MOVE))
             if (allocation != current.allocation).any():
-                current = yards.visit(allocation, NAME, current.cost + heat * random.exponential()) or current
+                below = current.cost + heat * random.exponential()
+                current = yards.visit(allocation, NAME, below, suiting=k) or current
             yield
 
 
-def temperatures(yard: Yard, steps: int, random: np.random.Generator, parameters: SearchParameters) -> Floats:
+def temperatures(yards: Yards, steps: int, random: np.random.Generator, parameters: SearchParameters) -> Floats:
     """The temperatures of one cycle.
 
-    A typical order costs at least its transport and a changeover, and at most its share of this yard's cost, which
-    may be backlog that no yard avoids. Each cycle draws a scale between the two, and how hot it begins.
+    A typical order costs at least its transport and a changeover, and at most its share of the best yard's cost,
+    which may be backlog that no yard avoids. Each cycle draws a scale between the two, and how hot it begins.
     """
-    terminal = yard.lp.terminal
+    terminal = yards.terminal
     orders = max(1, int(np.count_nonzero(terminal.demand)))
     route = terminal.route_cost.sum() / max(1, len(terminal.routes))
-    most = max(yard.cost / orders, 1e-9)
+    most = max(yards.cost / orders, 1e-9)
     least = np.clip(terminal.demand.sum() / orders * route + terminal.changeover_cost.mean(), 0, most) or most
     hot = parameters.hot * (parameters.cold / parameters.hot) ** random.uniform(0.0, 0.65)
     return least * (most / least) ** random.random() * np.geomspace(hot, parameters.cold, max(steps, 2))

@@ -2,39 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from formulations.plan import Plan
+from formulations.rules.planning import rounded_yard
 from heuristics.yard import annealing, sub_mips
 from heuristics.yard.flows import annealing as flows
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.turns import Turns
-from heuristics.yard.yards import Yards
+from heuristics.yard.yards import Yards, first_yard
+from instances.terminal import Ints
 
+FIRST_YARD = "first yard"
 _BASE_SHARES = {flows.NAME: 0.7, annealing.NAME: 0.08, sub_mips.NAME: 0.22}
-_WORTH_LOADING = 600  # Numba is loaded after this many iterations, by when an easy run has ended.
+_WORTH_LOADING = 600  # Numba is loaded after this much effort, by when an easy run has ended.
+_ROUNDING_SHARE = 0.05  # Rounding the guide takes this share of the effort at most.
 
 
-class YardSearch:
-    """Improves the best of `yards`, of which there must be one."""
+def find_a_yard(yards: Yards, simulated: Ints | None, parameters: SearchParameters) -> Iterator[None]:
+    """Try the simple yards and then a MIP, with a pause after each, until there is a yard."""
+    for allocation in (simulated, first_yard(yards.terminal), Plan.idle(yards.terminal).allocation):
+        if yards.best is None and allocation is not None:
+            yards.visit(allocation, FIRST_YARD)
+            yield
+    yield from sub_mips.find_any_yard(yards, parameters.nodes)
+    while yards.best is None:  # Only a yard from elsewhere can help now.
+        yield
 
-    def __init__(self, yards: Yards, seed: int, parameters: SearchParameters) -> None:
-        self._yards, random = yards, np.random.default_rng(seed)
-        self._neighbourhoods = {
-            flows.NAME: flows.anneal_flows(yards, random, parameters),
-            annealing.NAME: annealing.anneal(yards, random, parameters),
-            sub_mips.NAME: sub_mips.fix_and_optimise(yards, random, parameters),
-        }
-        self._turns = Turns(_BASE_SHARES)
-        # These two solve an LP for each small change, so where that is slow they wait for flow annealing.
-        for name in (annealing.NAME, sub_mips.NAME):
-            self._turns.record(name, yards.lp.iterations // 4, yards.cost, yards.cost)
 
-    def step(self) -> None:
-        yards, name = self._yards, self._turns.choose(filter(self._is_available, self._neighbourhoods))
-        began, before = yards.lp.iterations, yards.cost
-        next(self._neighbourhoods[name])
-        self._turns.record(name, yards.lp.iterations - began, before, yards.cost)
-
-    def _is_available(self, name: str) -> bool:
-        yards = self._yards
-        return name != flows.NAME or (yards.lp.iterations >= _WORTH_LOADING and flows.is_ready(yards.budget))
+def improve_the_yard(yards: Yards, random: np.random.Generator, parameters: SearchParameters) -> Iterator[None]:
+    """Improve the best of `yards`, of which there must be one, with a pause after each step."""
+    budget, turns = yards.budget, Turns(_BASE_SHARES, yards.budget, lambda: yards.cost)
+    by_flows = {flows.NAME: flows.anneal_flows(yards, random, parameters).__next__}
+    by_lps = {
+        annealing.NAME: annealing.anneal(yards, random, parameters).__next__,
+        sub_mips.NAME: sub_mips.fix_and_optimise(yards, random, parameters).__next__,
+    }
+    for name in by_lps:  # These solve an LP for each small change, so where that is slow they wait for flow annealing.
+        turns.record(name, yards.first_effort / 4, gain=0.0)
+    rounded, next_rounding = None, 0.0
+    while yards.terminal.subareas:
+        began = budget.effort
+        if yards.guide is not None and yards.guide is not rounded and began >= next_rounding:
+            rounded = yards.guide
+            yards.visit(rounded_yard(rounded), "rounding", yards.cost)
+            next_rounding = began + (budget.effort - began) / _ROUNDING_SHARE
+        else:
+            turns.take(by_flows | by_lps if began >= _WORTH_LOADING and flows.is_ready(budget) else by_lps)
+        yield

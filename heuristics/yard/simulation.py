@@ -25,6 +25,7 @@ def simulate(terminal: Terminal, budget: Budget) -> Plan:
         if not budget.expired():
             simulation.run_period(t)
         allocation[t] = simulation.product
+    budget.charge(len(simulation.tasks))
     table = np.array(simulation.tasks, dtype=float).reshape(-1, 6).T
     period, route, product, ordered = table[:4].astype(np.int64)
     return Plan(allocation, period, route, product, ordered, table[4], table[5])

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, Role
 from heuristics.yard.parameters import SearchParameters
-from heuristics.yard.yards import Yard, Yards
+from heuristics.yard.yards import View, Yards
 from instances.terminal import Bools, Floats, Ints
 
 NAME = "sub-MIP"
@@ -30,10 +30,11 @@ _SHARE = 0.05  # The guide proposes the allocations that have this share or more
 
 def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: SearchParameters) -> Iterator[None]:
     """Solve one sub-MIP after another, with a pause after each."""
-    lp, size = yards.lp, float(parameters.free_allocations)
-    periods, period_of = lp.terminal.periods, _periods_of_variables(lp)
+    size, periods = float(parameters.free_allocations), yards.terminal.periods
     while True:
-        best = yards.incumbent
+        allocation, k = yards.incumbent.allocation, yards.draw_scenario(random)
+        view = yards.incumbent.views[k]
+        lp = view.lp
         length = periods
         if parameters.window is not None:  # Where large sub-MIPs have proved easy, their windows grow too.
             longest = round(parameters.window * max(1.0, size / (3 * parameters.free_allocations)))
@@ -42,19 +43,19 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
         span = slice(start, start + length)
         offered = np.zeros(lp.planning.held.shape, dtype=bool)
         guide = yards.guide if random.random() < 0.5 else None
-        offered[span] = _on_offer(best, span, round(size), guide, random)
+        offered[span] = _on_offer(view, allocation, span, round(size), guide, random)
         if not offered.any():
             yield
             continue
-        values = best.values.copy()
-        free = _free_variables(best, offered, (period_of >= span.start) & (period_of < span.stop))
-        mip = Highs(lp.tightened_matrix().restricted(free, values), mip_max_nodes=parameters.nodes, **_QUICK)
+        values, free = view.values.copy(), _free_variables(lp, allocation, offered, span)
+        matrix = replace(lp.tightened_matrix(), integer=lp.matrix.integer & lp.of_yard)  # as in the yard's LP
+        mip = Highs(matrix.restricted(free, values), mip_max_nodes=parameters.nodes, **_QUICK)
         mip.start_from(values[free])
         # A run with no deadline has to repeat, so there the node limit alone keeps a step short.
         budget = yards.budget if yards.budget.remaining == math.inf else yards.budget.within(_MOST_SECONDS)
-        if _solve(mip, yards, budget) and mip.objective < best.cost * (1 - 1e-7):
+        if mip.solve(budget) and mip.objective < view.cost * (1 - 1e-7):
             values[free] = mip.values
-            yards.visit(lp.planning.allocation(values), NAME, best.cost)
+            yards.visit(lp.planning.allocation(values), NAME, yards.cost, suiting=k)
         was_easy = mip.optimal and mip.pivots < _EASY
         size = min(max(size * (1.12 if was_easy else 0.75), 4.0), offered.size)
         yield
@@ -62,10 +63,10 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
 
 def find_any_yard(yards: Yards, nodes: int) -> Iterator[None]:
     """Let the whole MIP look for a yard, with ever more nodes, until it has one or has shown that there is none."""
-    lp = yards.lp
-    while yards.best is None and lp.matrix.integer.any() and nodes < 2**30:
+    while yards.best is None and yards.terminal.subareas and nodes < 2**30:
+        lp = yards.scenarios[nodes.bit_length() % len(yards.scenarios)].lp  # Each try asks the next scenario.
         mip = Highs(lp.tightened_matrix(), mip_max_nodes=nodes, mip_max_improving_sols=1)
-        if _solve(mip, yards, yards.budget):
+        if mip.solve(yards.budget):
             yards.visit(lp.planning.allocation(mip.values), NAME)
         elif mip.infeasible:
             return
@@ -73,27 +74,23 @@ def find_any_yard(yards: Yards, nodes: int) -> Iterator[None]:
         yield
 
 
-def _solve(mip: Highs, yards: Yards, budget: Budget) -> bool:
-    found = mip.solve(budget)
-    yards.lp.iterations += 100 + mip.solver.getNumCol() // 3 + 4 * mip.pivots
-    return found
-
-
-def _on_offer(best: Yard, span: slice, size: int, guide: Floats | None, random: np.random.Generator) -> Bools:
+def _on_offer(
+    view: View, yard: Ints, span: slice, size: int, guide: Floats | None, random: np.random.Generator
+) -> Bools:
     """[period of the span, subarea, product]: about `size` other allocations, drawn pile by pile.
 
     They are those of the guide, or else those of a few subareas for one another's products and for promising ones.
     """
-    allocation, odds = best.allocation[span], best.odds
-    other = (best.lp.planning.held[span] != ABSENT) & (allocation[..., None] != np.arange(odds.staying.shape[2]))
+    allocation, weights = yard[span], view.weights
+    other = (view.lp.planning.held[span] != ABSENT) & (allocation[..., None] != np.arange(weights.staying.shape[2]))
     if guide is not None:
         other &= guide[span] >= _SHARE
         weight = (guide[span] * other).sum(axis=0)
     else:
-        likelihood = np.diff(odds.subarea, prepend=0.0)
+        likelihood = np.diff(weights.subarea, prepend=0.0)
         count = max(2, round(np.sqrt(size / len(allocation))))
         chosen = np.argsort(random.exponential(size=len(likelihood)) / (likelihood + 1e-12))[:count]
-        worth = odds.staying[span, chosen].sum(axis=(0, 1))
+        worth = weights.staying[span, chosen].sum(axis=(0, 1))
         weight = np.zeros(other.shape[1:])
         weight[chosen] = (
             0.02 + worth / max(worth.max(), 1e-9) + 2 * np.isin(np.arange(len(worth)), allocation[:, chosen])
@@ -105,10 +102,14 @@ def _on_offer(best: Yard, span: slice, size: int, guide: Floats | None, random: 
     return np.asarray(other & taken.reshape(weight.shape))
 
 
-def _free_variables(best: Yard, offered: Bools, inside: Bools) -> Bools:
-    """The flows inside the span on piles held or offered, the allocations in question, and the changeovers."""
-    lp, planning = best.lp, best.lp.planning
-    usable = offered | (best.allocation[..., None] == np.arange(offered.shape[2]))
+def _free_variables(lp: FixedYard, allocation: Ints, offered: Bools, span: slice) -> Bools:
+    """The flows inside the span on piles held or offered, the allocations in question, and the changeovers.
+
+    Variables that belong to no period are free too.
+    """
+    planning, period = lp.planning, _periods_of_variables(lp)
+    inside = (period < 0) | ((span.start <= period) & (period < span.stop))
+    usable = offered | (allocation[..., None] == np.arange(offered.shape[2]))
     by_route = np.pad(usable, ((0, 0), (0, 1), (0, 0)), constant_values=True)[:, lp.terminal.route_subarea]
     free, open_cells = np.append(inside, False), offered.any(axis=2, keepdims=True)
     free[planning.hours[~by_route]] = free[planning.stock[~usable]] = False

@@ -3,32 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.fixed_yard import FixedYard, changeover_cost
-from formulations.solvers.linear import read
-from heuristics.yard.moves import Odds
+from formulations.fixed_yard import FixedYard
+from formulations.solvers.linear import ABSENT, read
+from heuristics.yard.moves import MoveWeights
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 _USED = 1e-6  # A pile with fewer units of ore than this is empty.
 _GAIN = 1e-9  # A yard that is cheaper by a smaller share is no better.
 
-Tighten = Callable[[FixedYard], bool]
-"""May add valid rows that the LP's solution breaks, and says whether it did."""
+
+class Relaxation(Protocol):
+    """One scenario's LP for a given yard."""
+
+    terminal: Terminal
+
+    @property
+    def lp(self) -> FixedYard: ...
+
+    def tighten(self, budget: Budget) -> bool:
+        """Add valid rows that the LP's last solution breaks, and say whether there were any."""
 
 
 @dataclass(frozen=True, eq=False)
-class Yard:
-    """An allocation, what found it, and its LP's solution and prices."""
+class View:
+    """A yard as one scenario's LP sees it: the cost, the solution and its prices."""
 
     lp: FixedYard
-    allocation: Ints
-    source: str
     cost: float
     values: Floats
     reduced_costs: Floats
@@ -39,17 +47,36 @@ class Yard:
         """[period, subarea]: there is no opening stock."""
         return np.asarray(read(self.values, self.lp.planning.opening).sum(axis=2) <= _USED)
 
+    @property
+    def busy(self) -> Bools:
+        """[period, subarea]: some ore is there."""
+        return np.asarray(~self.empty | (self.lp.planning.handled(self.values).sum(axis=2) > _USED))
+
     @cached_property
-    def odds(self) -> Odds:
-        return Odds.of(self.lp.planning, self.values, self.reduced_costs)
+    def weights(self) -> MoveWeights:
+        return MoveWeights.of(self.lp.planning, self.values, self.reduced_costs)
+
+
+@dataclass(frozen=True, eq=False)
+class Yard:
+    """An allocation, what found it, its expected cost, and each scenario's view of it."""
+
+    allocation: Ints
+    source: str
+    cost: float
+    views: list[View]
 
 
 class Yards:
-    """Prices yards and keeps the best. The LP is tightened at each yard that would be the best."""
+    """Prices yards and keeps the best. The LPs are tightened at each yard that may be the best."""
 
-    def __init__(self, lp: FixedYard, tighten: Tighten, budget: Budget) -> None:
-        self.lp, self.tighten, self.budget = lp, tighten, budget
+    def __init__(self, scenarios: Sequence[Relaxation], probability: Floats, budget: Budget) -> None:
+        self.scenarios, self.probability, self.budget = scenarios, probability, budget
+        self.terminal = scenarios[0].terminal
+        """Its yard, orders and costs are those of all scenarios."""
         self.best: Yard | None = None
+        self.first_effort = 0.0
+        """What it took to price the first yard."""
         self.guide: Floats | None = None
         """[period, subarea, product]: the allocations of a relaxation, which may be fractional."""
 
@@ -63,30 +90,58 @@ class Yards:
         assert self.best is not None
         return self.best
 
+    def draw_scenario(self, random: np.random.Generator) -> int:
+        """A scenario for a neighbourhood to work on, drawn by its probability."""
+        return int(random.choice(len(self.scenarios), p=self.probability)) if len(self.scenarios) > 1 else 0
+
     def price_again(self) -> None:
         """Bring the best yard's cost up to date with the rows that have been learnt since."""
         best, self.best = self.incumbent, None
         self.best = self.visit(best.allocation, best.source) or best
 
-    def visit(self, allocation: Ints, source: str, below: float = math.inf) -> Yard | None:
-        """The yard, with no needless changeover, if it has a plan that costs less than `below`."""
-        lp, record = self.lp, self.cost * (1 - _GAIN)
-        cost = lp.cost(allocation, self.budget, below)
-        while cost < record and self.tighten(lp):
-            cost = lp.cost(allocation, self.budget, below)
-        if cost == math.inf:
-            return None
-        values, planning = lp.values(), lp.planning
-        busy = (planning.handled(values) + read(values, planning.opening)).sum(axis=2) > _USED
-        tidy = tidied(lp.terminal, allocation, busy)
-        saving = changeover_cost(lp.terminal, allocation) - changeover_cost(lp.terminal, tidy)
-        # The same flows serve the tidy yard, unless a side rule ties them to the allocations.
-        if saving >= 0 and not lp.ties_flows_to_yard and lp.allows(tidy):
-            allocation, cost, values = tidy, cost - saving, lp.yard_values(tidy, values)
-        yard = Yard(lp, allocation, source, cost, values, lp.reduced_costs(), lp.congested_costs())
-        if cost < record:
+    def visit(self, allocation: Ints, source: str, below: float = math.inf, suiting: int | None = None) -> Yard | None:
+        """The yard, with no needless changeover, if its expected cost is less than `below`.
+
+        A yard that was made `suiting` one scenario is priced there first, and in the others only if it pays there.
+        """
+        record, began = self.cost * (1 - _GAIN), self.budget.effort
+        views: dict[int, View] = {}
+        expected = 0.0  # This is the part of the expected cost that is known. No cost is negative.
+        for k in sorted(range(len(self.scenarios)), key=lambda k: k != suiting):
+            share = max(float(self.probability[k]), _GAIN)
+            limit, to_be_best = (below - expected) / share, (record - expected) / share
+            if k == suiting:
+                limit = min(limit, self.incumbent.views[k].cost + below - self.cost)
+            if (view := self._view(self.scenarios[k], allocation, limit, to_be_best)) is None:
+                return None
+            views[k], expected = view, expected + float(self.probability[k]) * view.cost
+        yard = _tidy(Yard(allocation, source, expected, [views[k] for k in sorted(views)]))
+        self.first_effort = self.first_effort or self.budget.effort - began
+        if yard.cost < record:
             self.best = yard
         return yard
+
+    def _view(self, scenario: Relaxation, allocation: Ints, below: float, to_be_best: float) -> View | None:
+        lp = scenario.lp
+        while (cost := lp.cost(allocation, self.budget, below)) < to_be_best and scenario.tighten(self.budget):
+            pass
+        return None if cost == math.inf else View(lp, cost, lp.values(), lp.reduced_costs(), lp.congested_costs())
+
+
+def _tidy(yard: Yard) -> Yard:
+    """The same flows serve the yard without its needless changeovers, unless a rule ties them to the allocations."""
+    lp = yard.views[0].lp
+    allocation = tidied(lp.terminal, yard.allocation, np.any([view.busy for view in yard.views], axis=0))
+    saving = lp.yard_cost(yard.allocation) - lp.yard_cost(allocation)
+    if saving < 0 or any(view.lp.ties_flows_to_yard for view in yard.views) or not lp.allows(allocation):
+        # An allocation that the model leaves out as useless was priced as none.
+        offered = np.take_along_axis(lp.planning.held, yard.allocation[..., None], axis=2)[..., 0] != ABSENT
+        return replace(yard, allocation=np.where(offered, yard.allocation, NONE))
+    views = [
+        replace(view, cost=view.cost - saving, values=view.lp.yard_values(allocation, view.values))
+        for view in yard.views
+    ]
+    return Yard(allocation, yard.source, yard.cost - saving, views)
 
 
 def tidied(terminal: Terminal, allocation: Ints, busy: Bools) -> Ints:

@@ -8,9 +8,11 @@ from decomp import solve
 from decomp.api import prepare
 from decomp.bnp import prover, root
 from decomp.bnp.dual_ascent import DualAscent
-from decomp.bnp.primal import fitter, plan_search
 from decomp.options import RETIRED, TECHNIQUES
+from decomp.plans import plan_search
 from formulations.solvers.linear import ABSENT
+from heuristics.timing import fitter
+from heuristics.yard import sub_mips
 from tests.bnp.reference import BARE, EXACT, assert_solved, crowded, crowded_optimum, optimum
 from tests.drawn import draw_terminal
 from tests.worked import ring
@@ -28,8 +30,8 @@ OF_THE_PROOF = {
     "probing": lambda statistics, _: statistics.trials > 0,
 }
 OF_THE_SEARCH = {
-    "annealing": lambda seen: bool(seen["YardSearch.step"]),
-    "windows": lambda seen: any(parameters.window for (_, _, parameters), _ in seen["YardSearch"]),
+    "annealing": lambda seen: bool(seen["fix_and_optimise"]),
+    "windows": lambda seen: any(parameters.window for (_, _, parameters), _ in seen["fix_and_optimise"]),
     "shortening": lambda seen: any(given[-1] > 1 for given, _ in seen["fitted_draft"]),
     "spares": lambda seen: bool(seen["with_spares"]),
 }
@@ -56,8 +58,7 @@ def seen(monkeypatch):
     watch(prover, "Master")
     watch(root, "solve_root")
     watch(DualAscent, "step")
-    watch(plan_search.YardSearch, "step")
-    watch(plan_search, "YardSearch")
+    watch(sub_mips, "fix_and_optimise")
     watch(fitter, "fitted_draft")
     watch(fitter, "with_spares")
     return calls
@@ -85,8 +86,8 @@ def test_a_technique_of_the_search_runs_unless_it_is_off(off, seen):
     options = EXACT | {"without": off or ()}
     assert_solved(solve(crowded(0, products=3), **options), crowded_optimum(0))
     # These tasks would fit only with interruptions, so fitting them loses something.
-    search = plan_search.PlanSearch(prepare(ring(400), "bnp", [], **options), 0)
-    while search.iterations < 1500:
+    search = plan_search(prepare(ring(400), "bnp", [], **options), 0)
+    while search.budget.effort < 1500:
         search.step()
     for technique in OF_THE_SEARCH if off is None else [off]:
         assert OF_THE_SEARCH[technique](seen) == (off is None), technique

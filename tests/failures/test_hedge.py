@@ -7,9 +7,9 @@ import pytest
 
 from decomp import solve
 from decomp.api import prepare
-from decomp.bnp.primal.scenario_search import ScenarioSearch
 from decomp.cli import main
 from decomp.failures import draw_scenarios, hedge, stress
+from decomp.plans import plan_search
 from instances import InputError, Scenario, Scenarios, check, read_hedged, write_instance, write_scenarios
 from tests.drawn import draw_terminal
 from tests.worked import direct, port, reclaim, stack
@@ -90,7 +90,7 @@ def test_the_unhedged_yard_is_priced_in_every_scenario():
 def test_the_search_alone_plans_for_a_single_scenario_and_not_for_the_terminal_without_it():
     alone = Scenarios(scenarios=(Scenario(outages=OUT.outages),))
     run = prepare(SWAP, "bnp", [], futures=alone.futures(SWAP), threads=1)
-    search = ScenarioSearch(run, 0)
+    search = plan_search(run, 0)
     for _ in range(20):
         search.step()
     assert run.ledger.incumbent.objective == pytest.approx(5600)
@@ -145,7 +145,7 @@ def test_the_search_alone_comes_near_the_proved_optimum():
     instance = draw_terminal(7)
     scenarios = draw_scenarios(instance, 2, mtbf=12, mttr=5, seed=7)
     run = prepare(instance, "bnp", [], futures=scenarios.futures(instance), threads=1)
-    search = ScenarioSearch(run, 0)
+    search = plan_search(run, 0)
     for _ in range(150):
         search.step()
     assert run.ledger.incumbent.objective == pytest.approx(hedge(instance, scenarios, threads=1).objective, rel=1e-2)

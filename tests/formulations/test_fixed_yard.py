@@ -9,8 +9,9 @@ from scipy import sparse
 
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
+from formulations.rules.bounds import VariableBounds
 from formulations.rules.planning import Planning
-from formulations.solvers.linear import Cuts, Role
+from formulations.solvers.linear import Cuts
 from instances.side_rules import SideRules
 from instances.terminal import NONE
 from tests.bnp.reference import crowded, least
@@ -26,13 +27,14 @@ def cost_afresh(terminal, allocation):
 
 def walk(terminal, seed, steps):
     random, allocation = np.random.default_rng(seed), np.tile(terminal.initial_product, (terminal.periods, 1))
+    offered = VariableBounds.of(terminal).held
     for _ in range(steps):
         allocation = allocation.copy()
         for s in random.integers(len(terminal.subareas), size=1 + len(terminal.subareas) // 2):
             allocation[random.integers(terminal.periods) :, s] = random.integers(NONE, len(terminal.products))
         if random.random() < 0.8:
             allocation[0] = np.where(terminal.initial_stock > 0, terminal.initial_product, allocation[0])
-        yield allocation
+        yield np.where(np.take_along_axis(offered, allocation[..., None], axis=2)[..., 0], allocation, NONE)
 
 
 def test_the_cost_is_the_planning_lps_along_a_walk_of_yards():
@@ -115,8 +117,22 @@ def test_a_block_that_promises_nothing_is_kept():
     assert cost > cost_afresh(terminal, allocation) + 1
 
 
-@pytest.mark.parametrize(("kind", "cause"), [({"integer": True}, "integer"), ({"role": Role.ALLOCATION}, "overtime")])
-def test_a_variable_that_the_lp_cannot_treat_is_refused(kind, cause):
+def test_a_stored_integer_is_relaxed_unless_a_trial_fixes_it():
     terminal = crowded(1).terminal
-    with pytest.raises(ValueError, match=cause):
-        FixedYard(terminal, planning=with_overtime(terminal, **kind))
+    lp, [allocation] = FixedYard(terminal, with_overtime(terminal, integer=True, stored=True)), walk(terminal, 1, 1)
+    relaxed = FixedYard(terminal, with_overtime(terminal)).cost(allocation, Budget())
+    with lp.trial({"overtime": np.full(allocation.shape, 1000.0)}):
+        cost = lp.cost(allocation, Budget())
+    assert cost == pytest.approx(cost_afresh(terminal, allocation) + 40 * 1000 * allocation.size)
+    assert lp.cost(allocation, Budget()) == pytest.approx(relaxed)
+
+
+def test_a_cost_on_allocations_and_a_constant_count():
+    terminal = crowded(1).terminal
+    planning = Planning(terminal, share_time=True)
+    planning.model.add_cost(planning.held, 7.0)
+    planning.model.offset += 5.0
+    lp = FixedYard(terminal, planning)
+    for allocation in walk(terminal, 1, 4):
+        rent = 7.0 * np.count_nonzero(allocation != NONE)
+        assert lp.cost(allocation, Budget()) == pytest.approx(cost_afresh(terminal, allocation) + rent + 5.0)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from formulations.budget import Budget
-from formulations.fixed_yard import FixedYard
 from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT
 from heuristics.timing.fitter import Fitter, Mixed
@@ -56,9 +55,10 @@ def stable_sets(conflicts):
 def test_tightening_reaches_the_cost_with_interruptions():
     # Two of five routes can run at once, so 20 of the 25 hours are run, though each belt has time for both its routes.
     terminal, budget = ring(5, 5).terminal, Budget()
-    lp, fitter, yard = FixedYard(terminal), Fitter(terminal, 0), first_yard(terminal)
+    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    lp = fitter.lp
     assert lp.cost(yard, budget) == pytest.approx(0)
-    while fitter.tighten(lp, budget):
+    while fitter.tighten(budget):
         cost = lp.cost(yard, budget)
     assert cost == pytest.approx(5000)
 
@@ -67,7 +67,7 @@ def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
     # In an odd ring, three neighbours always run one after another, so 10 hours hold only 10 of their 12.
     instance = ring(5, 4)
     terminal, fitter = instance.terminal, Fitter(instance.terminal, 0)
-    mix = [Mixed(0, 0.0, 10.0, np.array([k, (k + 2) % 5]), 2.0) for k in range(5)]
+    mix = [Mixed(np.array([k, (k + 2) % 5]), 2.0) for k in range(5)]
     *_, timed = fitter.from_mix(first_yard(terminal), mix, Budget())
     assert checked_cost(instance, timed.plan) == pytest.approx(2000)
 
@@ -76,7 +76,7 @@ def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
 def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(seed):
     instance, budget = draw_terminal(seed), Budget()
     terminal = with_outages(instance.terminal, np.random.default_rng(seed))
-    search = Fitter(terminal, seed)._search(terminal, first_yard(terminal), budget)
+    search = Fitter(terminal, seed)._search(first_yard(terminal), {}, None, budget)
     search.relax()
     for step in [search.dive] + 6 * [lambda: search.kick(budget)]:
         step()
@@ -87,10 +87,10 @@ def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(s
 def improved(instance, seed, steps):
     terminal, budget = instance.terminal, Budget()
     fitter = Fitter(terminal, seed)
-    found = list(islice(fitter.fit(FixedYard(terminal), first_yard(terminal), budget, 0), 1))
+    found = list(islice(fitter.fit(first_yard(terminal), budget, 0), 1))
     for _ in range(steps):
         found += fitter.improve(found[-1].plan, budget)
-    return [checked_cost(instance, timed.plan) for timed in found], fitter.iterations
+    return [checked_cost(instance, timed.plan) for timed in found], budget.effort
 
 
 def test_local_search_repairs_a_first_plan_on_a_mesh_and_a_seed_repeats_it():
@@ -104,13 +104,14 @@ def test_local_search_repairs_a_first_plan_on_a_mesh_and_a_seed_repeats_it():
 def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
     instance = generate(layout="mesh", periods=2, seed=1)
     terminal, budget = instance.terminal, Budget()
-    lp, yard = FixedYard(terminal), first_yard(terminal)
-    fitter, ideals = Fitter(terminal, 0), [lp.cost(yard, budget)]
-    while fitter.tighten(lp, budget):
+    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    lp = fitter.lp
+    ideals = [lp.cost(yard, budget)]
+    while fitter.tighten(budget):
         ideals.append(lp.cost(yard, budget))
     assert len(ideals) < 40
     assert ideals[-1] > 1.5 * ideals[0]
-    costs = [checked_cost(instance, timed.plan) for timed in fitter.fit(lp, yard, budget, 1)]
+    costs = [checked_cost(instance, timed.plan) for timed in fitter.fit(yard, budget, 1)]
     assert ideals[-1] * (1 - 1e-6) <= costs[-1] <= min(1.5 * ideals[-1], 0.5 * costs[0])
 
 
@@ -182,6 +183,6 @@ def test_fitting_meets_a_side_rule_that_no_idle_plan_can():
     instance = instance.with_rules(SideRules.of(instance.terminal, {"rule": rule}))
     terminal, budget = instance.terminal, Budget()
     fitter, yard = Fitter(terminal, 0), first_yard(terminal)
-    for plans in (fitter.from_mix(yard, [], budget), fitter.fit(FixedYard(terminal), yard, budget, 1)):
+    for plans in (fitter.from_mix(yard, [], budget), fitter.fit(yard, budget, 1)):
         costs = [checked_cost(instance, timed.plan) for timed in plans]
         assert costs[-1] == pytest.approx(3000)

@@ -1,16 +1,19 @@
 """The search for plans by itself, against the optimum of a MIP."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
-from decomp.bnp.primal.plan_search import PlanSearch
 from decomp.options import Options
+from decomp.plans import plan_search
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import SolverError
+from heuristics.plan_search import Guide
 from heuristics.yard import search
 from instances.side_rules import SideRules
 from tests.bnp.reference import crowded, least
@@ -21,20 +24,20 @@ CROWDED = crowded(3, periods=4, subareas=6, routes=20, load=0.3)
 
 
 def searching(instance, seed=0, without=()):
-    return PlanSearch(Run(instance, Options(without=without), Budget()), seed)
+    return plan_search(Run(instance, Options(without=without), Budget()), seed)
 
 
 def go_on(plans, iterations):
-    while plans.iterations < iterations:
+    while plans.budget.effort < iterations:
         plans.step()
-    return plans.run.ledger
+    return plans.ledger
 
 
 def test_the_first_plan_needs_no_lp(monkeypatch):
     monkeypatch.setattr(FixedYard, "__init__", None)
     plans = searching(long_terminal(0))
     plans.begin()
-    assert plans.run.ledger.plan_source == "first come, first served"
+    assert plans.ledger.plan_source == "first come, first served"
 
 
 def test_a_seed_repeats_the_search_and_steps_need_no_beginning():
@@ -60,7 +63,7 @@ def test_the_search_comes_near_the_optimum_under_a_rule_that_the_simulation_brea
         ruled = instance.with_rules(SideRules.of(instance.terminal, {"rule": rule}))
         plans = searching(ruled)
         plans.begin()
-        assert plans.run.ledger.plan_source not in (None, "first come, first served")
+        assert plans.ledger.plan_source not in (None, "first come, first served")
         best = least(Planning(ruled.terminal).model.matrix())
         assert best * (1 - 1e-6) <= go_on(plans, 1500).solution.objective <= best * 1.01
 
@@ -70,11 +73,11 @@ def test_a_yard_from_outside_is_taken_up_under_its_own_name(source, monkeypatch)
     instance = CROWDED
     found = go_on(searching(instance), 4000)
     yard = Plan.from_solution(instance.terminal, found.solution).allocation
-    monkeypatch.setattr(search.YardSearch, "step", lambda _: None)
+    monkeypatch.setattr(search, "Turns", lambda *_: Mock())
     plans = searching(instance)
     assert go_on(plans, 1500).cost > found.cost * 1.001
     if source == "rounding":
-        plans.guide(0.1 + 0.5 * (yard[..., None] == np.arange(len(instance.terminal.products))))
+        plans.guide(Guide(0.1 + 0.5 * (yard[..., None] == np.arange(len(instance.terminal.products)))))
     else:
         plans.consider(yard, source)
     ledger = go_on(plans, 4000)

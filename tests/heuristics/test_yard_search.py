@@ -1,8 +1,9 @@
 """The neighbourhoods of the search for yards, against LPs built afresh and against trying every yard."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from heuristics.yard.flows import kernels
 from heuristics.yard.flows.annealing import anneal_flows
 from heuristics.yard.flows.network import network_of
 from heuristics.yard.flows.simplex import Basis, Scratch
-from heuristics.yard.moves import LUCK, move
+from heuristics.yard.moves import RANDOMS_PER_MOVE, move
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.sub_mips import fix_and_optimise
 from heuristics.yard.turns import Turns
@@ -27,7 +28,9 @@ from tests.long import long_terminal
 
 
 def begun(terminal):
-    yards = Yards(FixedYard(terminal), lambda _: False, Budget())
+    yards = Yards(
+        [SimpleNamespace(terminal=terminal, lp=FixedYard(terminal), tighten=lambda _: False)], np.ones(1), Budget()
+    )
     yards.visit(Plan.idle(terminal).allocation, "first")
     return yards
 
@@ -61,7 +64,7 @@ def test_sub_mips_on_a_few_periods_improve_a_long_horizon(seed):
     yards = begun(long_terminal(seed).terminal)
     first = yards.cost
     list(islice(fix_and_optimise(yards, np.random.default_rng(seed), SearchParameters(window=5)), 10))
-    assert cost_afresh(yards.lp.terminal, yards.best.allocation) <= yards.cost * (1 + 1e-7) < first
+    assert cost_afresh(yards.terminal, yards.best.allocation) <= yards.cost * (1 + 1e-7) < first
 
 
 def test_a_move_changes_nothing_outside_what_it_reports():
@@ -71,9 +74,9 @@ def test_a_move_changes_nothing_outside_what_it_reports():
         0,
     )
     yard = best.allocation.copy()
-    for luck in random.random((500, LUCK)):
+    for randoms in random.random((500, RANDOMS_PER_MOVE)):
         before = yard.copy()
-        start, stop, *subareas = move(yard, random.random(yard.shape) < 0.5, best.odds, luck)
+        start, stop, *subareas = move(yard, random.random(yard.shape) < 0.5, best.views[0].weights, randoms)
         changed += (yard != before).any()
         before[start:stop, subareas] = yard[start:stop, subareas]
         assert (yard == before).all()
@@ -100,12 +103,21 @@ def test_the_flows_cost_is_the_lps_after_any_moves_and_below_it_where_rows_are_l
     random, moved = np.random.default_rng(0), 0
     for instance in instances:
         yards = begun(without_shared_equipment(instance.terminal) if is_network else instance.terminal)
-        best, lp = yards.best, yards.lp
+        best, lp = yards.best, yards.scenarios[0].lp
         network = network_of(lp, lp.matrix.cost, 2)
         basis, scratch = Basis.of(network, best.allocation), Scratch.of(network, best.allocation)
         costs = np.full(2, kernels.solve(network, basis, scratch))
         for heat in (0.1 * best.cost + 1, 1.0):
-            kernels.anneal(network, basis, scratch, best.odds, random.random((200, LUCK)), heat, heat, costs)
+            kernels.anneal(
+                network,
+                basis,
+                scratch,
+                best.views[0].weights,
+                random.random((200, RANDOMS_PER_MOVE)),
+                heat,
+                heat,
+                costs,
+            )
             moved += (basis.yard != best.allocation).any()
             for flow_cost, yard in zip(costs, (basis.yard, scratch.best), strict=True):
                 cost = lp.cost(yard.copy(), Budget())
@@ -115,13 +127,16 @@ def test_the_flows_cost_is_the_lps_after_any_moves_and_below_it_where_rows_are_l
 
 
 def test_a_heuristic_that_gains_gets_most_of_the_effort_and_the_other_keeps_some():
-    turns, cost, spent = Turns({"favourite": 0.9, "gaining": 0.1}), 1.0, {"favourite": 0, "gaining": 0}
+    budget, taken = Budget(), []
+
+    def step(name):
+        budget.charge(100)
+        taken.append(name)
+
+    turns = Turns({"favourite": 0.9, "gaining": 0.1}, budget, lambda: 0.999 ** taken.count("gaining"))
     for _ in range(500):
-        name = turns.choose(spent)
-        before, cost = cost, cost * (0.999 if name == "gaining" else 1.0)
-        turns.record(name, 100, before, cost)
-        spent[name] += 1
-    assert 25 < spent["favourite"] < 125
+        turns.take({name: partial(step, name) for name in ("favourite", "gaining")})
+    assert 25 < taken.count("favourite") < 125
 
 
 @pytest.mark.parametrize("wrong", [{"hot": 0.001}, {"window": 1}, {"nodes": 0}, {"fitting_share": (0.5, 0.2)}])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from decomp.bnp.primal.guided import Guide
 from decomp.bnp.sharing.hands import ClusterSlot, Process
 from decomp.bnp.sharing.worker import Job, Report
 from decomp.cluster import connect
@@ -12,6 +11,7 @@ from decomp.errors import InvalidCut
 from decomp.options import PLUGINS
 from decomp.run import Run
 from formulations.budget import Budget
+from heuristics.plan_search import Guide
 
 Hand = Process | ClusterSlot
 

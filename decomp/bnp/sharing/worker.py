@@ -13,13 +13,13 @@ from typing import Any
 import cloudpickle
 
 from decomp.bnp.components import Components
-from decomp.bnp.primal.guided import GuidedSearch
 from decomp.bnp.primal.heuristics import built_in
 from decomp.bnp.prover import Knowledge, Prover
 from decomp.bnp.sharing.channel import Channel
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.errors import PluginError
 from decomp.options import Options
+from decomp.plans import plan_search
 from decomp.progress import Progress
 from decomp.run import Run
 from decomp.statistics import Statistics
@@ -135,7 +135,7 @@ class _Worker:
     def __init__(self, channel: Channel, job: Job, seed: int | None) -> None:
         """It searches for plans only if it has a seed for that."""
         self.channel, self.run = channel, job.run([self._share])
-        self._search = None if seed is None else GuidedSearch(self.run, seed)
+        self._search = None if seed is None else plan_search(self.run, seed)
         self._borrower = Borrower(self.run)
         self._loan: Loan | None = None
         self._guides: list[Any] = []

@@ -13,7 +13,7 @@ from formulations.budget import Budget
 from heuristics.compiling.compiler import Compiler
 from heuristics.yard.annealing import temperatures
 from heuristics.yard.flows.network import network_of
-from heuristics.yard.moves import LUCK
+from heuristics.yard.moves import RANDOMS_PER_MOVE
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.yards import Yards
 
@@ -46,36 +46,43 @@ def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchPa
         simplex,
     )  # Importing Numba takes time, which a short run should not spend.
 
-    lp, prices, moves, overhead = yards.lp, yards.incumbent.congested_costs, 0, yards.lp.iterations // 8
-    near = lp.terminal.periods if parameters.window is None else (parameters.window - 1) // 2
+    budget, moves, overhead = yards.budget, 0, yards.first_effort / 8
+    near = yards.terminal.periods if parameters.window is None else (parameters.window - 1) // 2
+    prices = [view.congested_costs for view in yards.incumbent.views]
     priced = count(2)  # This counts the LPs whose prices are in the mean.
     for cycle in count():
         current = yards.incumbent
-        heats = temperatures(current, round(_FIRST_CYCLE * parameters.growth**cycle), random, parameters)
+        heats = temperatures(yards, round(_FIRST_CYCLE * parameters.growth**cycle), random, parameters)
         toll = _TOLL * heats[-1]
         # A cycle that has few moves for each allocation could not make good what heat undoes.
         heats = heats[-1] + (heats - heats[-1]) * min(1.0, moves / (_ENOUGH * current.allocation.size))
         moves = 0
         for heat in heats:
-            network = network_of(lp, prices, near)
+            k = yards.draw_scenario(random)
+            network = network_of(current.views[k].lp, prices[k], near)
             basis = simplex.Basis.of(network, current.allocation)
             scratch = simplex.Scratch.of(network, current.allocation)
             costs = np.full(2, kernels.solve(network, basis, scratch))
             spent = scratch.effort[0] = 0
-            lp.iterations += 20 + len(network.arcs) // 25
+            budget.charge(20 + len(network.arcs) // 25)
             while costs[0] < math.inf and spent < max(parameters.burst, _LONGER * overhead):
-                luck = random.random((_BATCH, LUCK))
-                kernels.anneal(network, basis, scratch, current.odds, luck, heat, toll + 2 * heat, costs)
+                randoms = random.random((_BATCH, RANDOMS_PER_MOVE))
+                kernels.anneal(network, basis, scratch, current.views[k].weights, randoms, heat, toll + 2 * heat, costs)
                 effort, scratch.effort[0] = 1 + int(scratch.effort[0]) // _LOOKS, 0
-                lp.iterations, spent, moves = lp.iterations + effort, spent + effort, moves + _BATCH
+                budget.charge(effort)
+                spent, moves = spent + effort, moves + _BATCH
                 yield
-            began = lp.iterations
+            began = budget.effort
             found = yards.visit(basis.yard.copy(), NAME)
-            overhead = lp.iterations - began
+            overhead = budget.effort - began
             if found is not None:
-                prices = prices + max(parameters.price_weight, 1 / next(priced)) * (found.congested_costs - prices)
+                weight = max(parameters.price_weight, 1 / next(priced))
+                prices = [
+                    mean + weight * (view.congested_costs - mean)
+                    for mean, view in zip(prices, found.views, strict=True)
+                ]
                 # The burst's best yard is worth an LP if it is likely to be the best of all.
                 if costs[1] < costs[0] and yards.best is not found and found.cost - costs[0] + costs[1] < yards.cost:
-                    yards.visit(scratch.best.copy(), NAME, yards.cost)
+                    yards.visit(scratch.best.copy(), NAME, yards.cost, suiting=k)
                 current = found
             yield

@@ -25,8 +25,8 @@ def warm_up() -> None:
     network = Network(np.zeros((1, 4), dtype=np.int64), two, two - 1, *tables, 1.0, 1)
     basis, scratch = Basis.of(network, ints), Scratch.of(network, ints)
     solve(network, basis, scratch)
-    odds = moves.Odds(floats[0], floats[None], floats[None])
-    anneal(network, basis, scratch, odds, floats[:0], 1.0, 1.0, np.zeros(2))
+    weights = moves.MoveWeights(floats[0], floats[None], floats[None])
+    anneal(network, basis, scratch, weights, floats[:0], 1.0, 1.0, np.zeros(2))
 
 
 @kernel
@@ -43,27 +43,27 @@ def anneal(
     network: Network,
     basis: Basis,
     scratch: Scratch,
-    odds: moves.Odds,
-    luck: Floats,
+    weights: moves.MoveWeights,
+    randoms: Floats,
     heat: float,
     toll: float,
     costs: Floats,
 ) -> None:
-    """Try a move for each row of `luck`. `costs` are those of the current yard and the best, and are kept up."""
+    """Try a move for each row of `randoms`. `costs` are those of the current yard and the best, and are kept up."""
     yard, saved = basis.yard, scratch.saved
-    for k in range(len(luck)):
-        start, stop, a, b, c = _move(yard, scratch.empty, odds, luck[k])
+    for k in range(len(randoms)):
+        start, stop, a, b, c = _move(yard, scratch.empty, weights, randoms[k])
         rise, differs = 0.0, False
         for s in (a, b if b != a else NONE, c if c != a and c != b else NONE):
             if s != NONE:
                 if network.has_first_pile[s] and yard[0, s] != saved.yard[0, s]:
                     rise = math.inf
                 for t in range(start, min(stop + 1, len(yard))):
-                    rise += _changeover(network, yard, t, s) - _changeover(network, saved.yard, t, s)
+                    rise += _allocation_cost(network, yard, t, s) - _allocation_cost(network, saved.yard, t, s)
                     differs |= yard[t, s] != saved.yard[t, s]
         if not differs:
             continue
-        allowed = 1e-9 * abs(costs[0]) - heat * math.log(1 - luck[k, moves.LUCK - 1]) - rise
+        allowed = 1e-9 * abs(costs[0]) - heat * math.log(1 - randoms[k, moves.RANDOMS_PER_MOVE - 1]) - rise
         spare = network.first_arc[-1]
         for s in (a, b, c):
             spare = _allocate(network, basis, scratch, start, stop, s, spare)
@@ -84,9 +84,9 @@ def anneal(
 
 
 @subroutine
-def _changeover(network: Network, yard: Ints, t: int, s: int) -> float:
+def _allocation_cost(network: Network, yard: Ints, t: int, s: int) -> float:
     was = yard[t - 1, s] if t else network.initial_product[s]
-    return 0.0 if was == NONE else network.changeover_cost[t, s, was, yard[t, s]]
+    return network.allocation_cost[t, s, was, yard[t, s]]
 
 
 @subroutine
@@ -101,7 +101,7 @@ def _accept(network: Network, basis: Basis, scratch: Scratch) -> float:
     for t in range(len(basis.yard)):
         for s in range(basis.yard.shape[1]):
             scratch.empty[t, s] = not (basis.flow[network.slots[t - 1, s, 0]] if t else network.has_first_pile[s])
-            cost += _changeover(network, basis.yard, t, s)
+            cost += _allocation_cost(network, basis.yard, t, s)
     return cost
 
 

@@ -1,7 +1,8 @@
 """The planning LP of a given yard as a minimum-cost flow, with its other rows priced out.
 
 Ore flows from reception through the piles and the berths to the orders. The rows on equipment, conflicts and side
-rules are no part of a network, so their duals are added to the arcs' costs instead: a Lagrangian relaxation.
+rules are no part of a network, so their duals are added to the costs instead: a Lagrangian relaxation. That
+is also how the cost of a stored variable reaches the flows that it is tied to.
 Amounts and costs are whole numbers, on scales of their own, so that the network simplex method is exact.
 """
 
@@ -13,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from formulations.fixed_yard import FixedYard
+from formulations.rules.planning import Planning
 from formulations.solvers.linear import read
-from instances.terminal import Floats, Ints
+from instances.terminal import NONE, Floats, Ints
 
 TAIL, HEAD, CAPACITY, COST = range(4)
 ROOT = 0
@@ -34,7 +36,7 @@ class Network(NamedTuple):
     choices: Ints  # [period, subarea, slot, product or NONE, field]: what each allocation makes of those arcs
     initial_product: Ints  # [subarea]
     has_first_pile: Ints  # [subarea]
-    changeover_cost: Floats  # [period, subarea, from, to]
+    allocation_cost: Floats  # [period, subarea, product before or NONE, product or NONE]
     money: float  # what a unit of flow at a unit of cost is worth
     near: int  # a move is judged by rerouting ore this many periods before and after it
 
@@ -118,10 +120,20 @@ def network_of(lp: FixedYard, costs: Floats, near: int) -> Network:
         choices,
         terminal.initial_product.copy(),
         (terminal.initial_stock > 0).astype(np.int64),
-        np.require(terminal.changeover_cost, float, ["C", "W"]),
+        _allocation_costs(planning, costs),
         float(1 / scale[CAPACITY] / scale[COST]),
         near,
     )
+
+
+def _allocation_costs(planning: Planning, costs: Floats) -> Floats:
+    """The costs of the variables that `Planning.chosen` gives, for each allocation after each other."""
+    periods, subareas, products = planning.held.shape
+    table = np.zeros((periods, subareas, products + 1, products + 1))
+    changeovers = read(costs, planning.left)[..., None] + read(costs, planning.changes)
+    table[:, :, :NONE] = changeovers * ~np.eye(products, products + 1, dtype=bool)
+    table[..., :NONE] += read(costs, planning.held)[:, :, None]
+    return table
 
 
 def _next(nodes: Ints) -> Ints:
