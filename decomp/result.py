@@ -39,8 +39,8 @@ class Result:
         run.ledger = run.ledger.snapshot()
         root, unit = run.root, run.ledger.unit
         if root is not None:
-            value, route_value, threshold = root.value * unit, root.route_value * unit, root.threshold * unit
-            root = replace(root, value=value, route_value=route_value, threshold=threshold)
+            money = "value", "route_value", "threshold", "hour_value"
+            root = replace(root, **{name: getattr(root, name) * unit for name in money})
         facts = {
             "instance": run.terminal.name,
             "method": run.options.method,
@@ -118,7 +118,7 @@ class Result:
         return tables.root_columns(self.root)
 
     def root_duals(self) -> Columns:
-        """A row per period and route: the dual value of an hour at the root."""
+        """A row per period and route: the dual value of an hour at the root, on whichever row or limit it lies."""
         return tables.root_duals(self.instance.terminal, self.root)
 
     def _summary(self) -> list[tuple[str, str]]:

@@ -116,6 +116,8 @@ class Root:
     seconds: float
     columns: tuple[RootColumn, ...]
     route_value: Floats
-    """[period, route]: the dual value of an hour."""
+    """[period, route]: the dual of the link row, which is what the pricers saw."""
     threshold: Floats
     """[period, part of the conflict graph]: the dual of the convexity row."""
+    hour_value: Floats | None = None
+    """[period, route]: the whole value of an hour, with the duals of the route's equipment and of its own limit."""

@@ -72,7 +72,7 @@ def root_columns(root: Root | None) -> Columns:
 
 
 def root_duals(terminal: Terminal, root: Root | None) -> Columns:
-    values = np.ndenumerate(root.route_value) if root else ()
+    values = () if root is None or root.hour_value is None else np.ndenumerate(root.hour_value)
     return _columns("period route value", ((t + 1, terminal.routes[r], float(value)) for (t, r), value in values))
 
 

@@ -14,20 +14,21 @@ from scipy import sparse
 
 from formulations.rules.planning import Planning, before
 from formulations.rules.tasks import Tasks
-from formulations.solvers.linear import ABSENT, Matrix, Role
+from formulations.solvers.linear import ABSENT, Matrix, Role, mask
 from instances.terminal import NONE, Bools, Floats, Ints
 
 CORE = -1
 """Stands for a pile where a variable or row is always in the model. It indexes the last place of a mask."""
 
-_GAIN = 1e-6  # A smaller gain per unit of ore is the LP's rounding.
+_GAIN = 1e-6  # A pile that could save no more than this is not brought in. What it could save still counts.
 
 
 class Piles:
     """Says which pile each variable and row of a finished model belongs to. Pile s × products + p is p in s.
 
     A pile can be left out only if `price` knows all the ways in which it could pay. So one with a variable unknown
-    here, or one that helps to meet a row of no known role, is in the core. `tasks` are the model's, if any.
+    here, or one that helps to meet a row of no known role, is in the core. Costs that are unknown here do no harm,
+    as none is negative. `tasks` are the model's, if any.
     """
 
     def __init__(self, planning: Planning, matrix: Matrix, tasks: Tasks | None = None) -> None:
@@ -42,17 +43,13 @@ class Piles:
         number = np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
         self.of_variable = owner = self._owners(number)
 
-        known = np.zeros(model.variable_count + 1, dtype=bool)
-        for block in (planning.held, planning.left, planning.stock, planning.hours, self._by_order):
-            known[block] = True
-        general = np.zeros(model.row_count + 1, dtype=bool)
-        for rows in model.row_blocks:
-            general[rows.index] = rows.role is Role.GENERAL
-        general = general[:-1]
+        known = mask(model.variable_count, planning.held, planning.left, planning.stock, planning.hours, self._by_order)
+        general = model.rows_of(Role.GENERAL)
+
         # A first pile must be dealt with, and where changeovers are uneven even an empty pile can save cost.
         core = self.mask(terminal.initial_product[:, None] == np.arange(self.shape[1]))
         core |= self.mask(~np.asarray(planning.bounds.flat[..., None].all(axis=0)))
-        core[owner[~known[:-1]]] = True
+        core[owner[~known]] = True
         core[self.easing(matrix.rows[general], matrix.row_lower[general], matrix.row_upper[general])] = True
         self.number = np.where(core[number], CORE, number)
         owner[core[owner]] = CORE
@@ -104,16 +101,13 @@ class Piles:
         stack, reclaim = np.stack([cheapest_ways(planning, self._per_hour(own)) for own in costs], axis=2)
         gain = -least_later(stack + np.minimum(least_later(reclaim), 0.0))  # [period, scenario, subarea, product]
         gain = np.where(absent, np.maximum(gain, 0.0), 0.0)
-        saving = float((gain.max(axis=2) * supply[:, None]).sum() / planning.unit)
-        worth = (gain * (supply[:, None, None] + 1e-9)).sum(axis=(0, 1))
-        pays = gain[0].sum(axis=0) > _GAIN
-        if spells and pays.any():
-            worth = np.zeros(self.shape)
+        arrivals = supply[:, None, None] / planning.unit
+        saving, worth = float((gain.max(axis=2, keepdims=True) * arrivals).sum()), (gain * arrivals).sum(axis=(0, 1))
+        if spells and (pays := worth > _GAIN).any():
             worth[pays] = self._best_spells(costs, stack[..., pays], reclaim[..., pays], gain[..., pays], pays)
-            pays = worth > _GAIN
             saving = min(saving, float(worth.sum()))
         best = np.argsort(-worth, axis=0, kind="stable")[: max(2, int(share * self.shape[0]))]
-        chosen = np.take_along_axis(np.where(pays, self.number, NONE), best, axis=0)
+        chosen = np.take_along_axis(np.where(worth > _GAIN, self.number, NONE), best, axis=0)
         return chosen[chosen != NONE], saving
 
     def _per_hour(self, reduced: Floats) -> Floats:

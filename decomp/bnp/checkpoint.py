@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from decomp.bnp.master import Column
-from decomp.bnp.prover import Knowledge
-from decomp.bnp.tree.nodes import Decision, Limit, OpenNode, Precedence, Proof, Window
+from decomp.bnp.tree.nodes import Bound, Decision, Limit, OpenNode, Precedence, Proof, Window
+from decomp.bnp.warm_start import SavedColumn, WarmStart
 from decomp.caveats import Caveat
 from decomp.plugins.node import Pseudocosts
 from decomp.run import Run
@@ -25,7 +24,7 @@ from instances import InputError, Solution, check_writable, write_atomically
 from instances.schema.fields import format_mistake
 
 FORMAT = "ppsfp-checkpoint/1"
-_DECISIONS: dict[str, Any] = {"limit": Limit, "precedence": Precedence, "window": Window}
+_DECISIONS: dict[str, Any] = {"limit": Limit, "bound": Bound, "precedence": Precedence, "window": Window}
 _HUGE = 1e300  # JSON has no infinity.
 
 
@@ -36,7 +35,7 @@ class Checkpoint:
         self.run, self.path = run, run.options.checkpoint
         self._timer = Budget(run.options.checkpoint_every)
         self._open: tuple[list[OpenNode], float] = [OpenNode(0.0)], math.inf
-        self._knowledge: Knowledge | None = None
+        self._knowledge: WarmStart | None = None
         if self.path is not None:
             check_writable(self.path)
             if self.path.exists() and not run.options.resume and not run.statistics.checkpoints:
@@ -45,7 +44,7 @@ class Checkpoint:
     def due(self) -> bool:
         return self.path is not None and self._timer.expired()
 
-    def remember(self, proof: Proof, knowledge: Knowledge | None = None) -> None:
+    def remember(self, proof: Proof, knowledge: WarmStart | None = None) -> None:
         """Keep a copy of the open nodes, which another thread can save even while this one is stuck in an LP."""
         if self.path is not None:
             self._open, self._knowledge = (proof.nodes(), proof.closed), knowledge or self._knowledge
@@ -91,7 +90,7 @@ class Checkpoint:
             self.run.ledger.note(f"A checkpoint was not saved: {error}")
         self._timer = Budget(self.run.options.checkpoint_every)
 
-    def resume(self) -> tuple[Proof, Knowledge | None] | None:
+    def resume(self) -> tuple[Proof, WarmStart | None] | None:
         """Enter the file's plan and bound in the ledger, and return its proof, if there is a file to go on from."""
         # A run that has saved, and begins again at another scale of its prices, has no use for the old proof.
         if self.path is None or not self.run.options.resume or self.run.statistics.checkpoints:
@@ -105,7 +104,7 @@ class Checkpoint:
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.path}: the checkpoint is damaged: it is not laid out as one") from error
 
-    def _enter(self, content: dict[str, Any]) -> tuple[Proof, Knowledge | None]:
+    def _enter(self, content: dict[str, Any]) -> tuple[Proof, WarmStart | None]:
         run, ledger = self.run, self.run.ledger
         unit, cap = content["scale"]
         ledger.rescale(Scale(unit, math.inf if cap is None else cap))
@@ -176,13 +175,13 @@ def _rows(data: list[float], indices: list[int], ends: list[int], shape: list[in
     return sparse.csr_array((np.array(data, dtype=float), indices, ends), shape=tuple(shape))
 
 
-def _written(knowledge: Knowledge) -> dict[str, Any]:
+def _written(knowledge: WarmStart) -> dict[str, Any]:
     tried = np.flatnonzero(knowledge.pseudocosts.count)
     return {
         "layout": knowledge.layout,
         **{name: np.flatnonzero(getattr(knowledge, name)).tolist() for name in ("by_order", "piles", "linked")},
         "columns": [
-            [column.subproblem, column.pricer, *_plain(sparse.csr_array(column.hours[None]))]
+            [column.stretch, column.pricer, *_plain(sparse.csr_array(column.hours[None]))]
             for column in knowledge.columns
         ],
         "cuts": [[*_plain(cuts.rows), cuts.upper.tolist()] for cuts in knowledge.cuts],
@@ -192,7 +191,7 @@ def _written(knowledge: Knowledge) -> dict[str, Any]:
     }
 
 
-def _knowledge(written: dict[str, Any], run: Run) -> Knowledge:
+def _knowledge(written: dict[str, Any], run: Run) -> WarmStart:
     def mask(name: str, *shape: int) -> np.ndarray:
         return np.isin(np.arange(math.prod(shape)), written[name]).reshape(shape)
 
@@ -201,12 +200,12 @@ def _knowledge(written: dict[str, Any], run: Run) -> Knowledge:
     tried, gain, count = written["pseudocosts"]
     pseudocosts.gain.put(tried, gain)
     pseudocosts.count.put(tried, count)
-    return Knowledge(
+    return WarmStart(
         layout=written["layout"],
         by_order=mask("by_order", periods),
         piles=mask("piles", subareas, products),
         linked=mask("linked", len(run.scenarios), periods, len(run.terminal.routes)),
-        columns=[Column(k, _rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
+        columns=[SavedColumn(k, _rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
         cuts=[Cuts(_rows(*terms), np.array(upper, dtype=float)) for *terms, upper in written["cuts"]],
         pseudocosts=pseudocosts,
     )

@@ -12,14 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from decomp.bnp.bound import Lagrangian, at_node
+from decomp.bnp.columns import Subproblem
 from decomp.bnp.components import Components
 from decomp.bnp.links import LinkRows
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
-from decomp.bnp.pricers.period_plans import PeriodPlanPricing
+from decomp.bnp.pricers.period_plans import PeriodPlans
 from decomp.caveats import Caveat
 from decomp.run import Run
-from formulations.solvers.linear import ABSENT, Cuts, read
+from formulations.solvers.linear import Cuts
 from instances.terminal import Floats
 
 
@@ -33,9 +35,8 @@ class Iteration:
     added: bool
     converged: bool
     """Nothing was added, and no search was cut short."""
-    weights: Floats  # [column]
-    route_value: Floats  # [scenario, period, route]
-    threshold: Floats  # [subproblem]
+    values: Floats  # [variable or column]
+    lagrangian: Lagrangian
 
 
 class ColumnGeneration:
@@ -43,38 +44,31 @@ class ColumnGeneration:
 
     def __init__(self, run: Run, master: Master, components: Components, *, counted: bool = True) -> None:
         self.run, self.master, self.components, self._counted = run, master, components, counted
-        self._rounds, self._stalls, self._value = 0, 0, -math.inf
-        self._plans = PeriodPlanPricing(run, master, components)
+        self._plans = PeriodPlans(run, master, components)
+        self._subproblems: list[Subproblem] = [self._plans]
         self._links = LinkRows(master, run.options.parameters.master.link_rounds)
-        waiting = master.planning.waiting
-        self._waiting = master.position[:, waiting[waiting != ABSENT]].ravel()
+        self._rounds, self._stalls, self._value = 0, 0, -math.inf
 
     def price(self, lp: RestrictedMaster) -> Iteration:
-        """Add the period plans and piles that pay."""
-        run, master, parameters = self.run, self.master, self.run.options.parameters.pricing
+        """Add the piles and columns that pay. What all absent ones could save comes off the Lagrangian's value."""
+        run, master = self.run, self.master
         with run.statistics.timing("pricing"):
-            value, duals, values = lp.objective, lp.duals(), lp.values()
-            reduced = master.matrix.cost - master.by_variable @ duals
-            # The cuts' duals have a say in these. Ore that a lower limit keeps waiting is there at no further cost.
-            reduced[self._waiting] = np.where(values[self._waiting] > 0, 0.0, lp.reduced_costs(self._waiting))
+            value, values, lagrangian = lp.objective, lp.values(), at_node(master, lp)
             piles, saving = master.piles.price(
-                reduced[master.position],
+                lagrangian.reduced_costs[master.position],
                 master.present,
                 spells=run.options.uses("cuts"),
-                share=parameters.piles_per_round,
+                share=run.options.parameters.pricing.piles_per_round,
             )
-            route_value, threshold = self._prices(duals)
-            exactly = parameters.bound_interval > 0 and run.statistics.iterations % parameters.bound_interval == 0
-            columns, excess = self._plans.price(route_value, threshold, self._hours(values), value - saving, exactly)
+            proved = lagrangian.value - saving
+            offers = [subproblem.price(lagrangian.duals, values, proved) for subproblem in self._subproblems]
+            proved -= sum(offer.saving for offer in offers)
             master.present[piles] = True
-            added = bool(columns or len(piles))
-            if added:
+            for column in (columns := [column for offer in offers for column in offer.columns]):
+                master.add_column(column)
+            if added := bool(columns or len(piles)):
                 lp.update()
-        # The weights of a subproblem's plans sum to 1 at most, so plans outside the LP lower its value by no more than
-        # the best one's excess over the threshold, subproblem by subproblem. `saving` is the same for the piles.
-        bound = value - excess - saving
-        converged = not added and not run.budget.expired()
-        iteration = Iteration(value, bound, added, converged, values[master.size :], route_value, threshold)
+        iteration = Iteration(value, proved, added, not added and not run.budget.expired(), values, lagrangian)
         if self._counted:
             self._report(iteration)
         return iteration
@@ -83,7 +77,8 @@ class ColumnGeneration:
         run, pricers = self.run, self.components.pricers
         run.statistics.iterations += 1
         run.statistics.columns, run.statistics.link_rows = len(self.master.columns), int(self.master.linked.sum())
-        basic = Counter(self.master.columns[k].pricer for k in np.flatnonzero(iteration.weights > 1e-9))
+        weights = iteration.values[self.master.size :]
+        basic = Counter(self.master.columns[k].source for k in np.flatnonzero(weights > 1e-9))
         for name, statistics in pricers.statistics.items():
             statistics.in_basis = basic[name]
         self._note_trust()
@@ -98,7 +93,10 @@ class ColumnGeneration:
         """Add what could break the LP's proof that it is infeasible, and say whether there was anything."""
         master = self.master
         with self.run.statistics.timing("pricing"):
-            added = self._plans.price_ray(*self._prices(lp.duals(farkas=True))) > 0
+            ray = lp.duals(farkas=True)[: master.row_count]
+            for column in (columns := [c for subproblem in self._subproblems for c in subproblem.price_ray(ray)]):
+                master.add_column(column)
+            added = bool(columns)
             self._note_trust()
             # Only a side rule or a user's cut can forbid the backlog that takes the place of an absent pile.
             if not added and (self.run.terminal.rules is not None or self.components.has_own_cuts):
@@ -111,7 +109,7 @@ class ColumnGeneration:
     def link(self, lp: RestrictedMaster, values: Floats, *, thorough: bool) -> bool:
         """Add link rows where the hours fit no mix of period plans, and say whether there were any."""
         with self.run.statistics.timing("link rows"):
-            if linked := self._links.separate(self._hours(values), thorough=thorough, at_root=lp.depth == 0):
+            if linked := self._links.separate(self.master.hours(values), thorough=thorough, at_root=lp.depth == 0):
                 self.restart()
                 lp.update(priced=False)
         return linked
@@ -126,16 +124,15 @@ class ColumnGeneration:
             if self._rounds > parameters.root_rounds or self._stalls >= 3:
                 return False
         with self.run.statistics.timing("cuts"):
-            cuts = Cuts.none(self.master.size)
+            found = [Cuts.none(self.master.size)]
             for scenario in range(len(self.master.position)):
-                cuts += self.components.separate(self.master, lp, values, scenario)
-            if len(cuts):
+                if not self.run.budget.expired():
+                    found.append(self.components.separate(self.master, lp, values, scenario))
+            if len(cuts := Cuts.joined(found)):
                 self.run.statistics.cuts += len(cuts)
                 self.restart()
-                before = self.master.present.sum()
                 self.master.admit(cuts)
-                if self.master.present.sum() > before:
-                    lp.update(priced=False)
+                lp.update(priced=False)
                 lp.add_cuts(cuts)
         return bool(len(cuts))
 
@@ -143,14 +140,6 @@ class ColumnGeneration:
         self._rounds, self._stalls, self._value = 0, 0, -math.inf
 
     def restart(self) -> None:
-        """Tell the stabiliser that the duals so far were for another LP."""
-        self._plans.last = None
-
-    def _prices(self, duals: Floats) -> tuple[Floats, Floats]:
-        """Both kinds of row are <=, so their duals are not positive, but for the LP's rounding."""
-        master = self.master
-        return np.maximum(-read(duals, master.link_rows), 0.0), np.maximum(-duals[master.convexity_rows], 0.0)
-
-    def _hours(self, values: Floats) -> Floats:
-        """[scenario, period, route]."""
-        return np.array([read(values[own], self.master.planning.hours).sum(axis=2) for own in self.master.position])
+        """Tell the subproblems that the duals so far were for another LP."""
+        for subproblem in self._subproblems:
+            subproblem.restart()

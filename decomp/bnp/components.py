@@ -112,7 +112,7 @@ class Components:
                 if offered and type(separator) not in SEPARATORS.values():
                     offered = [self._own(name, offered, node, scenario)]
                 for cuts in offered:
-                    found += Cuts(master.of_scenario(cuts.rows, scenario), cuts.upper)
+                    found += Cuts(master.copies.of_scenario(cuts.rows, scenario), cuts.upper)
                     statistics.effect += len(cuts)
         return found
 
@@ -208,10 +208,9 @@ def _no_trial(_expression: Linear, _iterations: int) -> tuple[float, float]:
 
 def _weighted_columns(master: Master, values: Floats, scenario: int) -> list[WeightedColumn]:
     found = []
-    for k in np.flatnonzero(values[master.size :] > 1e-9).tolist():
-        where = master.subproblems[master.columns[k].subproblem]
-        if where.scenario == scenario:
+    for column, weight in master.mix(values[master.size :]):
+        if weight > 1e-9 and (stretch := column.stretch).scenario == scenario:
             hours = np.zeros(master.link_rows.shape[2])
-            hours[where.routes] = master.columns[k].hours
-            found.append(WeightedColumn(where.period, where.start, where.end, hours, float(values[master.size + k])))
+            hours[stretch.routes] = column.hours
+            found.append(WeightedColumn(stretch.period, stretch.start, stretch.end, hours, weight))
     return found

@@ -9,7 +9,8 @@ from collections import Counter
 
 import numpy as np
 
-from decomp.bnp.master import Column, Master
+from decomp.bnp.master import Master
+from decomp.bnp.stretches import Stretch
 from formulations.budget import Budget
 from formulations.solvers.linear import ABSENT
 from heuristics.stable_sets.overloads import OVERRUN, greedy_mix, overfull_cliques
@@ -28,9 +29,9 @@ class LinkRows:
         self.master, self._patience = master, patience
         self._cliques = np.zeros((0, master.link_rows.shape[2]), dtype=bool)
         self._overloads: Counter[tuple[int, int, int]] = Counter()
-        self._stretches: dict[tuple[int, int, int], list[int]] = {}
-        for k, subproblem in enumerate(master.subproblems):
-            self._stretches.setdefault((subproblem.scenario, subproblem.period, subproblem.part), []).append(k)
+        self._stretches: dict[tuple[int, int, int], list[Stretch]] = {}
+        for stretch in master.stretches:
+            self._stretches.setdefault((stretch.scenario, stretch.period, stretch.part), []).append(stretch)
 
     def separate(self, hours: Floats, *, thorough: bool, at_root: bool) -> bool:
         """Link routes whose hours [scenario, period, route] may fit no mix of period plans, and say whether any were.
@@ -43,35 +44,28 @@ class LinkRows:
         overfull = hours @ self._cliques.T > length * (1 + OVERRUN)
         wanted = (overfull @ self._cliques) & running & ~master.linked
         for key, stretches in self._stretches.items():
-            where = *key[:2], master.subproblems[stretches[0]].routes
+            where = stretches[0].where
             unlinked = running[where] & ~master.linked[where]
             if not (wanted[where].any() or (thorough and unlinked.any())):
                 continue
-            mix, left = self._greedy_mix(stretches, hours[where] * running[where])
+            spans = [(stretch.end - stretch.start, stretch.out) for stretch in stretches]
+            mix, left = greedy_mix(hours[where] * running[where], stretches[0].conflicts, spans)
             if not wanted[where].any() and left.sum() > OVERRUN * length[key[1], 0]:
                 wanted[where] = self._culprits(stretches[0], hours[where] / length[key[1]], unlinked)
             if wanted[where].any():
                 self._overloads[key] += at_root
                 wanted[where] |= self._overloads[key] >= self._patience
-                for column in mix:
-                    master.add_column(column)
+                for k, routes in mix:
+                    master.add_column(stretches[k].column(np.where(routes, spans[k][0], 0.0), SEEDS))
         wanted &= (master.link_rows != ABSENT) & ~master.linked
         master.linked |= wanted
         return bool(wanted.any())
 
-    def _culprits(self, k: int, share: Floats, unlinked: Bools) -> Bools:
+    def _culprits(self, stretch: Stretch, share: Floats, unlinked: Bools) -> Bools:
         """Those of the unlinked routes that are in a clique that overfills the period. With no such clique, all."""
-        subproblem = self.master.subproblems[k]
-        cliques = overfull_cliques(share, subproblem.conflicts, 1.0, Budget())
+        cliques = overfull_cliques(share, stretch.conflicts, 1.0, Budget())
         if not cliques or not (cliques[0] & unlinked).any():
             return unlinked
-        known = np.isin(np.arange(self._cliques.shape[1]), subproblem.routes[cliques[0]])
+        known = np.isin(np.arange(self._cliques.shape[1]), stretch.routes[cliques[0]])
         self._cliques = np.vstack([self._cliques, known])
         return cliques[0] & unlinked
-
-    def _greedy_mix(self, stretches: list[int], hours: Floats) -> tuple[list[Column], Floats]:
-        """Columns that nearly give these hours, and the hours that they leave over."""
-        subproblems = [self.master.subproblems[k] for k in stretches]
-        spans = [(subproblem.end - subproblem.start, subproblem.out) for subproblem in subproblems]
-        sets, left_over = greedy_mix(hours, subproblems[0].conflicts, spans)
-        return [Column(stretches[k], np.where(running, spans[k][0], 0.0), SEEDS) for k, running in sets], left_over

@@ -9,8 +9,11 @@ import numpy as np
 from decomp.bnp.column_generation import ColumnGeneration, Iteration
 from decomp.bnp.lp.highs import HighsMaster
 from decomp.bnp.master import Master
+from decomp.bnp.pricers.period_plans import Prices
+from decomp.bnp.stretches import PeriodColumn
 from decomp.run import Run
 from decomp.statistics import Root, RootColumn
+from formulations.solvers.linear import ABSENT, read
 from instances.terminal import Floats
 
 SOURCE = "column generation"
@@ -27,8 +30,9 @@ def solve_root(generation: ColumnGeneration, pause: Callable[[], object]) -> Flo
     lp = HighsMaster(master)
     try:
         while not (run.budget.expired() or (run.over() and not (run.ledger.solved and run.options.root_only))):
-            iterations, solved = lp.iterations, lp.solve(run.budget)
-            run.statistics.simplex_iterations += lp.iterations - iterations
+            with run.statistics.timing("master"):
+                solved = lp.solve(run.budget)
+            run.statistics.simplex_iterations += lp.lp.solver.pivots
             if not solved:
                 break
             iteration, master.cuts = generation.price(lp), lp.tight_cuts()
@@ -69,13 +73,29 @@ class RootRecord:
         run, master, last = self.run, self.master, self._last
         if last is None:
             return
-        columns, threshold = [], np.zeros((run.terminal.periods, len({where.part for where in master.subproblems})))
-        for column, weight in zip(master.columns, last.weights.tolist(), strict=False):
-            where, running = master.subproblems[column.subproblem], np.flatnonzero(column.hours)
-            names = [run.terminal.routes[r] for r in where.routes[running]]
-            hours = dict(zip(names, column.hours[running].tolist(), strict=True))
-            columns.append(RootColumn(where.period + 1, hours, weight, column.pricer))
-        for where, dual in zip(master.subproblems, last.threshold, strict=True):
-            threshold[where.period, where.part] += dual
-        seconds, route_value = run.statistics.root_seconds or 0.0, last.route_value.sum(axis=0)
-        run.root = Root(last.value, last.converged, seconds, tuple(columns), route_value, threshold)
+        prices = Prices.of(master, last.lagrangian.duals, master.hours(last.values))
+        threshold = np.zeros((run.terminal.periods, len({stretch.part for stretch in master.stretches})))
+        for stretch, dual in zip(master.stretches, prices.threshold, strict=True):
+            threshold[stretch.period, stretch.part] += dual
+        columns = tuple(self._described(*weighted) for weighted in master.mix(last.values[master.size :]))
+        route_value, seconds = prices.route_value.sum(axis=0), run.statistics.root_seconds or 0.0
+        hour_value = route_value + _beside_link_rows(master, last)
+        run.root = Root(last.value, last.converged, seconds, columns, route_value, threshold, hour_value)
+
+    def _described(self, column: PeriodColumn, weight: float) -> RootColumn:
+        running = np.flatnonzero(column.hours)
+        names = [self.run.terminal.routes[r] for r in column.stretch.routes[running]]
+        hours = dict(zip(names, column.hours[running].tolist(), strict=True))
+        return RootColumn(column.stretch.period + 1, hours, weight, column.source)
+
+
+def _beside_link_rows(master: Master, iteration: Iteration) -> Floats:
+    """[period, route]: what of an hour's value lies on the other rows that share time out, or on the hours' limit."""
+    planning, (_, duals, reduced) = master.planning, iteration.lagrangian
+    on_time = np.zeros(master.row_count)
+    for block in planning.time_rows:
+        rows = master.copies.rows[:, block[block != ABSENT]]
+        on_time[rows] = -duals[rows]
+    on_limit = np.maximum(-reduced, 0.0) * (iteration.values[: master.size] > 0)
+    value = master.by_variable @ on_time + on_limit
+    return np.sum([read(value[own], planning.hours).max(axis=2) for own in master.position], axis=0)

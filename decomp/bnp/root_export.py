@@ -7,18 +7,16 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from decomp.api import prepare
 from decomp.bnp.components import Components
 from decomp.bnp.master import Master
-from decomp.bnp.prover import Prover
 from decomp.bnp.root import solve_root
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
 from decomp.run import Run
 from formulations.budget import OutOfTime
-from formulations.names import Names, legal_labels
-from formulations.solvers.linear import ABSENT, Matrix
+from formulations.names import Names
+from formulations.solvers.linear import Matrix
 from instances import Instance
 
 
@@ -53,7 +51,7 @@ def root_master(instance: Instance, *, time_limit: float | None = None, textbook
     unit, cap = run.ledger.scale
     variable_names, row_names = _names(master)
     return RootMaster(
-        replace(matrix.relaxed(), cost=matrix.cost * unit),
+        replace(matrix.relaxed(), cost=matrix.cost * unit, offset=matrix.offset * unit),
         [variable_names[k] for k in variables],
         [*(row_names[k] for k in rows), *(f"cut({k + 1})" for k in range(len(master.cuts)))],
         run.root.value * unit,
@@ -64,25 +62,24 @@ def root_master(instance: Instance, *, time_limit: float | None = None, textbook
 def _final_master(run: Run) -> Master | None:
     components = Components(run, {})
     with closing(components.pricers), suppress(OutOfTime):
-        prover = Prover(run, components)
-        if solve_root(prover.generation, lambda: None) is not None:
-            return prover.master
+        search = TreeSearch(run, components)
+        if solve_root(search.generation, lambda: None) is not None:
+            return search.master
         if not run.over():
             # The columns so far allow no solution, and only SCIP prices with the proof of that.
             proof = Proof([OpenNode(0.0)])
-            prover.search(proof, proof.deal(1, math.inf)[0], lambda: False)
+            search.search(proof, proof.deal(1, math.inf)[0], lambda: False)
             if proof.bound == math.inf and run.ledger.plan is None:
                 raise NoRootMaster("the root shows that the terminal has no plan")
-            prover.generation.begin_root()
-            if solve_root(prover.generation, lambda: None) is not None:
-                return prover.master
+            search.generation.begin_root()
+            if solve_root(search.generation, lambda: None) is not None:
+                return search.master
     return None
 
 
 def _names(master: Master) -> tuple[list[str], list[str]]:
     """For all variables and rows of a master with one scenario, whether or not they are in use."""
-    names, routes = Names(master.planning), legal_labels(master.planning.terminal.routes)
-    places = [f"t{where.period + 1},{k + 1}" for k, where in enumerate(master.subproblems)]
-    columns = [f"column({places[column.subproblem]},{k + 1})" for k, column in enumerate(master.columns)]
-    links = [f"link(t{t + 1},{routes[r]})" for t, r in np.argwhere(master.link_rows[0] != ABSENT)]
-    return [*names.variables, *columns], [*names.rows, *links, *(f"convexity({place})" for place in places)]
+    names = Names(master.planning)
+    places = {stretch.convexity_row: f"t{stretch.period + 1},{stretch.number + 1}" for stretch in master.stretches}
+    columns = [f"column({places[column.convexity_row]},{k + 1})" for k, column in enumerate(master.columns)]
+    return [*names.variables, *columns], [*names.rows, *(f"convexity({place})" for place in places.values())]

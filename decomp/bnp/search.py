@@ -5,24 +5,22 @@ from __future__ import annotations
 import math
 from contextlib import ExitStack
 
-import numpy as np
-
 from decomp.bnp import root
 from decomp.bnp.checkpoint import Checkpoint
 from decomp.bnp.components import Components
-from decomp.bnp.dual_ascent import DualAscent
+from decomp.bnp.first_order.bound import FirstOrderBound
 from decomp.bnp.primal.heuristics import built_in
-from decomp.bnp.prover import Knowledge, Prover
 from decomp.bnp.sharing.rounds import Rounds
 from decomp.bnp.sharing.team import Team
 from decomp.bnp.tree import settings
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
 from decomp.bnp.tree.uninterrupted import SOURCE
+from decomp.bnp.warm_start import WarmStart
 from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
 from decomp.options import RETIRED
 from decomp.run import Run
-from formulations.cuts.point import WHOLE
 from formulations.plan import Plan
 
 _IDLE = "doing nothing"
@@ -39,7 +37,7 @@ class BranchAndPrice:
         self.components = Components(run, built_in(run, self.team, lambda: self.prover))
         self.checkpoint = Checkpoint(run)
         self.proof = Proof([OpenNode(0.0)])
-        self.prover: Prover | None = None
+        self.prover: TreeSearch | None = None
         self._rounds: Rounds | None = None
 
     def solve(self) -> None:
@@ -59,24 +57,23 @@ class BranchAndPrice:
             if not run.budget.expired() and ledger.better_scale() is None:
                 self._search(knowledge)
 
-    def _search(self, knowledge: Knowledge | None) -> None:
+    def _search(self, knowledge: WarmStart | None) -> None:
         run, options, proof = self.run, self.run.options, self.proof
         at_root = bool(proof.waiting) and not any(node.decisions for node in proof.waiting)
-        if at_root and options.uses("dual-ascent") and not options.root_only and DualAscent.suits(run.terminal):
+        if at_root and options.uses("dual-ascent") and not options.root_only and FirstOrderBound.suits(run.terminal):
             self._ascend()
             if run.over():
                 return
-        self.prover = prover = Prover(run, self.components, knowledge)
+        self.prover = prover = TreeSearch(run, self.components, knowledge)
         prover.bring_in_incumbent()
-        large = prover.master.planning.model.row_count * len(run.scenarios) > options.parameters.master.highs_rows
+        large = prover.master.planning_rows > options.parameters.master.highs_rows
         # A checkpoint whose bound is SCIP's has been through the root on HiGHS.
         begun = knowledge is not None and run.ledger.bound_source == SOURCE and not options.root_only
         if at_root and large and options.uses("highs-root") and not begun:
             values = root.solve_root(prover.generation, self._pause)
             if options.root_only and values is not None:
                 # SCIP's root would add nothing, unless the yard is whole and its tasks can be sequenced.
-                held = values[: prover.master.size][prover.master.matrix.integer]
-                run.node_limit_reached = bool((np.abs(held - held.round()) > WHOLE).any())
+                run.node_limit_reached = not prover.master.is_whole(values)
             elif values is not None:
                 prover.master.shed_idle_piles(values)
             prover.bring_in_incumbent()
@@ -96,7 +93,7 @@ class BranchAndPrice:
 
     def _ascend(self) -> None:
         with self.run.statistics.timing("dual ascent"):
-            ascent = DualAscent(self.run)
+            ascent = FirstOrderBound(self.run)
             while not ascent.done and not self.run.over():
                 ascent.step()
                 self.run.statistics.ascent_entries += ascent.matrix.rows.nnz
@@ -120,7 +117,7 @@ class BranchAndPrice:
 
     def _save(self) -> None:
         if self.run.options.checkpoint is not None:
-            self.checkpoint.remember(self.proof, None if self.prover is None else self.prover.knowledge())
+            self.checkpoint.remember(self.proof, None if self.prover is None else self.prover.warm_start())
             self.checkpoint.save()
 
     def _rescue(self) -> None:

@@ -6,7 +6,7 @@ one broadcast call writes a term into a whole family of rows.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -115,7 +115,12 @@ class Cuts:
         return Cuts(self.rows[chosen], self.upper[chosen])
 
     def __add__(self, other: Cuts) -> Cuts:
-        return Cuts(sparse.vstack([self.rows, other.rows], format="csr"), np.concatenate([self.upper, other.upper]))
+        return Cuts.joined([self, other])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cuts]) -> Cuts:
+        """There must be one at least."""
+        return cls(sparse.vstack([c.rows for c in parts], format="csr"), np.concatenate([c.upper for c in parts]))
 
     @classmethod
     def none(cls, variables: int) -> Cuts:
@@ -196,6 +201,15 @@ class LinearModel:
         """Add to the costs that these variables were declared with. Absent ones are skipped."""
         there = variables != ABSENT
         self._costs.append((variables[there], _gather(there, cost)[0]))
+
+    def block(self, name: str) -> Block:
+        [found] = [block for block in self.variable_blocks if block.name == name]
+        return found
+
+    def entry_of(self, variable: int) -> tuple[str, int]:
+        """The name of a variable's block, and its place in that, counted in C order."""
+        block = next(block for block in self.variable_blocks if variable in block.index)
+        return block.name, int((block.index == variable).argmax())
 
     def variables_of(self, chosen: Callable[[Block], bool]) -> Bools:
         """[variable]: whether its block is chosen."""

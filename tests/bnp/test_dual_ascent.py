@@ -8,9 +8,9 @@ import pytest
 
 from decomp import solve
 from decomp.api import prepare
-from decomp.bnp.dual_ascent import DualAscent
-from decomp.bnp.dual_ascent.first_order import FirstOrder
-from decomp.bnp.dual_ascent.relaxation import lagrangian, relaxation
+from decomp.bnp.bound import lagrangian
+from decomp.bnp.first_order.bound import FirstOrderBound, relaxation
+from decomp.bnp.first_order.primal_dual import PrimalDual
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
@@ -26,7 +26,7 @@ SEEDS = (0, 1, 3, 5)
 
 def climb(instance, futures=(), steps=50):
     run = prepare(instance, "bnp", [], futures=futures)
-    ascent = DualAscent(run)
+    ascent = FirstOrderBound(run)
     for _ in range(steps):
         ascent.step()
     return run.ledger.bound, ascent
@@ -65,7 +65,7 @@ def test_cuts_lift_the_bound_above_the_lp_it_starts_with():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_first_order_method_reaches_the_simplex_methods_optimum(seed):
     matrix = relaxation(Planning(draw_terminal(seed).terminal, share_time=True))
-    method = FirstOrder(matrix, np.zeros(len(matrix.row_upper)))
+    method = PrimalDual(matrix, np.zeros(len(matrix.row_upper)))
     for _ in range(40):
         method.round(Budget())
     assert lagrangian(matrix, method.duals) == pytest.approx(least(matrix), rel=1e-4)
@@ -106,4 +106,7 @@ def test_a_terminal_with_nothing_to_plan_ends_it():
 
 
 def test_it_suits_a_long_horizon_and_not_a_short_one():
-    assert [DualAscent.suits(generate(periods=periods, products=10).terminal) for periods in (4, 40)] == [False, True]
+    assert [FirstOrderBound.suits(generate(periods=periods, products=10).terminal) for periods in (4, 40)] == [
+        False,
+        True,
+    ]

@@ -6,9 +6,8 @@ from dataclasses import replace
 import pytest
 
 from decomp import solve
-from decomp.bnp import prover
 from decomp.bnp.column_generation import ColumnGeneration
-from decomp.bnp.tree import uninterrupted
+from decomp.bnp.tree import search, uninterrupted
 from heuristics.timing.fitting import PeriodSequencer
 from instances import check, generate
 from tests.bnp.reference import BARE, EXACT, assert_solved, crowded, crowded_optimum, optimum
@@ -67,8 +66,8 @@ def test_a_sequencer_that_always_fails_does_not_change_the_optimum(without, monk
             return replace(draft, start=0 * draft.start), sorted(set(draft.period.tolist()))
 
     cases = [(instance, solve(instance, **EXACT).objective) for instance in [*map(draw_terminal, range(4)), ring(500)]]
-    masters, build = [], prover.Master
-    monkeypatch.setattr(prover, "Master", lambda *given: masters.append(1) or build(*given))
+    masters, build = [], search.Master
+    monkeypatch.setattr(search, "Master", lambda *given: masters.append(1) or build(*given))
     monkeypatch.setattr(uninterrupted, "PeriodSequencer", Failing)
     for instance, cost in cases:
         assert_solved(solve(instance, without=without, parameters={"master.split_tasks": 0}, **BARE), cost)
@@ -94,7 +93,7 @@ def test_an_exception_in_a_callback_reaches_the_caller(event):
     [
         "bnp.pricers.period_plans.PricingProblem",
         "plugins.separators.separate",
-        "bnp.tree.children.Children.split_yard",
+        "bnp.tree.children.Children.split_sum",
         "bnp.tree.uninterrupted.draft",
     ],
 )

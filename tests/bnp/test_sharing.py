@@ -14,11 +14,11 @@ from decomp import solve
 from decomp.api import finish, prepare
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
-from decomp.bnp.prover import Prover
 from decomp.bnp.sharing import rounds, team, worker
 from decomp.bnp.sharing.hands import Process
 from decomp.bnp.sharing.worker import Borrower, Loan, Report
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
 from decomp.plugins import PluginError
 from formulations.budget import Budget
 from tests.bnp.reference import BARE, assert_solved, crowded, crowded_optimum
@@ -119,7 +119,7 @@ def test_the_nodes_of_a_killed_process_are_searched_again(shared, tmp_path):
 def test_each_report_on_a_loan_keeps_the_optimum_open():
     instance, optimum, reports = crowded(0, products=3), crowded_optimum(0), []
     run = prepare(instance, "bnp", [], **BARE)
-    knowledge = Prover(run, Components(run, built_in(run, None, lambda: None))).knowledge()
+    knowledge = TreeSearch(run, Components(run, built_in(run, None, lambda: None))).warm_start()
     with mock.patch.object(worker, "_REPORT_SECONDS", 0):
         account = Borrower(run).search(Loan([OpenNode(0.0)], 600, knowledge, pickle.dumps({})), bool, reports.append)
     bounds = [min([report.closed, *(node.bound for node in report.nodes)]) for report in (*reports, account)]

@@ -6,8 +6,9 @@ import pytest
 
 from decomp import solve
 from decomp.api import prepare
-from decomp.bnp import prover, root
-from decomp.bnp.dual_ascent import DualAscent
+from decomp.bnp import root
+from decomp.bnp.first_order.bound import FirstOrderBound
+from decomp.bnp.tree import search
 from decomp.options import RETIRED, TECHNIQUES
 from decomp.plans import plan_search
 from formulations.solvers.linear import ABSENT
@@ -25,7 +26,7 @@ OF_THE_PROOF = {
     "pooling": lambda _, seen: not master(seen).by_order.all(),
     "pile-pricing": lambda statistics, seen: statistics.variables < master(seen).size,
     "highs-root": lambda _, seen: bool(seen["solve_root"]),
-    "dual-ascent": lambda _, seen: bool(seen["DualAscent.step"]),
+    "dual-ascent": lambda _, seen: bool(seen["FirstOrderBound.step"]),
     "ageing": lambda statistics, _: statistics.retired > 0,
     "probing": lambda statistics, _: statistics.trials > 0,
 }
@@ -55,9 +56,9 @@ def seen(monkeypatch):
 
         monkeypatch.setattr(owner, name, watched)
 
-    watch(prover, "Master")
+    watch(search, "Master")
     watch(root, "solve_root")
-    watch(DualAscent, "step")
+    watch(FirstOrderBound, "step")
     watch(sub_mips, "fix_and_optimise")
     watch(fitter, "fitted_draft")
     watch(fitter, "with_spares")
@@ -70,7 +71,7 @@ def test_every_technique_is_tested():
 
 @pytest.mark.parametrize("off", [None, *OF_THE_PROOF, "all"])
 def test_a_technique_of_the_proof_runs_unless_it_is_off(off, seen, monkeypatch):
-    monkeypatch.setattr(DualAscent, "suits", lambda _: True)
+    monkeypatch.setattr(FirstOrderBound, "suits", lambda _: True)
     monkeypatch.setattr("decomp.bnp.lp.highs._BATCH", 1)
     options = BARE | {"without": off or (), "parameters": AS_IF_LARGE}
     result = solve(crowded(0, products=3), **options)

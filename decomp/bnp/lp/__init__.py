@@ -5,11 +5,16 @@ from __future__ import annotations
 from typing import Protocol
 
 from formulations.solvers.linear import Cuts
-from instances.terminal import Floats, Ints
+from instances.terminal import Floats
 
 
 class RestrictedMaster(Protocol):
     """The last LP solved over the variables and rows of a `Master` that are in use."""
+
+    cuts: Cuts
+    """Every further row that it has ever had: the cuts, and the rows of single nodes."""
+    limits: tuple[Floats, Floats]
+    """[variable]: the least and the most that it is in any plan of the LP's node."""
 
     @property
     def objective(self) -> float: ...
@@ -22,10 +27,7 @@ class RestrictedMaster(Protocol):
         """A value for each variable of the master, and then for each column. Those not in the LP are 0."""
 
     def duals(self, farkas: bool = False) -> Floats:
-        """A dual for each row that takes part in pricing, or its part in a proof that the LP is infeasible."""
-
-    def reduced_costs(self, variables: Ints) -> Floats:
-        """The reduced costs of variables in the LP, with the duals of cuts and branches too."""
+        """For each row of the master and then of `cuts`: its dual, or its part in a proof that the LP is infeasible."""
 
     def update(self, priced: bool = True) -> None:
         """Take in the piles, link rows and columns that the master has gained, by pricing or otherwise."""

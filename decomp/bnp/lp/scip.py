@@ -13,6 +13,7 @@ from scipy import sparse
 
 from decomp.bnp.master import Master
 from formulations.solvers.linear import Cuts
+from formulations.solvers.restricted import Members
 from formulations.solvers.scip import Scip
 from instances.terminal import Floats, Ints
 
@@ -20,29 +21,38 @@ Terms = list[tuple[Any, float]]
 
 
 class ScipMaster:
-    """A `RestrictedMaster`. Rows that pricing may add to are modifiable, so SCIP infers nothing from them."""
+    """A `RestrictedMaster`. A row's name in SCIP is its position among the duals.
+
+    SCIP would turn a row of one variable into a limit, whose dual is lost. So every constraint is modifiable, which
+    also keeps SCIP from inferring anything from it, and so short a cut gets a term in a variable fixed at 0.
+    """
 
     def __init__(self, master: Master, scip: Scip) -> None:
         self.master, self.scip = master, scip
         self.variables: dict[int, Any] = {}
         """SCIP's variable for each position of the master that is in use."""
-        self._rows: dict[int, Any] = {}
-        self._has_row = np.zeros(len(master.matrix.row_upper), dtype=bool)
-        self._solving = False
+        self.cuts, self.limits = Cuts.none(master.size), (master.matrix.lower, master.most)
+        self._constraints: dict[int, Any] = {}
+        self._positions, self._rows = Members(np.empty(0, dtype=np.int64)), Members(np.empty(0, dtype=np.int64))
+        self._zero, self._solving = scip.model.addVar("zero", ub=0.0), False
+        planning = master.planning
+        self._moves_ore = np.isin(master.copies.variable_origin, np.append(planning.hours, master.tasks.hours))
+        scip.model.addObjoffset(master.matrix.offset)
         self.update()
-        for terms, upper in zip(self.terms(master.cuts.rows), master.cuts.upper.tolist(), strict=True):
-            scip.model.addCons(scip.inequality(terms, -math.inf, upper), check=False, enforce=False, removable=True)
+        for name, terms, upper in self._named(master.cuts):
+            cut = scip.inequality(terms, -math.inf, upper)
+            scip.model.addCons(cut, name=name, check=False, enforce=False, modifiable=True, removable=True)
 
     def start(self) -> None:
-        """Switch to SCIP's transformed problem, the only one that a plug-in may read duals from or change."""
+        """Switch to SCIP's transformed problem, the only one that a plug-in may change."""
         model = self.scip.model
         self.variables = {k: model.getTransformedVar(variable) for k, variable in self.variables.items()}
-        self._rows = {k: model.getTransformedCons(row) for k, row in self._rows.items()}
-        self._solving = True
+        self._constraints = {k: model.getTransformedCons(row) for k, row in self._constraints.items()}
+        self._zero, self._solving = model.getTransformedVar(self._zero), True
 
     @property
     def objective(self) -> float:
-        """The dual simplex method stops once it passes the best plan's cost. Its duals then prove at least that."""
+        """The dual simplex method stops once it passes the best plan's cost, which then stands for the LP's value."""
         model = self.scip.model
         stopped = model.getLPSolstat() == SCIP_LPSOLSTAT.OBJLIMIT
         return float(model.getCutoffbound() if stopped else model.getLPObjVal())
@@ -52,76 +62,82 @@ class ScipMaster:
         return int(self.scip.model.getDepth())
 
     def values(self, solution: Any = None) -> Floats:
-        values = np.zeros(self.master.size + len(self.master.columns))
         if solution is None:
-            values[self._positions] = [variable.getLPSol() for variable in self.variables.values()]
+            values = np.array([variable.getLPSol() for variable in self.variables.values()])
         else:
-            values[self._positions] = self.scip.values(solution, list(self.variables.values()))
-        return values
+            values = self.scip.values(solution, list(self.variables.values()))
+        return self._positions.spread(values, self.master.size + len(self.master.columns))
 
     def duals(self, farkas: bool = False) -> Floats:
-        dual = self.scip.model.getDualfarkasLinear if farkas else self.scip.model.getDualsolLinear
-        duals = np.zeros(len(self._has_row))
-        duals[list(self._rows)] = [dual(row) for row in self._rows.values()]
+        duals = np.zeros(self.master.row_count + len(self.cuts))
+        for row in self.scip.model.getLPRowsData():
+            if dual := row.getDualfarkas() if farkas else row.getDualsol():
+                duals[int(row.name)] = dual
         return duals
 
-    def reduced_costs(self, variables: Ints) -> Floats:
-        return np.array([self.scip.model.getVarRedcost(self.variables[k]) for k in variables.tolist()], dtype=float)
-
     def update(self, priced: bool = True) -> None:
-        master, model = self.master, self.scip.model
-        wanted = master.variables_in_use()
-        wanted[list(self.variables)] = False
-        if len(new := np.flatnonzero(wanted)):
-            integer = np.append(master.matrix.integer, False)[np.minimum(new, master.size)]
-            # SCIP solves the LP with priced variables before it adds their rows. Without those, a new pile's hours
-            # would make ore vanish, at the cost of thousands of pivots. So SCIP is left to price the hours in later.
-            at_once = np.append(~master.moves_ore, True)[np.minimum(new, master.size)] & (self._solving and priced)
-            added = self.scip.add_variables(new, *master.bounds(new), integer, at_once)
-            self.variables |= zip(new.tolist(), added, strict=True)
-            entries = master.entries(new).tocoo()
-            there = self._has_row[entries.col]
-            for k, row, value in zip(*(a[there].tolist() for a in (*entries.coords, entries.data)), strict=True):
-                model.addConsCoeff(self._rows[row], added[k], value)
-        self._positions = np.fromiter(self.variables, dtype=np.int64)
-        if len(rows := np.flatnonzero(master.rows_in_use() & ~self._has_row)):
+        master = self.master
+        if len(variables := self._positions.missing(master.variables_in_use())):
+            self._add_variables(variables, self._solving and priced)
+        if len(rows := self._rows.missing(master.rows_in_use())):
             self._add_rows(rows)
 
+    def _add_variables(self, new: Ints, priced: bool) -> None:
+        master = self.master
+        # SCIP solves the LP with priced variables before it adds their rows. Without those, a new pile's hours would
+        # make ore vanish, at the cost of thousands of pivots. So SCIP is left to price the hours in later.
+        at_once = priced & ~np.append(self._moves_ore, False)[np.minimum(new, master.size)]
+        added = self.scip.add_variables(new, *master.bounds(new), master.integer(new), at_once)
+        self.variables |= zip(new.tolist(), added, strict=True)
+        self._positions.add(new)
+        entries = master.entries(new).tocoo()
+        for k, row, value in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+            if row in self._constraints:
+                self.scip.model.addConsCoeff(self._constraints[row], added[k], value)
+
     def _add_rows(self, rows: Ints) -> None:
-        master, scip = self.master, self.scip
-        entries = master.matrix.rows[rows]
-        if len(columns := np.sort(self._positions[self._positions >= master.size])):
-            given = master.entries(columns)[:, rows].T.tocsr()
-            spread = given.data, columns[given.indices] - master.size, given.indptr
-            entries = sparse.hstack([entries, sparse.csr_array(spread, shape=(len(rows), len(master.columns)))], "csr")
-        for count, (k, terms) in enumerate(zip(rows.tolist(), self.terms(entries), strict=True)):
-            inequality = scip.inequality(terms, master.matrix.row_lower[k], master.matrix.row_upper[k])
-            row = scip.model.addCons(inequality, name=f"r{k}", modifiable=bool(master.priced_rows[k]))
-            if master.priced_rows[k]:
-                self._rows[k] = row
+        matrix, scip = self.master.matrix, self.scip
+        for count, terms in enumerate(self._terms(self.master.terms(rows, self._positions.numbers))):
+            k = rows.item(count)
+            inequality = scip.inequality(terms, matrix.row_lower[k], matrix.row_upper[k])
+            self._constraints[k] = scip.model.addCons(inequality, name=str(k), modifiable=True)
             if not self._solving:
                 scip.mind_the_clock(count)
-        self._has_row[rows] = True
+        self._rows.add(rows)
 
     def add_cuts(self, cuts: Cuts) -> None:
         model = self.scip.model
-        for terms, upper in zip(self.terms(cuts.rows), cuts.upper.tolist(), strict=True):
-            row = self.row(terms, upper)
+        for row in self.rows(cuts):
             model.addCut(row, forcecut=True)
             model.addPoolCut(row)
+
+    def add_to_node(self, node: Any, rows: Cuts) -> None:
+        """Add rows that hold only at this node of SCIP's and below it."""
+        for name, terms, upper in self._named(rows):
+            inequality = self.scip.inequality(terms, -math.inf, upper)
+            row = self.scip.model.addConsNode(node, inequality, name=name, check=False, removable=False)
+            self.scip.model.setModifiable(row, True)
+
+    def rows(self, cuts: Cuts) -> Iterator[Any]:
+        """Each as a row for SCIP's LP, which is released when the next is asked for."""
+        model = self.scip.model
+        for name, terms, upper in self._named(cuts):
+            row = model.createEmptyRowUnspec(name, lhs=None, rhs=upper, local=False)
+            model.cacheRowExtensions(row)
+            for variable, coefficient in terms if len(terms) > 1 else [*terms, (self._zero, 1.0)]:
+                model.addVarToRow(row, variable, coefficient)
+            model.flushRowExtensions(row)
+            yield row
             model.releaseRow(row)
 
-    def row(self, terms: Terms, upper: float) -> Any:
-        """A row of SCIP's LP, which the caller must release."""
-        model = self.scip.model
-        row = model.createEmptyRowUnspec("cut", lhs=None, rhs=upper, local=False)
-        model.cacheRowExtensions(row)
-        for variable, coefficient in terms:
-            model.addVarToRow(row, variable, coefficient)
-        model.flushRowExtensions(row)
-        return row
+    def _named(self, cuts: Cuts) -> Iterator[tuple[str, Terms, float]]:
+        """Enter these in `cuts`, and give each one's name, terms and side."""
+        first = self.master.row_count + len(self.cuts)
+        self.cuts += cuts
+        names = map(str, range(first, first + len(cuts)))
+        return zip(names, self._terms(cuts.rows), cuts.upper.tolist(), strict=True)
 
-    def terms(self, rows: sparse.csr_array) -> Iterator[Terms]:
+    def _terms(self, rows: sparse.csr_array) -> Iterator[Terms]:
         """For each row, the terms whose variables are in SCIP."""
         ends, positions, values, there = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist(), self.variables
         for first, last in pairwise(ends):

@@ -3,131 +3,154 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from decomp.bnp.columns import Column, Offer
 from decomp.bnp.components import Components
 from decomp.bnp.lp.boxed import BoxedMaster
-from decomp.bnp.master import Column, Master, Subproblem
+from decomp.bnp.master import Master
+from decomp.bnp.stretches import PeriodColumn, Stretch
+from decomp.parameters import PricingParameters
 from decomp.plugins.duals import Duals, Trial
 from decomp.pricing.contract import PricingProblem, tolerance
 from decomp.run import Run
+from formulations.solvers.linear import read
 from instances.terminal import Floats
 
 
-class PeriodPlanPricing:
-    """Arrays of values and hours are [scenario, period, route], and thresholds are by subproblem."""
+class Prices(NamedTuple):
+    """The duals as period plans see them. Both kinds of row are <=, so these are their negatives."""
+
+    route_value: Floats  # [scenario, period, route]
+    threshold: Floats  # [stretch]
+    used: Floats  # [scenario, period, route]: the LP's hours, by which plans are filled up
+    farkas: bool = False
+
+    @classmethod
+    def of(cls, master: Master, duals: Floats, used: Floats, farkas: bool = False) -> Prices:
+        route_value, threshold = -read(duals, master.link_rows), -duals[master.convexity_rows]
+        return cls(np.maximum(route_value, 0.0), np.maximum(threshold, 0.0), used, farkas)
+
+
+class PeriodPlans:
+    """A `Subproblem`."""
 
     def __init__(self, run: Run, master: Master, components: Components) -> None:
         self.run, self.master, self.components = run, master, components
-        self.last: Trial | None = None
         self.move: float | None = None
         """How far the route values that were last priced lie from those of the iteration before."""
+        self._last: Trial | None = None
         self._point: Floats | None = None
         self._boxed = BoxedMaster(master, run.budget)
 
-    def price(
-        self, route_value: Floats, threshold: Floats, used: Floats, value: float, exactly: bool
-    ) -> tuple[int, float]:
-        """Add the columns that pay. Return their count, and a limit on the best plans' excess over the thresholds.
+    def price(self, duals: Floats, values: Floats, value: float) -> Offer:
+        """The saving is infinite unless the exact pricer saw every stretch at the true duals.
 
-        That limit is infinite unless the exact pricer saw every subproblem at the true duals. It does when nothing
-        else finds a column, and with `exactly`.
+        It does when nothing else finds a column, and at every `bound_interval` iterations.
         """
-        run, flat = self.run, (-1, route_value.shape[2]) if route_value.size else (0, 0)
-        point, added = route_value, 0
-        for mispricings in range(run.options.parameters.pricing.mispricings if route_value.any() else 0):
-            seen = route_value.reshape(flat), used.reshape(flat), value + threshold.sum(), mispricings, self.last
-            point = self.components.stabilise(Duals(*seen, self._boxed.solve)).reshape(route_value.shape)
-            if np.array_equal(point, route_value) or (added := self._pass(point, route_value, threshold, used)[0]):
-                break
-            run.statistics.mispricings += 1
-        limits = np.full(len(threshold), math.inf)
-        if not added:
-            point = route_value
-            added, limits = self._pass(point, route_value, threshold, used)
+        prices, interval = Prices.of(self.master, duals, self.master.hours(values)), self._parameters.bound_interval
+        point, columns = self._stabilised(prices, value)
+        limits = np.full(len(prices.threshold), math.inf)
+        if not columns:
+            point = prices.route_value
+            columns, limits = self._pass(point, prices)
         self.move, self._point = None if self._point is None else float(np.linalg.norm(point - self._point)), point
-        for k in np.flatnonzero(np.isinf(limits) & exactly).tolist():
-            problem = _problem(self.master.subproblems[k], route_value, threshold[k])
-            limits[k] = self.components.pricers.bound(problem, run.budget.expired)
-        return added, float(np.maximum(limits - threshold, 0.0).sum())
+        if interval and self.run.statistics.iterations % interval == 0:
+            for k in np.flatnonzero(np.isinf(limits)).tolist():
+                problem = _problem(self.master.stretches[k], prices.route_value, prices.threshold[k])
+                limits[k] = self.components.pricers.bound(problem, self.run.budget.expired)
+        # The weights of a stretch's plans sum to 1 at most, so they save no more than the best one's excess.
+        return Offer(columns, float(np.maximum(limits - prices.threshold, 0.0).sum()))
 
-    def price_ray(self, route_value: Floats, threshold: Floats) -> int:
-        """The same for the values of a proof of infeasibility, which are never stabilised."""
-        added = self._pass(route_value, route_value, threshold, np.zeros_like(route_value), farkas=True)[0]
-        self.last = None
-        return added
+    def price_ray(self, duals: Floats) -> list[Column]:
+        """A ray is never stabilised."""
+        prices = Prices.of(self.master, duals, np.zeros(self.master.link_rows.shape), farkas=True)
+        columns, _ = self._pass(prices.route_value, prices)
+        self.restart()
+        return columns
 
-    def _pass(
-        self, point: Floats, true: Floats, threshold: Floats, used: Floats, farkas: bool = False
-    ) -> tuple[int, Floats]:
-        """Price at `point`, and add what pays at the `true` duals.
+    def restart(self) -> None:
+        self._last = None
 
-        Return the count and, for each subproblem, a limit on any plan's value at the true duals.
+    @property
+    def _parameters(self) -> PricingParameters:
+        return self.run.options.parameters.pricing
+
+    def _stabilised(self, prices: Prices, value: float) -> tuple[Floats, list[Column]]:
+        """The first of the stabiliser's points that gives columns, and those. The true duals are not priced here."""
+        true = prices.route_value
+        for mispricings in range(self._parameters.mispricings if true.any() else 0):
+            seen = _by_period(true), _by_period(prices.used), value + prices.threshold.sum(), mispricings, self._last
+            point = self.components.stabilise(Duals(*seen, self._boxed.solve)).reshape(true.shape)
+            if np.array_equal(point, true):
+                break
+            if columns := self._pass(point, prices)[0]:
+                return point, columns
+            self.run.statistics.mispricings += 1
+        return true, []
+
+    def _pass(self, point: Floats, prices: Prices) -> tuple[list[Column], Floats]:
+        """Price every stretch at `point`.
+
+        Return the columns that pay at the true duals, and for each stretch a limit on any plan's value at those.
         """
-        master, statistics = self.master, self.run.statistics
-        offered, limits, added = np.zeros_like(point), np.full(len(threshold), math.inf), 0
-        missed = []
-        for k, subproblem in enumerate(master.subproblems):
-            where = subproblem.scenario, subproblem.period, subproblem.routes
+        offered, limits = np.zeros_like(point), np.full(len(prices.threshold), math.inf)
+        columns: list[Column] = []
+        mispriced = []
+        for stretch in self.master.stretches:
             # With no value anywhere, no plan pays. The first iteration asks anyway, so that a broken pricer shows.
-            if not _values(subproblem, point).any() and statistics.iterations:
-                limits[k] = 0.0 if not _values(subproblem, true).any() else math.inf
+            if not _values(stretch, point).any() and self.run.statistics.iterations:
+                limits[stretch.number] = math.inf if _values(stretch, prices.route_value).any() else 0.0
                 continue
-            columns, best, limits[k] = self._ask(k, point, None if point is true else true, threshold[k], used, farkas)
-            if not columns and point is not true:
-                missed.append(k)
-            for column in columns:
-                master.add_column(column)
-            added += len(columns)
-            offered[where] += best
-        # The LP will be solved again anyway, so a subproblem that was mispriced need not go without a column.
-        for k in missed if added else ():
-            for column in self._ask(k, true, None, threshold[k], used, farkas)[0]:
-                master.add_column(column)
-                added += 1
-        self.last = Trial(*(array.reshape(-1, array.shape[2]) for array in (point, offered))) if point.size else None
-        return added, limits
+            found, best, limits[stretch.number] = self._ask(stretch, point, prices)
+            columns += found
+            offered[stretch.where] += best
+            if not found and point is not prices.route_value:
+                mispriced.append(stretch)
+        # The LP will be solved again anyway, so a stretch that was mispriced need not go without a column.
+        for stretch in mispriced if columns else ():
+            columns += self._ask(stretch, prices.route_value, prices)[0]
+        self._last = Trial(_by_period(point), _by_period(offered)) if point.size else None
+        return columns, limits
 
-    def _ask(
-        self, k: int, point: Floats, true: Floats | None, threshold: float, used: Floats, farkas: bool
-    ) -> tuple[list[Column], Floats, float]:
-        """A subproblem's paying columns, its best plan known at `point`, and its limit.
-
-        `true` is None if `point` is the true duals.
-        """
-        master, subproblem = self.master, self.master.subproblems[k]
-        values, dual = _values(subproblem, point), _values(subproblem, point if true is None else true)
+    def _ask(self, stretch: Stretch, point: Floats, prices: Prices) -> tuple[list[PeriodColumn], Floats, float]:
+        """A stretch's paying columns, the hours of its best plan known at `point`, and its limit."""
+        master, at_duals = self.master, point is prices.route_value
+        values, true = _values(stretch, point), _values(stretch, prices.route_value)
+        threshold = prices.threshold[stretch.number]
         enough = threshold + tolerance(threshold)
-        known = np.array([*subproblem.given, np.zeros(len(values))])
-        worth = known @ values
-        plans = [known[worth.argmax()]]
-        paying = [subproblem.columns[j] for j in np.flatnonzero(known @ dual > enough)]
-        if pooled := [master.columns[number] for number in paying if number in master.pooled]:
-            pooled.sort(key=lambda column: -float(column.hours @ dual))
-            return pooled[: self.run.options.parameters.pricing.columns_per_round], plans[0], math.inf
+        known = master.plans_in(stretch)
+        hours = np.array([*(column.hours for column in known), np.zeros(len(values))])
+        plans, worth = [hours[(hours @ values).argmax()]], hours @ true
+        paying = (known[k] for k in np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > enough)])
+        if pooled := [column for column in paying if not master.has(column)]:
+            return pooled[: self._parameters.columns_per_round], plans[0], math.inf
 
         def useless(hours: Floats) -> bool:
             plans.append(hours)
-            return bool(hours @ dual <= enough) or master.has(k, hours)
+            return bool(hours @ true <= enough) or master.has(stretch.column(hours, ""))
 
         # Away from the duals, a plan is news if it beats every known column there.
-        problem = _problem(subproblem, point, threshold if true is None else worth.max(), farkas)
-        wanted = used[subproblem.scenario, subproblem.period, subproblem.routes]
+        problem = _problem(stretch, point, threshold if at_duals else plans[0] @ values, prices.farkas)
         offer = self.components.pricers.price(
-            problem, stop=self.run.budget.expired, known=useless, out=subproblem.out, wanted=wanted
+            problem, stop=self.run.budget.expired, known=useless, out=stretch.out, wanted=prices.used[stretch.where]
         )
-        limit = offer.bound if true is None and offer.bound is not None else math.inf
-        columns = [Column(k, column.hours, column.pricer) for column in offer.columns]
+        limit = offer.bound if at_duals and offer.bound is not None else math.inf
+        columns = [stretch.column(column.hours, column.pricer) for column in offer.columns]
         return columns, max(plans, key=lambda hours: float(hours @ values)), limit
 
 
-def _values(subproblem: Subproblem, route_value: Floats) -> Floats:
-    return np.where(subproblem.out, 0.0, route_value[subproblem.scenario, subproblem.period, subproblem.routes])
+def _by_period(array: Floats) -> Floats:
+    """[period, route], with the scenarios one after another."""
+    return array.reshape(-1, array.shape[2])
 
 
-def _problem(subproblem: Subproblem, route_value: Floats, threshold: float, farkas: bool = False) -> PricingProblem:
-    hours, values = subproblem.end - subproblem.start, _values(subproblem, route_value)
-    return PricingProblem(
-        values, subproblem.conflicts, hours, threshold, farkas, subproblem.period + 1, subproblem.part
-    )
+def _values(stretch: Stretch, route_value: Floats) -> Floats:
+    return np.where(stretch.out, 0.0, route_value[stretch.where])
+
+
+def _problem(stretch: Stretch, route_value: Floats, threshold: float, farkas: bool = False) -> PricingProblem:
+    hours, values = stretch.end - stretch.start, _values(stretch, route_value)
+    return PricingProblem(values, stretch.conflicts, hours, threshold, farkas, stretch.period + 1, stretch.part)

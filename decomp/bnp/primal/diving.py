@@ -4,34 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from decomp.bnp.column_generation import ColumnGeneration
 from decomp.bnp.lp.highs import HighsMaster
+from decomp.bnp.master import Master
+from decomp.bnp.tree.search import TreeSearch
 from decomp.plugins.node import Node
 from formulations.cuts.point import WHOLE
 from formulations.solvers.highs import Highs
 from instances.terminal import Ints
 
-if TYPE_CHECKING:
-    from decomp.bnp.prover import Prover
-
 
 class _Occasional:
     """Runs at the first, tenth, hundredth node of the tree, and so on."""
 
-    def __init__(self, prover: Callable[[], Prover | None]) -> None:
-        self._prover, self._due = prover, 1
+    def __init__(self, search: Callable[[], TreeSearch | None]) -> None:
+        self._search, self._due = search, 1
 
     def propose(self, node: Node) -> Iterator[Ints]:
-        prover = self._prover()
-        if prover is not None and prover.run.statistics.nodes >= self._due:
-            self._due = 10 * prover.run.statistics.nodes
-            yield from self._yards(prover, node)
+        search = self._search()
+        if search is not None and search.run.statistics.nodes >= self._due:
+            self._due = 10 * search.run.statistics.nodes
+            yield from self._yards(search, node)
 
-    def _yards(self, prover: Prover, node: Node) -> Iterator[Ints]:
+    def _yards(self, search: TreeSearch, node: Node) -> Iterator[Ints]:
         raise NotImplementedError
 
 
@@ -44,9 +42,10 @@ class Dive(_Occasional):
     name = "dive"
     _SHARE = 0.1  # This share of the fractional allocations is fixed at a time.
 
-    def _yards(self, prover: Prover, node: Node) -> Iterator[Ints]:
-        generation = ColumnGeneration(prover.run, prover.copy_of_master(), prover.components, counted=False)
-        master, budget = generation.master, prover.run.budget
+    def _yards(self, search: TreeSearch, node: Node) -> Iterator[Ints]:
+        master, budget = Master(search.run, search.master.by_order), search.run.budget
+        search.warm_start().load(master)
+        generation = ColumnGeneration(search.run, master, search.components, counted=False)
         lp = HighsMaster(master)
         while lp.solve(budget):
             if generation.price(lp).added:
@@ -56,7 +55,7 @@ class Dive(_Occasional):
                 return
             if generation.link(lp, values, thorough=False):
                 continue
-            held = np.flatnonzero(master.matrix.integer)
+            held = master.planning.held[master.planning.bounds.held]
             fractional = held[(values[held] > WHOLE) & (values[held] < 1 - WHOLE)]
             if not len(fractional):
                 yield master.planning.allocation(values)
@@ -65,7 +64,7 @@ class Dive(_Occasional):
                 : 1 + int(self._SHARE * len(fractional))
             ]
             # Two shares above a half cannot be of one subarea, so they can be fixed together.
-            lp.fix(np.append(largest[0], largest[1:][values[largest[1:]] > 0.5 + WHOLE]), 1.0, 1.0)
+            lp.fix(np.append(largest[0], largest[1:][values[largest[1:]] > 0.5 + WHOLE]), 1.0)
 
 
 class RestrictedMasterHeuristic(_Occasional):
@@ -74,11 +73,12 @@ class RestrictedMasterHeuristic(_Occasional):
     name = "restricted-master"
     _NODES = 50
 
-    def _yards(self, prover: Prover, node: Node) -> Iterator[Ints]:
-        master = prover.master
+    def _yards(self, search: TreeSearch, node: Node) -> Iterator[Ints]:
+        master = search.master
         matrix, variables, _ = master.restricted()
-        mip = Highs(replace(matrix, upper=np.where(matrix.integer, 1.0, matrix.upper)), mip_max_nodes=self._NODES)
-        if mip.solve(prover.run.budget.within(prover.run.budget.remaining / 4)):
+        most = np.append(master.most, np.full(len(master.columns), np.inf))[variables]
+        mip = Highs(replace(matrix, upper=np.where(matrix.integer, most, matrix.upper)), mip_max_nodes=self._NODES)
+        if mip.solve(search.run.budget.within(search.run.budget.remaining / 4)):
             values = np.zeros(master.size + len(master.columns))
             values[variables] = mip.values
             yield master.planning.allocation(values)

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from decomp.bnp.primal.diving import Dive, RestrictedMasterHeuristic
+from decomp.bnp.tree.search import TreeSearch
 from decomp.plans import plan_search
 from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
 from formulations.budget import Budget
 from heuristics.plan_search import Guide, PlanSearch
 from heuristics.timing.fitter import Mixed
-
-if TYPE_CHECKING:
-    from decomp.bnp.prover import Prover
 
 _SMALL = 100  # With so few allocations and routes, a run may well end before a second process has started.
 _ENTRIES_PER_ITERATION = 300  # Dual ascent passes so many entries of its matrix in the time of a simplex iteration.
@@ -34,11 +32,11 @@ class Team(Protocol):
     def exchange(self) -> None: ...
 
 
-def built_in(run: Run, team: Team | None, prover: Callable[[], Prover | None]) -> dict[str, Callable[[], Any]]:
+def built_in(run: Run, team: Team | None, search: Callable[[], TreeSearch | None]) -> dict[str, Callable[[], Any]]:
     return {
         "search": lambda: Search(run, team),
-        "dive": lambda: Dive(prover),
-        "restricted-master": lambda: RestrictedMasterHeuristic(prover),
+        "dive": lambda: Dive(search),
+        "restricted-master": lambda: RestrictedMasterHeuristic(search),
     }
 
 

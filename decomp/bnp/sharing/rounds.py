@@ -6,11 +6,12 @@ import math
 import time
 from collections.abc import Callable
 
-from decomp.bnp.prover import Knowledge, Prover
 from decomp.bnp.sharing.hands import ClusterSlot
 from decomp.bnp.sharing.team import Hand, Team
 from decomp.bnp.sharing.worker import Account, Loan
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
+from decomp.bnp.warm_start import WarmStart
 from formulations.budget import Budget
 
 _POLL_SECONDS = 0.005
@@ -20,13 +21,13 @@ _NOTABLE = 0.1  # A plan counts as progress if it closes this share of the gap.
 class Rounds:
     """In a round every worker, and this process too, searches a share in a new tree. Then all nodes are dealt anew."""
 
-    def __init__(self, team: Team, proof: Proof, prover: Prover) -> None:
+    def __init__(self, team: Team, proof: Proof, prover: TreeSearch) -> None:
         self.run, self.team, self.proof, self.prover = team.run, team, proof, prover
         options = self.run.options
         self._parameters = options.parameters.sharing
         self._sharing = options.uses("sharing") and options.node_limit is None and not options.root_only
         self._round, self._searched = Budget(), 0
-        self._news: list[Knowledge] = []
+        self._news: list[WarmStart] = []
         self._came_back = False
         self._plugins = b""
         self._cost, self._improved = math.inf, 0.0
@@ -35,12 +36,12 @@ class Rounds:
         """Begin a round: lend waiting nodes to the free workers, and return this process's share."""
         run, proof = self.run, self.proof
         while self._news:
-            self.prover.learn(self._news.pop())
+            self.prover.load(self._news.pop())
         hands = self._recruit(sum(node.bound < run.ledger.good_enough for node in proof.waiting) - 1)
         own, *shares = proof.deal(1 + len(hands), run.ledger.good_enough)
         self._round = Budget(self._length(hands))
         self._came_back, self._searched = False, run.statistics.nodes
-        knowledge = self.prover.knowledge() if hands else None
+        knowledge = self.prover.warm_start() if hands else None
         for hand, nodes in zip(hands, shares, strict=True):
             assert knowledge is not None
             proof.lent[hand] = nodes

@@ -14,9 +14,10 @@ import cloudpickle
 
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
-from decomp.bnp.prover import Knowledge, Prover
 from decomp.bnp.sharing.channel import Channel
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
+from decomp.bnp.warm_start import WarmStart
 from decomp.errors import PluginError
 from decomp.options import Options
 from decomp.plans import plan_search
@@ -53,7 +54,7 @@ class Loan:
 
     nodes: list[OpenNode]
     seconds: float
-    knowledge: Knowledge
+    knowledge: WarmStart
     plugins: bytes
 
 
@@ -70,7 +71,7 @@ class Report:
 class Account(Report):
     """The last report on a loan, which hands its open nodes back."""
 
-    knowledge: Knowledge
+    knowledge: WarmStart
     plans: tuple[Plan, ...]
     plan_source: str | None
     notes: list[str]
@@ -82,15 +83,15 @@ class Borrower:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._prover: Prover | None = None
+        self._prover: TreeSearch | None = None
 
     def search(self, loan: Loan, recalled: Callable[[], bool], tell: Callable[[Report], None] | None) -> Account:
         run, clock, silence = self.run, Budget(loan.seconds), Budget(_REPORT_SECONDS)
         if self._prover is None:
             run.options = run.options.model_copy(update=cloudpickle.loads(loan.plugins))
-            self._prover = Prover(run, Components(run, built_in(run, None, lambda: self._prover)), loan.knowledge)
+            self._prover = TreeSearch(run, Components(run, built_in(run, None, lambda: self._prover)), loan.knowledge)
         prover, proof = self._prover, Proof(loan.nodes)
-        prover.learn(loan.knowledge)
+        prover.load(loan.knowledge)
 
         def stop() -> bool:
             nonlocal silence
@@ -103,7 +104,7 @@ class Borrower:
         while not (stop() or run.over() or prover.failed) and (nodes := proof.deal(1, run.ledger.good_enough)[0]):
             prover.search(proof, nodes, stop)
         ledger = run.ledger
-        found = prover.knowledge(), ledger.plans, ledger.plan_source, ledger.notes
+        found = prover.warm_start(), ledger.plans, ledger.plan_source, ledger.notes
         return Account(proof.nodes(), proof.closed, run.statistics.take(), *found, prover.failed)
 
 

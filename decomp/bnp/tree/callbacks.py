@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT
 
-from decomp.plugins import Node
+from decomp.bnp.tree.tree import Tree
+from decomp.bnp.tree.uninterrupted import Uninterrupted
 from formulations.solvers.scip import guarded
-
-if TYPE_CHECKING:
-    from decomp.bnp.tree.tree import Tree
+from instances.side_rules import Linear
 
 _DID_NOT_RUN = {"result": SCIP_RESULT.DIDNOTRUN}  # From a pricer, SUCCESS with no column would claim that none exists.
 _DID_NOT_FIND = {"result": SCIP_RESULT.DIDNOTFIND}
@@ -26,6 +25,7 @@ def include(tree: Tree) -> None:
     model.includeBranchrule(_BranchingRule(tree), "yard", "the run's branching rules", 150_000, -1, 1.0)
     when = timing.DURINGPRICINGLOOP | timing.DURINGLPLOOP | timing.AFTERLPLOOP
     model.includeHeur(_Heuristics(tree), "plans", "the run's heuristics", "y", timingmask=when)
+    Uninterrupted(tree).include()
 
 
 class _Callback:
@@ -53,6 +53,7 @@ class _Pricer(_Callback, pyscipopt.Pricer):
     @guarded(_DID_NOT_RUN)
     def pricerfarkas(self) -> dict[str, Any]:
         added = self.generation.price_infeasible(self.tree.lp)
+        self.tree.priced_ray(added)
         return self._give_up() if not added and self.scip.budget.expired() else {"result": SCIP_RESULT.SUCCESS}
 
     def _give_up(self) -> dict[str, Any]:
@@ -74,22 +75,25 @@ class _Separator(_Callback, pyscipopt.Sepa):
 class _BranchingRule(_Callback, pyscipopt.Branchrule):
     @guarded(_DID_NOT_RUN)
     def branchexeclp(self, _may_add_constraints: bool) -> dict[str, Any]:
-        tree, children = self.tree, self.tree.children
+        """If the run's rules pass, or the yard is whole, SCIP's pseudocost rule branches on any integer."""
+        tree = self.tree
+
+        def try_branch(expression: Linear, iterations: int) -> tuple[float, float]:
+            tree.run.statistics.trials += 1
+            return tree.children.try_branch(node, expression, iterations)
+
         with tree.run.statistics.timing("branching"):
-            if children.resume():
-                return {"result": SCIP_RESULT.BRANCHED}
-            node: Node = tree.components.node(
-                tree.master, tree.lp, tree.lp.values(), try_branch=lambda *trial: children.try_branch(node, *trial)
-            )
-            if (choice := tree.components.branch(node)) is None:
-                return _DID_NOT_RUN
-            children.split_yard(*choice)
+            if not tree.resume():
+                node = tree.components.node(tree.master, tree.lp, tree.lp.values(), try_branch=try_branch)
+                if (choice := tree.components.branch(node)) is None:
+                    return _DID_NOT_RUN
+                tree.children.split_sum(tree.current, *choice)
         return {"result": SCIP_RESULT.BRANCHED}
 
     @guarded(_DID_NOT_RUN)
     def branchexecps(self, _may_add_constraints: bool) -> dict[str, Any]:
         """SCIP asks this where it could not solve the node's LP."""
-        return {"result": SCIP_RESULT.BRANCHED} if self.tree.children.resume() else _DID_NOT_RUN
+        return {"result": SCIP_RESULT.BRANCHED} if self.tree.resume() else _DID_NOT_RUN
 
 
 class _Heuristics(_Callback, pyscipopt.Heur):

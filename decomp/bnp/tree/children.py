@@ -4,95 +4,102 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_LPSOLSTAT
 from scipy import sparse
 
-from decomp.bnp.tree.nodes import Decision, Limit, OpenNode
+from decomp.bnp.lp.scip import ScipMaster
+from decomp.bnp.master import Master
+from decomp.bnp.tree.nodes import Bound, Decision, Limit, OpenNode
 from decomp.plugins.answers import read_branch
-from decomp.plugins.node import Node
-from formulations.solvers.linear import ABSENT
+from decomp.plugins.node import Node, Pseudocosts
+from formulations.solvers.linear import ABSENT, Cuts
 from instances.side_rules import Linear
 from instances.terminal import Floats, Ints
 
-if TYPE_CHECKING:
-    from decomp.bnp.tree.tree import Tree
+
+class _Origin(NamedTuple):
+    """The branch on an allocation that made a node."""
+
+    allocation: int
+    side: int
+    move: float
+    parent_value: float
 
 
 class Children:
-    def __init__(self, tree: Tree) -> None:
-        self.tree, self.master, self.model = tree, tree.master, tree.scip.model
-        self._held = tree.master.planning.held.ravel()  # The allocations are the first of the quantities.
+    """Decisions on tasks add nothing to a child here: the constraint handler adds their rows once they are broken."""
+
+    def __init__(self, lp: ScipMaster, pseudocosts: Pseudocosts) -> None:
+        self.lp, self.master, self.model, self._pseudocosts = lp, lp.master, lp.scip.model, pseudocosts
+        self._held = lp.master.planning.held.ravel()  # The allocations are the first of the quantities.
         self._made: dict[int, OpenNode] = {}
-        self._origin: dict[int, tuple[int, int, float, float]] = {}  # allocation, side, move, and the parent's value
+        self._origin: dict[int, _Origin] = {}
 
-    def admit(self, nodes: Sequence[OpenNode]) -> bool:
-        """Bring in the piles that these nodes' decisions name, and say whether any was absent."""
-        named = {q for node in nodes for limit in node.decisions if isinstance(limit, Limit) for q in limit.quantities}
-        piles = self.master.pile_of_variable[self.master.planning.quantities[sorted(named)].indices]
-        absent = not self.master.present[piles].all()
-        self.master.present[piles] = True
-        return absent
+    def limits(self, node: OpenNode) -> tuple[Floats, Floats]:
+        """[variable]: the least and the most that it is in any plan of the node."""
+        least, most = self.master.matrix.lower.copy(), self.master.most.copy()
+        for k, lower, upper in filter(None, map(self._as_bound, node.decisions)):
+            least[k], most[k] = max(least[k], lower), min(most[k], upper)
+        return least, most
 
-    def resume(self) -> bool:
-        """At SCIP's root, branch into the nodes that it stands for, and say whether it did."""
-        nodes, self.tree.resumed = self.tree.resumed, []
+    def resume(self, nodes: Sequence[OpenNode]) -> None:
+        """Branch SCIP's root into the nodes that it stands for."""
         for node in nodes:
             self._create(node, node.decisions, 0.0)
-        return bool(nodes)
 
-    def split(self, *decisions: Decision) -> list[int]:
+    def split(self, parent: OpenNode, *decisions: Decision) -> list[int]:
         """Make a child for each decision. Among equals, SCIP takes the first one first."""
-        parent = self.tree.current
         children = [OpenNode(parent.bound, (*parent.decisions, decision)) for decision in decisions]
         return [self._create(child, child.decisions[-1:], -k) for k, child in enumerate(children)]
 
-    def split_yard(self, quantities: Ints, coefficients: Floats, value: float) -> None:
+    def split_sum(self, parent: OpenNode, quantities: Ints, coefficients: Floats, value: float) -> None:
         """Branch on a sum that is whole in every plan."""
         down, up = _sides(quantities, coefficients, value)
-        if self.admit([OpenNode(0.0, (down,))]):
-            self.tree.lp.update(priced=False)
-        for side, number in zip((1, 0), self.split(up, down), strict=True):
+        admit(self.master, [down])
+        self.lp.update(priced=False)
+        for side, number in zip((1, 0), self.split(parent, up, down), strict=True):
             if (k := self._allocation(down)) is not None:
-                self._origin[number] = k, side, abs(side - value), self.tree.lp.objective
+                self._origin[number] = _Origin(k, side, abs(side - value), self.lp.objective)
 
     def _create(self, node: OpenNode, new: Sequence[Decision], priority: float) -> int:
-        model, scip = self.model, self.tree.scip
+        model = self.model
         child = model.createChild(priority, max(node.bound, model.getLocalEstimate()))
-        number = int(child.getNumber())
-        self._made[number] = node
-        # Decisions on tasks add nothing here: the constraint handler adds their rows once they are broken.
-        for limit in (decision for decision in new if isinstance(decision, Limit)):
-            if (k := self._allocation(limit)) is None:
-                inequality = scip.inequality(self._terms(limit), -math.inf, limit.upper)
-                model.addConsNode(child, inequality, check=False, removable=False)
-            elif limit.coefficients[0] > 0:
-                model.chgVarUbNode(child, self.tree.lp.variables[self._held[k]], limit.upper)
-            else:
-                model.chgVarLbNode(child, self.tree.lp.variables[self._held[k]], -limit.upper)
-        if node.bound > child.getLowerbound() and node.bound < model.getCutoffbound():
+        self._made[number := int(child.getNumber())] = node
+        for decision in new:
+            if (bound := self._as_bound(decision)) is not None:
+                k, lower, upper = bound
+                if lower > 0:
+                    model.chgVarLbNode(child, self.lp.variables[k], lower)
+                if upper < math.inf:
+                    model.chgVarUbNode(child, self.lp.variables[k], upper)
+            elif isinstance(decision, Limit):
+                self.lp.add_to_node(child, _row(self.master, decision))
+        if child.getLowerbound() < node.bound < model.getCutoffbound():
             model.updateNodeLowerbound(child, node.bound)
         return number
 
-    def made(self, parent: OpenNode, bound: float) -> Iterator[tuple[int, OpenNode]]:
+    def made(self, parent: OpenNode) -> Iterator[tuple[int, OpenNode]]:
         """The children of the node just solved. Where one of SCIP's own rules made them, the decisions are read off."""
         for child in self.model.getChildren():
-            node = self._made.get(child.getNumber()) or OpenNode(bound, (*parent.decisions, *self._read(child)))
-            yield child.getNumber(), node._replace(bound=max(node.bound, bound))
+            node = self._made.get(child.getNumber()) or OpenNode(0.0, (*parent.decisions, *self._read(child)))
+            yield child.getNumber(), node._replace(bound=max(node.bound, parent.bound))
         self._made.clear()
 
-    def _read(self, child: Any) -> Iterator[Limit]:
+    def _read(self, child: Any) -> Iterator[Bound]:
+        copies = self.master.copies
         for variable, value, is_upper in zip(*child.getParentBranchings(), strict=True):
-            [k] = np.flatnonzero(self._held == int(variable.name.rpartition("x")[2])).tolist()
-            yield Limit((k,), (1.0,), value) if is_upper else Limit((k,), (-1.0,), -value)
+            k = int(variable.name.rpartition("x")[2])
+            block, entry = self.master.planning.model.entry_of(copies.variable_origin[k])
+            yield Bound(copies.scenario.item(k), block, entry, bool(is_upper), value)
 
     def learn(self, number: int, bound: float) -> None:
         """Record what the branch that made this node has gained."""
         if number in self._origin and math.isfinite(bound):
-            k, side, move, before = self._origin.pop(number)
-            self._record(k, side, (bound - before) / move)
+            origin = self._origin.pop(number)
+            self._record(origin.allocation, origin.side, (bound - origin.parent_value) / origin.move)
 
     def try_branch(self, node: Node, expression: Linear, iterations: int) -> tuple[float, float]:
         """Strong branching. Its LPs are neither priced nor finished, so their values only ever choose a branch."""
@@ -102,9 +109,7 @@ class Children:
             reached = [self._dive(limit, iterations) for limit in sides]
         else:
             model.startStrongbranch()
-            *reached, _, _, _, _, _, _, error = model.getVarStrongbranch(
-                self.tree.lp.variables[self._held[k]], iterations
-            )
+            *reached, _, _, _, _, _, _, error = model.getVarStrongbranch(self.lp.variables[self._held[k]], iterations)
             model.endStrongbranch()
             if error:
                 return 0.0, 0.0
@@ -113,24 +118,32 @@ class Children:
         if k is not None:
             self._record(k, 0, down / value)
             self._record(k, 1, up / (1 - value))
-        self.tree.run.statistics.trials += 1
         return down, up
 
     def _dive(self, limit: Limit, iterations: int) -> float:
-        model, row = self.model, self.tree.lp.row(self._terms(limit), limit.upper)
+        model = self.model
         model.startDive()
-        model.addRowDive(row)
+        for row in self.lp.rows(_row(self.master, limit)):
+            model.addRowDive(row)
         error, _ = model.solveDiveLP(iterations)
         infeasible = model.getLPSolstat() in (SCIP_LPSOLSTAT.INFEASIBLE, SCIP_LPSOLSTAT.OBJLIMIT)
         reached = -math.inf if error else math.inf if infeasible else model.getLPObjVal()
         model.endDive()
-        model.releaseRow(row)
         return float(reached)
 
     def _record(self, k: int, side: int, gain: float) -> None:
-        pseudocosts = self.tree.components.pseudocosts
-        pseudocosts.gain[side].flat[k] += max(gain, 0.0)
-        pseudocosts.count[side].flat[k] += 1
+        self._pseudocosts.gain[side].flat[k] += max(gain, 0.0)
+        self._pseudocosts.count[side].flat[k] += 1
+
+    def _as_bound(self, decision: Decision) -> tuple[int, float, float] | None:
+        """The one variable that a decision limits, with its lower and upper limit, if that is all it does."""
+        if isinstance(decision, Bound):
+            k = _position(self.master, decision)
+            return (k, 0.0, decision.value) if decision.is_upper else (k, decision.value, math.inf)
+        if isinstance(decision, Limit) and (allocation := self._allocation(decision)) is not None:
+            k = self._held.item(allocation)
+            return (k, 0.0, 0.0) if decision.upper == 0 else (k, 1.0, math.inf)
+        return None
 
     def _allocation(self, limit: Limit) -> int | None:
         """The one allocation that a decision fixes, if that is all it does."""
@@ -138,10 +151,23 @@ class Children:
         fixes = not others and (factor, limit.upper) in ((1, 0), (-1, -1))
         return k if fixes and k < len(self._held) and self._held[k] != ABSENT else None
 
-    def _terms(self, limit: Limit) -> list[tuple[Any, float]]:
-        size = self.tree.components.model.size
-        row = sparse.csr_array((limit.coefficients, limit.quantities, [0, len(limit.quantities)]), shape=(1, size))
-        return next(self.tree.lp.terms(self.master.of_quantities(row)))
+
+def admit(master: Master, decisions: Sequence[Decision]) -> None:
+    """Bring in the piles that these decisions name."""
+    quantities = sorted({q for limit in decisions if isinstance(limit, Limit) for q in limit.quantities})
+    bounded = [_position(master, bound) for bound in decisions if isinstance(bound, Bound)]
+    master.present[master.pile_of_variable[[*master.planning.quantities[quantities].indices, *bounded]]] = True
+
+
+def _position(master: Master, bound: Bound) -> int:
+    return master.position.item(bound.scenario, master.planning.model.block(bound.block).index.item(bound.entry))
+
+
+def _row(master: Master, limit: Limit) -> Cuts:
+    quantities = master.planning.quantities
+    terms = limit.coefficients, limit.quantities, [0, len(limit.quantities)]
+    row = sparse.csr_array(terms, shape=(1, quantities.shape[0])) @ quantities
+    return Cuts(master.copies.of_scenario(row, 0), np.array([limit.upper]))
 
 
 def _sides(quantities: Ints, coefficients: Floats, value: float) -> tuple[Limit, Limit]:

@@ -15,11 +15,21 @@ TaskKey = tuple[int, int, int, int]
 
 
 class Limit(NamedTuple):
-    """The sum of these multiples of the yard's quantities is at most `upper`."""
+    """The sum of these multiples of whole quantities, in the first scenario, is at most `upper`."""
 
     quantities: tuple[int, ...]
     coefficients: tuple[float, ...]
     upper: float
+
+
+class Bound(NamedTuple):
+    """An integer variable is at most `value`, or at least. It is this entry, in C order, of the block of that name."""
+
+    scenario: int
+    block: str
+    entry: int
+    is_upper: bool
+    value: float
 
 
 class Precedence(NamedTuple):
@@ -39,7 +49,7 @@ class Window(NamedTuple):
     latest: float
 
 
-Decision = Limit | Precedence | Window
+Decision = Limit | Bound | Precedence | Window
 
 
 class OpenNode(NamedTuple):
@@ -62,6 +72,8 @@ class Proof:
         """By SCIP's number of the node."""
         self.lent: dict[Hashable, list[OpenNode]] = {}
         """By who has them."""
+        self.stuck: list[OpenNode] = []
+        """Those that a fault has kept from being closed. This run does not search them again."""
         self._heap: list[tuple[float, int]] = []
 
     def put(self, number: int, node: OpenNode) -> None:
@@ -77,11 +89,12 @@ class Proof:
 
     @property
     def bound(self) -> float:
-        elsewhere = (node.bound for nodes in (self.waiting, *self.lent.values()) for node in nodes)
+        elsewhere = (node.bound for nodes in (self.waiting, self.stuck, *self.lent.values()) for node in nodes)
         return min(self.closed, self.tree_bound, min(elsewhere, default=math.inf))
 
     def nodes(self) -> list[OpenNode]:
-        return [*self.waiting, *self.in_tree.values(), *(node for nodes in self.lent.values() for node in nodes)]
+        groups = self.waiting, self.stuck, self.in_tree.values(), *self.lent.values()
+        return [node for nodes in groups for node in nodes]
 
     def leave_tree(self) -> None:
         """The tree is gone, and what it left open waits for the next."""

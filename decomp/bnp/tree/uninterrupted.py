@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_RESULT
+from scipy import sparse
 
 from decomp.bnp.tree.chains import overlong_chain
 from decomp.bnp.tree.ordering import Ordering, period_of
 from decomp.bnp.tree.precedence import clash
+from decomp.bnp.tree.tree import Tree
+from decomp.ledger import Offer
 from formulations.plan import Plan, draft
+from formulations.solvers.linear import Cuts
 from formulations.solvers.scip import guarded
 from heuristics.timing.fitting import PeriodSequencer
 from heuristics.timing.retiming import retime
+from instances import check
 from instances.terminal import Floats
-
-if TYPE_CHECKING:
-    from decomp.bnp.tree.tree import Tree
 
 SOURCE = "branch-and-price"
 _REFUSED = {"result": SCIP_RESULT.INFEASIBLE}
@@ -29,7 +30,7 @@ _REPAIR_EVERY = 10  # Deep in the tree, one in so many schedules that overrun is
 
 
 class Uninterrupted(pyscipopt.Conshdlr):
-    """Is asked once the yard is whole. Where the sequencer fails, which proves nothing, it separates or branches."""
+    """Is asked once every integer is whole. A failure to sequence proves nothing, so it separates or branches."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree, self.run, self.master, self.scip = tree, tree.run, tree.master, tree.scip
@@ -55,13 +56,11 @@ class Uninterrupted(pyscipopt.Conshdlr):
         if self.scip.model.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
             return _REFUSED
         values = self.tree.lp.values(solution)
-        held = values[: self.master.size][self.master.matrix.integer]
-        if np.abs(held - held.round()).max(initial=0.0) > 1e-6:
+        if not self.master.is_whole(values):
             return _REFUSED
         plans, late = self._sequence(values, _QUICK)
-        if not late and self.scip.model.getSolObjVal(solution) < self.run.ledger.cost:
-            self._offer(plans)
-        return _REFUSED if late else {"result": SCIP_RESULT.FEASIBLE}
+        better = self.scip.model.getSolObjVal(solution) < self.run.ledger.cost
+        return _REFUSED if late or (better and not self._offer(plans)) else {"result": SCIP_RESULT.FEASIBLE}
 
     @guarded(_REFUSED)
     def consenfops(self, *_: Any) -> dict[str, Any]:
@@ -76,7 +75,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
 
     def _enforce(self) -> int:
         tree, values = self.tree, self.tree.lp.values()
-        if tree.children.resume():
+        if tree.resume():
             return int(SCIP_RESULT.BRANCHED)
         ordered = sorted({key for key in map(period_of, tree.current.decisions) if key is not None})
         orderings = {key: self._ordering(*key, values) for key in ordered}
@@ -99,16 +98,27 @@ class Uninterrupted(pyscipopt.Conshdlr):
                 plans[k] = _at_heads(plans[k], ordering)
                 late.remove((k, t))
 
-        self._failures += bool(late)
-        if not late or not ordered or self._failures % _REPAIR_EVERY == 0:
-            self._offer(plans)
         if not late:
-            return int(SCIP_RESULT.FEASIBLE)
+            return self._accept(plans)
+        self._failures += 1
+        if not ordered or self._failures % _REPAIR_EVERY == 0:
+            self._offer(plans)
         if branch is None:  # A period whose orders are pooled has no tasks to branch on.
             tree.set_aside([t for _, t in late])
             return int(SCIP_RESULT.CUTOFF)
-        tree.children.split(*branch)
+        tree.children.split(tree.current, *branch)
         return int(SCIP_RESULT.BRANCHED)
+
+    def _accept(self, plans: list[Plan]) -> int:
+        """A node is solved only if the checker accepts its plan. If not, the model and the checker disagree."""
+        if self._offer(plans):
+            return int(SCIP_RESULT.FEASIBLE)
+        if not self.run.budget.expired():
+            for plan, own in zip(plans, self.run.scenarios, strict=True):
+                for broken in check(own.instance, plan.to_solution(own.terminal)).broken[:1]:
+                    self.run.ledger.note(f"A node was left open, as its plan breaks the rule on {broken.rule}.")
+        self.tree.give_up()
+        return int(SCIP_RESULT.CUTOFF)
 
     def _ordering(self, scenario: int, period: int, values: Floats) -> Ordering:
         master, decisions = self.master, self.tree.current.decisions
@@ -117,9 +127,9 @@ class Uninterrupted(pyscipopt.Conshdlr):
 
     def _add_chain_row(self, ordering: Ordering) -> bool:
         if (chain := overlong_chain(ordering)) is not None:
-            there, positions = self.tree.lp.variables, self.master.position[ordering.scenario, chain[0]].tolist()
-            inequality = self.scip.inequality([(there[k], 1.0) for k in positions if k in there], -math.inf, chain[1])
-            self.scip.model.addConsLocal(inequality, check=False, removable=False)
+            tasks, span = self.master.position[ordering.scenario, chain[0]], chain[1]
+            row = sparse.csr_array((np.ones(len(tasks)), tasks, [0, len(tasks)]), shape=(1, self.master.size))
+            self.tree.lp.add_to_node(self.scip.model.getCurrentNode(), Cuts(row, np.array([span])))
         return chain is not None
 
     def _sequence(self, values: Floats, effort: int) -> tuple[list[Plan], list[tuple[int, int]]]:
@@ -131,10 +141,11 @@ class Uninterrupted(pyscipopt.Conshdlr):
             late += [(k, t) for t in periods]
         return plans, late
 
-    def _offer(self, plans: list[Plan]) -> None:
+    def _offer(self, plans: list[Plan]) -> bool:
+        """Offer the plans, re-timed where an LP can do that, and say whether they obey every rule."""
         timed = [retime(own, plan, self.run.budget) for own, plan in zip(self.master.terminals, plans, strict=True)]
-        if None not in timed:
-            self.run.ledger.offer([found.plan for found in timed if found is not None], SOURCE)
+        best = [plan if found is None else found.plan for plan, found in zip(plans, timed, strict=True)]
+        return self.run.ledger.offer(best, SOURCE, guess=None in timed) is not Offer.REJECTED
 
 
 def _at_heads(plan: Plan, ordering: Ordering) -> Plan:

@@ -26,7 +26,7 @@ _MOST_CHANGE = 100.0
 _TINY = 1e-30
 
 
-class FirstOrder:
+class PrimalDual:
     """Values and duals of an LP that come closer to optimal with each round."""
 
     def __init__(self, matrix: Matrix, duals: Floats) -> None:

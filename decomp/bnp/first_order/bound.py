@@ -1,4 +1,4 @@
-"""Dual ascent: ever better duals of the planning LP, each of which gives a bound.
+"""Ever better duals of the planning LP, each of which gives a bound. Results and switches call this dual ascent.
 
 It starts from the duals of a merged yard and improves them by a first-order method, with cuts on the way.
 """
@@ -11,15 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.bnp.dual_ascent.first_order import FirstOrder
-from decomp.bnp.dual_ascent.merged import MergedYard
-from decomp.bnp.dual_ascent.relaxation import lagrangian, relaxation
+from decomp.bnp.bound import lagrangian
+from decomp.bnp.first_order.merged import MergedYard
+from decomp.bnp.first_order.primal_dual import PrimalDual
 from decomp.run import Run
 from formulations.cuts import separate
 from formulations.rules.bounds import VariableBounds
-from formulations.rules.planning import Planning
+from formulations.rules.planning import Planning, before
 from formulations.solvers.highs import SolverError
-from formulations.solvers.linear import Cuts
+from formulations.solvers.linear import Cuts, Matrix, Role
 from heuristics.timing.inequalities import StableSetInequalities
 from instances.terminal import Floats, Terminal
 
@@ -33,7 +33,7 @@ _PATIENCE = 20  # searches for cuts
 _NOISE = 1e-7  # a relative gain that counts as none
 
 
-class DualAscent:
+class FirstOrderBound:
     """Each step is short, does a fixed amount of work, and tells the ledger of any better bound."""
 
     def __init__(self, run: Run) -> None:
@@ -70,7 +70,7 @@ class DualAscent:
                 return  # the tree finds that there is no plan, or nothing to plan
             self._prove(duals)
             yield
-        method, bounds = FirstOrder(own, duals), [self._bound]
+        method, bounds = PrimalDual(own, duals), [self._bound]
         del merged
         while True:
             weight = method.weight
@@ -110,3 +110,25 @@ class DualAscent:
 def _stalled(bounds: list[float]) -> bool:
     late, whole = bounds[-1] - bounds[(len(bounds) - 1) // 2], bounds[-1] - bounds[0]
     return len(bounds) > 2 and late <= _STALLED * whole + _NOISE * bounds[-1]
+
+
+def relaxation(plan: Planning) -> Matrix:
+    """The planning LP, with two more families of rows, and with each variable held to the most that it can be."""
+    _share_subareas(plan)
+    return replace(plan.model.matrix().relaxed(), upper=plan.model.most())
+
+
+def _share_subareas(plan: Planning) -> None:
+    """Two rows for each period of a subarea, which hold because it has one product at most.
+
+    That product's stock fits. And what is stacked of it, less what was waiting, is one train's load at most.
+    """
+    model, terminal = plan.model, plan.terminal
+    every, room = np.ones(plan.held.shape[:2], dtype=bool), plan.bounds.stock.max(axis=2) / plan.unit
+    rows = model.rows("one_pile", "period subarea", every, upper=room, role=Role.ROOM)
+    model.add(rows[..., None], plan.stock)
+    rows = model.rows("one_train", "period subarea", every, upper=1, role=Role.ROOM)
+    per_train = np.divide(plan.unit, terminal.supply, out=np.zeros_like(terminal.supply), where=terminal.supply > 0)
+    share = per_train[:, None] * plan.rate[plan.stacking, None]
+    model.add(rows[:, terminal.route_subarea[plan.stacking], None], plan.hours[:, plan.stacking], share)
+    model.add(rows[..., None], before(plan.waiting)[:, None], -per_train[:, None])

@@ -1,0 +1,1 @@
+"""An early bound for a horizon too long to wait for the root LP."""
