@@ -20,7 +20,7 @@ from formulations.budget import Budget, OutOfTime
 from formulations.solvers.highs import SolverError
 from heuristics.compiling.compiler import CACHE_NOTE, Compiler
 from instances import InputError, Instance
-from instances.side_rules import SideRules, load_rules
+from instances.instance import under_rules
 
 
 def solve(
@@ -87,10 +87,13 @@ def prepare(
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
     refuse_if_too_large(instance, method)
-    if rules := load_rules(chosen.rules):
-        side_rules = SideRules.of(instance.terminal, rules)
-        instance, futures = instance.with_rules(side_rules), [(p, own.with_rules(side_rules)) for p, own in futures]
-    return Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
+    if chosen.rules:
+        instance = under_rules(instance, chosen.rules)
+        futures = [(share, own.with_rules(instance.side_rules)) for share, own in futures]
+    run = Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
+    for remark in run.scenarios[0].instance._remarks:
+        run.ledger.note(remark)
+    return run
 
 
 def finish(run: Run) -> Result:

@@ -11,7 +11,7 @@ from formulations.budget import Budget
 from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
-from formulations.solvers.linear import ABSENT, Matrix
+from formulations.solvers.linear import Matrix
 from instances import InputError
 from instances.terminal import Floats, Ints, Terminal
 
@@ -70,14 +70,3 @@ def complete(matrix: Matrix, known: Floats, budget: Budget) -> Floats | None:
     values = known.copy()
     values[free] = lp.values
     return values
-
-
-def known_yard(planning: Planning, plan: Plan) -> Floats:
-    """A value for each variable of the model: the plan's allocation and its stored integers, and NaN for the rest."""
-    known, offered = np.full(planning.model.variable_count, np.nan), planning.bounds.held
-    known[planning.held[offered]] = plan.yard(planning.terminal)[offered]
-    for block in planning.stored:
-        if block.integer:
-            there = block.index != ABSENT
-            known[block.index[there]] = plan.variables[block.name][there].round()
-    return known

@@ -12,11 +12,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from instances import InputError, Solution
+from instances.arrays import PRICES
 from instances.checking.replay import Replay
 from instances.terminal import Floats, Terminal
 from instances.tolerances import HOURS
@@ -31,7 +32,6 @@ _TRUSTED = 1.0  # working money; cheap prices that a solver overlooks could add 
 
 _MOST_LOTS = 1e9  # of ore in one place; a larger amount has no digits left for a solver's tolerance
 _LONGEST_PERIOD = 1e6  # hours
-_PER_TONNE = ("waiting_cost", "owed_cost", "substitution_cost", "route_cost")
 
 
 class Scale(NamedTuple):
@@ -59,9 +59,10 @@ class Scaling:
     """The scale of a run. It starts low, as a cap can only weaken a bound, and rises once a capped price is paid."""
 
     def __init__(self, terminal: Terminal) -> None:
-        self._terminal, self._lot = terminal, lot(terminal)
+        self._terminal = terminal
+        self._amounts = {name: lot(terminal) if paid_for == "tonne" else 1.0 for name, paid_for in PRICES.items()}
         _refuse_unsolvable(terminal)
-        tables = [self._lot * getattr(terminal, name) for name in _PER_TONNE] + [terminal.changeover_cost]
+        tables = [amount * getattr(terminal, name) for name, amount in self._amounts.items()]
         prices = np.unique(np.concatenate([np.unique(table) for table in tables]))
         self._prices: Floats = prices[(prices > 0) & np.isfinite(prices)]
         self.cheapest = float(self._prices[0]) if len(self._prices) else 1.0
@@ -143,8 +144,8 @@ class Scaling:
             price = getattr(terminal, name)
             return np.where(np.isinf(price), price, limit(price, cap) / unit)  # an infinite price forbids
 
-        tables = {name: priced(name, cap / self._lot) for name in _PER_TONNE}
-        return replace(terminal, changeover_cost=priced("changeover_cost", cap), **tables)  # type: ignore[arg-type]
+        tables: dict[str, Any] = {name: priced(name, cap / amount) for name, amount in self._amounts.items()}
+        return replace(terminal, **tables)
 
 
 def _uncapped(prices: Floats, cap: float) -> Floats:

@@ -7,11 +7,12 @@ A route that is out for a part of a slot may still have the turn, and runs in th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
+from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, refuse_above
 from formulations.plan import IDLE, Plan, draft
 from formulations.rules.bounds import VariableBounds
 from formulations.rules.planning import Planning
@@ -76,23 +77,20 @@ class Micro:
                     left -= hours
                 skip = max(0.0, skip - (end - begin))
         task, start, length = np.array(pieces, dtype=float).reshape(-1, 3).T
-        cut = tasks.select(task.astype(np.int64))
-        return Plan(cut.allocation, cut.period, cut.route, cut.product, cut.ordered, start, length)
+        return replace(tasks.select(task.astype(np.int64)), start=start, hours=length)
 
     def values(self, plan: Plan, budget: Budget) -> Floats | None:
         """A solution near a plan: a dive that begins at the plan's yard and hours hands out the slots."""
-        known, exists = known_yard(self.planning, plan), self.turn != ABSENT
+        known, exists = self.planning.fixed(plan.allocation, plan.variables), self.turn != ABSENT
         known[self.turn[exists]] = dive(self, plan, budget.within(budget.remaining / 2))[exists]
         if (values := complete(self.matrix, known, budget)) is not None:
             return values
         # These turns leave ore in a subarea that changes hands, so the yard has to follow them instead.
-        held = self.planning.held[self.planning.bounds.held]
-        known[held] = np.nan
-        free = np.isnan(known)
+        free = self.planning.model.variables_of(lambda block: block.index is not self.turn)
         yard = Highs(self.matrix.restricted(free, known), mip_max_nodes=1)
         if not yard.solve(budget.within(budget.remaining / 2)):
             return None
-        known[held] = yard.values[np.cumsum(free)[held] - 1].round()
+        known[free] = np.where(self.matrix.integer[free], yard.values.round(), np.nan)
         return complete(self.matrix, known, budget)
 
 
@@ -103,7 +101,7 @@ def dive(micro: Micro, plan: Plan, budget: Budget) -> Bools:
     """
     terminal, planning = micro.planning.terminal, micro.planning
     runs = planning.bounds.runs & VariableBounds.of(terminal, plan.yard(terminal)).runs
-    known, idle = known_yard(planning, plan), planning.bounds.runs & ~runs
+    known, idle = planning.fixed(plan.allocation, plan.variables), planning.bounds.runs & ~runs
     known[planning.hours[idle]] = known[micro.turn[idle[:, None] & (micro.turn != ABSENT)]] = 0.0
     free = np.isnan(known)
     lp, position = Highs(micro.matrix.restricted(free, known).relaxed()), np.cumsum(free) - 1

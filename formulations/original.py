@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, known_yard, refuse_above
+from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, refuse_above
 from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks, fit_in_one_span, split_by_order
@@ -109,7 +109,7 @@ class Original:
         start, hours = table[:, tasks.period, tasks.route, tasks.product, tasks.ordered]
         middle = start + hours / 2
         first, second = middle[self.pairs]
-        known = known_yard(self.planning, plan)
+        known = self.planning.fixed(plan.allocation, plan.variables)
         known[tasks.hours] = hours
         used = self.used[self.timed]
         known[used] = np.maximum(self.matrix.lower[used], hours[self.timed] > 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 IDLE = 1e-9
 """Hours below which a task is a solver's rounding and not work."""
+
+_TASK_COLUMNS = ("period", "route", "product", "ordered", "start", "hours")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,15 @@ class Plan:
         allocation = np.tile(terminal.initial_product, (terminal.periods, 1))
         return cls(allocation, none, none, none, none, np.empty(0), np.empty(0))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Plan]) -> Plan:
+        """Plans for successive periods as one. It has no stored values yet, as those are of the whole horizon."""
+        return cls(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("allocation", *_TASK_COLUMNS))
+        )
+
     def select(self, tasks: Bools | Ints) -> Plan:
-        columns = ("period", "route", "product", "ordered", "start", "hours")
-        return replace(self, **{name: getattr(self, name)[tasks] for name in columns})
+        return replace(self, **{name: getattr(self, name)[tasks] for name in _TASK_COLUMNS})
 
     def same_as(self, other: Plan) -> bool:
         if self is other:

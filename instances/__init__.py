@@ -7,8 +7,8 @@ from instances.errors import InputError, InputWarning
 from instances.generation.generator import example, generate, paper_instance
 from instances.generation.paper import LIGHT_LOAD
 from instances.instance import Instance
-from instances.io.documents import check_output
 from instances.io.files import check_writable, read_json, read_text, write_atomically
+from instances.io.outputs import check_output
 from instances.io.storage import (
     read_hedged,
     read_instance,

@@ -17,6 +17,15 @@ Bools = NDArray[np.bool_]
 NONE = -1
 """The index of no product, no subarea or no berth."""
 
+PRICES = {
+    "waiting_cost": "tonne",
+    "owed_cost": "tonne",
+    "substitution_cost": "tonne",
+    "route_cost": "tonne",
+    "changeover_cost": "changeover",
+}
+"""Every table that holds money, with what its prices are paid for."""
+
 
 class Stretch(NamedTuple):
     """Hours of a period, counted from its start, during which the same routes are out of service."""

@@ -11,16 +11,16 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 from instances.errors import InputError, distinct, refusal
 from instances.schema import rows
 from instances.schema.consistency import inconsistencies, lengths, past_limits, unreadable
-from instances.schema.fields import MistakesFound, Name, Positive, Record, Title, explain
+from instances.schema.fields import Input, MistakesFound, Name, Positive, Title, explain
 from instances.terminal import Terminal
 
 if TYPE_CHECKING:
-    from instances.side_rules import SideRules
+    from instances.side_rules import RuleSpec, SideRules
 
 FORMAT = "ppsfp-instance/1"
 
 
-class Instance(Record):
+class Instance(Input):
     """The fields are the keys of the file. Solvers read `terminal`, the same data as arrays."""
 
     __slots__ = ("_terminal",)  # a slot, which Pydantic neither compares, copies nor pickles
@@ -98,7 +98,7 @@ class Instance(Record):
             return self
         data = self.to_dict()
         copy = Instance.from_dict(data | {"outages": [*data.get("outages", ()), *added]})
-        copy._side_rules = self._side_rules
+        copy._side_rules, copy._remarks = self._side_rules, self._remarks
         return copy
 
     def __repr__(self) -> str:
@@ -110,3 +110,12 @@ class Instance(Record):
         return f"{self.name or 'unnamed'}: " + ", ".join(
             f"{count} {word}{'s' * (count != 1)}" for count, word in counts
         )
+
+
+def under_rules(instance: Instance, rules: Iterable[RuleSpec] | Mapping[str, RuleSpec] | None) -> Instance:
+    """The instance with these functions or names as its side rules. With none, it keeps its own."""
+    if not rules:
+        return instance
+    from instances.side_rules import SideRules, load_rules  # here, as SciPy is slow to import
+
+    return instance.with_rules(SideRules.of(instance.terminal, load_rules(rules)))

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from instances.errors import Mistake, distinct, refusal, show
 from instances.instance import Instance
 from instances.schema.consistency import Document, bad_outages, dangling_names, rows
-from instances.schema.fields import Amount, Finite, MistakesFound, Record, Title
+from instances.schema.fields import Amount, Finite, Input, MistakesFound, Record, Remarks, Title
 from instances.schema.rows import Outage
 from instances.solution import Solution, Status
 from instances.tolerances import money_format
@@ -27,7 +27,7 @@ class Scenario(Record):
     outages: tuple[Outage, ...] = ()
 
 
-class Scenarios(Record):
+class Scenarios(Input):
     """A validated copy of the scenario file. Probabilities sum to 1, or are all left out and then equal."""
 
     format: Literal["ppsfp-scenarios/1"] = "ppsfp-scenarios/1"
@@ -50,6 +50,9 @@ class Scenarios(Record):
         """For each scenario, its probability and the instance with its outages added."""
         if mistakes := distinct(dangling_within(self.to_dict(), "scenarios", instance.to_dict())):
             raise refusal(mistakes, "")
+        if self._remarks:
+            instance = instance.model_copy()
+            instance._remarks = Remarks(instance._remarks + self._remarks)
         futures = (instance.with_outages(scenario.outages) for scenario in self.scenarios)
         return list(zip(self.probabilities, futures, strict=True))
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from instances.arrays import NONE, Arrays, Bools, Floats, Ints, Stretch
+from instances.tolerances import NO_BACKLOG
 
 if TYPE_CHECKING:  # SciPy is slow to import
     from instances.side_rules import SideRules
@@ -44,6 +45,12 @@ class State:
     waiting: Floats  # [product]
     owed: Floats  # [berth, ordered]
 
+    @classmethod
+    def of(cls, product: Ints, stock: Floats, waiting: Floats, owed: Floats, *, dust: float) -> State:
+        """From the arrays of a period's end, with `stock` by product. A pile of at most `dust` is none."""
+        pile = (stock * (product[:, None] == np.arange(stock.shape[1]))).sum(axis=1)
+        return cls(product, np.where(pile > dust, pile, 0.0), waiting, owed)
+
 
 @dataclass(frozen=True, eq=False)
 class Terminal(Arrays):
@@ -66,14 +73,21 @@ class Terminal(Arrays):
         )
         if state is None:
             return part
-        part.supply[0] += state.waiting
-        part.demand[0] += state.owed
+        _add_backlog(part.supply, state.waiting)
+        _add_backlog(part.demand, state.owed)
         return replace(part, initial_product=state.product.copy(), initial_stock=state.stock.copy())
 
     @classmethod
     def of(cls, instance: _Instance) -> Terminal:
         """Spell out the instance's tables."""
         return replace(_spell_out(instance.to_dict()), rules=instance.side_rules)
+
+
+def _add_backlog(arrivals: Floats, backlog: Floats) -> None:
+    """It joins the first period's arrivals. One that rounding made negative comes off the earliest."""
+    for t in range(len(arrivals)):
+        total = arrivals[t] + backlog
+        arrivals[t], backlog = np.where(total > NO_BACKLOG, total, 0.0), np.minimum(total, 0.0)
 
 
 def _spell_out(data: Mapping[str, Any]) -> Terminal:

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from typing import Annotated
 
-from instances import InputError, check_writable
+import typer
+from typer import Argument, Option
+
+from instances import InputError, Instance, warnings_for
+
+InstancePath = Annotated[str, Argument(help="The instance: JSON, .xlsx or a folder of CSV files.")]
+Rules = Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule. May be repeated.")]
+TimeLimit = Annotated[float | None, Option(min=0, metavar="S", help="Seconds for the whole run.")]
+Seed = Annotated[int, Option(help="With one thread and no time limit, a seed repeats the run.")]
+Threads = Annotated[int, Option(help="Cores to use.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress and no warnings.")]
 
 
-def check_output(path: str | Path, instance: str | None) -> None:
-    """Refuse, before any work, a file that cannot be written or that would replace the instance."""
-    check_writable(path)
-    if instance is not None and Path(path).resolve() == Path(instance).resolve():
-        raise InputError(f"{path} is the instance itself; write to another file")
+def warn_about(instance: Instance) -> None:
+    for doubt in warnings_for(instance):
+        typer.echo(f"warning: {doubt}", err=True)
 
 
 def slots(text: str) -> int | list[int]:

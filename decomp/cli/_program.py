@@ -5,12 +5,12 @@ from __future__ import annotations
 import errno
 import pkgutil
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import decomp
-from decomp import cli
 from decomp.cli import _process
 from decomp.errors import PluginError
 from instances import InputError
@@ -33,7 +33,11 @@ def run(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return the exit code unless the command exits by itself."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_program)
-    names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(cli.__path__) if module.name[0] != "_"]
+    names = [
+        module.name.replace("_", "-")
+        for module in pkgutil.iter_modules([str(Path(__file__).parent)])
+        if module.name[0] != "_"
+    ]
     for name in [name for name in names if name in arguments[:1]] or names:
         app.command(name)(import_module(f"decomp.cli.{name.replace('-', '_')}").command)
     try:

@@ -5,68 +5,81 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
-
-import typer
+from typing import Any, NamedTuple, NoReturn
 
 from decomp.api import finish
+from decomp.cli._arguments import warn_about
 from decomp.cli._guard import Guard, Outcome
 from decomp.display import display
 from decomp.errors import PluginError
 from decomp.progress import Callback, Progress
 from decomp.result import Result
 from decomp.run import Run
-from instances import warnings_for, write_solution
+from instances import Hedged, Instance, write_hedged, write_solution
 from instances.io.files import is_stream
 
 _DRAFT = "This plan was saved while the run was still going on."
 
 
+class Steps(NamedTuple):
+    """A search that is ready to begin. Another thread may ask for `so_far`, and call `rescue` before it gives up."""
+
+    search: Callable[[], object]
+    so_far: Callable[[], Result | Hedged]
+    rescue: Callable[[], object] = lambda: None
+
+    @classmethod
+    def of(
+        cls, run: Run, search: Callable[[Run], object] = finish, result_of: Callable[[Run], Result] = Result._of
+    ) -> Steps:
+        return cls(partial(search, run), partial(result_of, run), lambda: run.rescue())
+
+
 def solve_guarded(
-    guard: Guard,
-    prepare: Callable[[Sequence[Callback]], Run],
-    out: str | None,
-    quiet: bool,
-    result_of: Callable[[Run], Result] = Result._of,
-    search: Callable[[Run], object] = finish,
+    guard: Guard, instance: Instance, prepare: Callable[[Sequence[Callback]], Steps], out: str | None, quiet: bool
 ) -> NoReturn:
-    """Solve the run that `prepare(callbacks)` makes, keep its best plan in `out`, print the result and exit."""
+    """Do the search that `prepare(callbacks)` makes, keep its best plan in `out`, print the result and exit."""
 
     def keep(moment: Progress) -> None:
         if moment.event == "plan" and out is not None and not is_stream(out):
-            guard.draft(partial(_write, _noted(result_of(run), _DRAFT, status="interrupted"), out))
+            guard.draft(partial(_write, _noted(steps.so_far(), _DRAFT, status="interrupted"), out))
 
-    def outcome(result: Result) -> Outcome:
-        save = None if out is None else partial(_write, result, out)
-        if result.objective is not None:
-            return Outcome(str(result), save)
-        reason = " ".join(result.solution.notes) or f"none was found before the run ended ({result.status})"
-        return Outcome(str(result), save, 1, f"no plan: {reason}")
+    def outcome(found: Result | Hedged) -> Outcome:
+        save = None if out is None else partial(_write, found, out)
+        if found.objective is not None:
+            return Outcome(str(found), save)
+        notes = found.notes if isinstance(found, Hedged) else found.solution.notes
+        reason = " ".join(notes) or f"none was found before the run ended ({found.status})"
+        return Outcome(str(found), save, 1, f"no plan: {reason}")
 
     def work() -> Outcome:
-        for warning in () if quiet else warnings_for(run.instance):
-            typer.echo(f"warning: {warning}", err=True)
+        if not quiet:
+            warn_about(instance)
         try:
             with display(guard.budget, not quiet) as show:
                 shows.extend([show] if show else [])
-                search(run)
+                steps.search()
         except PluginError as error:
-            return replace(outcome(result_of(run)), code=1, complaint=f"error: {error}")
-        return outcome(result_of(run))
+            return replace(outcome(steps.so_far()), code=1, complaint=f"error: {error}")
+        return outcome(steps.so_far())
 
     def rescue(note: str) -> Outcome:
-        run.rescue()
-        return outcome(_noted(result_of(run), note))
+        steps.rescue()
+        return outcome(_noted(steps.so_far(), note))
 
     shows: list[Callback] = []
-    run = prepare([keep, lambda moment: any(show(moment) for show in shows)])
+    steps = prepare([keep, lambda moment: any(show(moment) for show in shows)])
     guard.run(work, rescue)
 
 
-def _noted(result: Result, note: str, **facts: Any) -> Result:
-    facts["notes"] = (*result.solution.notes, note)
-    return replace(result, solution=result.solution.model_copy(update=facts))
+def _noted(found: Result | Hedged, note: str, **facts: Any) -> Result | Hedged:
+    if isinstance(found, Hedged):
+        return found.model_copy(update={"notes": (*found.notes, note), **facts})
+    return replace(found, solution=found.solution.model_copy(update={"notes": (*found.solution.notes, note), **facts}))
 
 
-def _write(result: Result, out: str) -> None:
-    write_solution(result.solution, out, result.instance)
+def _write(found: Result | Hedged, out: str) -> None:
+    if isinstance(found, Hedged):
+        write_hedged(found, out)
+    else:
+        write_solution(found.solution, out, found.instance)

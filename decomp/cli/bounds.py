@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
-from decomp.cli._arguments import check_output, slots
+from decomp.cli._arguments import InstancePath, slots
 from decomp.cli._guard import Guard, Outcome
 from decomp.options import Options
-from instances import InputError, read_instance, write_atomically
+from instances import read_instance, write_atomically
+from instances.io.outputs import check_paths, check_suffix
 
 
 def command(
-    instance: Annotated[str, Argument(help="A JSON file, a workbook or a folder of CSV files.")],
+    instance: InstancePath,
     time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for the whole table.")] = 120.0,
     micro_periods: Annotated[str, Option(metavar="I", help="Slots in a period, or a list: 4,4,2.")] = "4",
     pairwise: Annotated[bool, Option("--pairwise", help="The paper's row per pair in the micro-period LP.")] = False,
@@ -31,9 +32,8 @@ def command(
 
         writers = {".csv": Bounds.to_csv, ".json": Bounds.to_json}
         for path in out or ():
-            if Path(path).suffix.lower() not in writers:
-                raise InputError(f"--out {path}: the name ends in .csv or .json")
-            check_output(path, instance)
+            check_suffix("--out", path, *writers)
+        check_paths([instance], files=out or ())
         options = Options.of(time_limit=time_limit, micro_periods=slots(micro_periods), seed=seed, threads=threads)
         comparison = Comparison(read_instance(instance), options, guard.budget, pairwise)
 

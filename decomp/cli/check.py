@@ -5,31 +5,26 @@ from typing import Annotated
 
 import typer
 
+from decomp.cli._arguments import InstancePath, Rules, warn_about
+from instances.instance import under_rules
+
 
 def command(
-    instance: Annotated[str, typer.Argument(help="The instance: JSON, .xlsx or a folder of CSV files.")],
+    instance: InstancePath,
     solution: Annotated[str | None, typer.Argument(help="The plan, in any of the same forms.")] = None,
     preemptive: Annotated[
         bool, typer.Option("--preemptive", help="Let a task run in several pieces, as --method micro does.")
     ] = False,
-    rule: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE.py:NAME", help="A side rule that the plan must obey too. Repeat it for several."),
-    ] = None,
+    rule: Rules = None,
 ) -> None:
     """Name each rule that a plan breaks, or print its cost by kind. With no plan, check the instance alone."""
-    from instances import check, read_instance, read_solution, warnings_for
+    from instances import check, read_instance, read_solution
     from instances.errors import show
     from instances.tolerances import money_format
 
-    port = read_instance(instance)
+    port = under_rules(read_instance(instance), rule)
     plan = None if solution is None else read_solution(solution, port)
-    if rule:
-        from instances.side_rules import SideRules, load_rules
-
-        port = port.with_rules(SideRules.of(port.terminal, load_rules(rule)))
-    for doubt in warnings_for(port):
-        typer.echo(f"warning: {doubt}", err=True)
+    warn_about(port)
     if plan is None:
         typer.echo(f"The instance is valid. {port}")
         return

@@ -4,6 +4,9 @@ from typing import Annotated
 
 import typer
 
+from decomp.cli._arguments import warn_about
+from instances.io.outputs import check_paths
+
 
 def command(
     source: Annotated[str, typer.Argument(metavar="IN", help="JSON, .xlsx or a folder of CSV files.")],
@@ -11,13 +14,12 @@ def command(
     instance: Annotated[str | None, typer.Option(metavar="FILE", help="IN is a plan, made for this instance.")] = None,
 ) -> None:
     """Write an instance, or with --instance a plan, in another form."""
-    from instances import check_output, read_instance, read_solution, warnings_for, write_instance, write_solution
+    from instances import read_instance, read_solution, write_instance, write_solution
 
-    check_output(target, inputs=[instance] if instance else [])
+    check_paths([instance], document=target, old=source)
     if instance is None:
         port = read_instance(source)
-        for doubt in warnings_for(port):
-            typer.echo(f"warning: {doubt}", err=True)
+        warn_about(port)
         write_instance(port, target)
     else:
         port = read_instance(instance)

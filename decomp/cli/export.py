@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
-from decomp.cli._arguments import check_output, slots
+from decomp.cli._arguments import InstancePath, Rules, slots
 from instances import InputError, Instance
+from instances.instance import under_rules
+from instances.io.outputs import check_paths
 
 
 def command(
-    instance: Annotated[str, Argument(help="A JSON file, a workbook or a folder of CSV files.")],
+    instance: InstancePath,
     out: Annotated[str, Option(metavar="FILE", help="The model file: .lp or .mps.")],
     method: Annotated[str, Option(help="The model: original, micro, or root for the final root master.")] = "original",
     dec: Annotated[str | None, Option(metavar="FILE", help="Also write GCG's decomposition by period.")] = None,
     fix_use: Annotated[bool, Option("--fix-use", help="original: fix the use binaries at 1, as solve does.")] = False,
     micro_periods: Annotated[str | None, Option(metavar="I", help="micro: slots in a period (4), or a list.")] = None,
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
-    rule: Annotated[
-        list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule to write too. Repeat it for several.")
-    ] = None,
+    rule: Rules = None,
     time_limit: Annotated[float | None, Option(min=0, metavar="S", help="root: seconds for column generation.")] = None,
     textbook: Annotated[bool, Option("--textbook", help="root: all link rows and piles, and no cuts.")] = False,
     max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 2_500_000,
@@ -34,7 +33,6 @@ def command(
     from formulations.micro import Micro
     from formulations.original import Original
     from instances import read_instance
-    from instances.side_rules import SideRules, load_rules
 
     if method not in ("original", "micro", "root"):
         raise InputError(f"--method {method}: the models are original, micro and root")
@@ -47,14 +45,9 @@ def command(
     if method == "root" and dec is not None:
         raise InputError("--dec is for --method original or micro")
     check_model_path(out)
-    for path in filter(None, (out, dec)):
-        check_output(path, instance)
-    if dec is not None and Path(dec).resolve() == Path(out).resolve():
-        raise InputError(f"--dec {dec} is the model file itself; write to another file")
+    check_paths([instance], files=[out, dec])
 
-    port = read_instance(instance)
-    if rule:
-        port = port.with_rules(SideRules.of(port.terminal, load_rules(rule)))
+    port = under_rules(read_instance(instance), rule)
     if method == "root":
         _write_root(port, out, time_limit, textbook)
         return

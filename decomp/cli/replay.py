@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from instances.io.outputs import check_paths
+
 
 def command(
     recording: Annotated[Path, typer.Argument(help="A file written by solve --record-pricing.", show_default=False)],
@@ -20,13 +22,9 @@ def command(
     from dataclasses import asdict
 
     from decomp.pricing import replay, score_table
-    from instances import InputError
-    from instances.io.files import check_writable, json_text, write_atomically
+    from instances.io.files import json_text, write_atomically
 
-    if out is not None:
-        check_writable(out)
-        if out.exists() and recording.exists() and out.samefile(recording):
-            raise InputError(f"{out}: --out would replace the recording")
+    check_paths([recording], files=[out])
     scores = replay(recording, pricer or None, sample=sample, seed=seed)
     typer.echo(score_table(scores))
     if out is not None:

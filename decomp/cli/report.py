@@ -1,26 +1,23 @@
 """`ppsfp report`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from decomp.cli._arguments import InstancePath
+from instances.io.outputs import check_paths
+
 
 def command(
-    instance: Annotated[str, typer.Argument(help="The instance: JSON, .xlsx or a folder of CSV files.")],
+    instance: InstancePath,
     solution: Annotated[str, typer.Argument(help="The plan, in any of the same forms.")],
     out: Annotated[str, typer.Option(metavar="FILE", help="The page to write.")] = "report.html",
 ) -> None:
     """Write a plan's report for a planner: one HTML file that needs no network."""
     from decomp.result import Result
-    from instances import InputError, check_writable, read_instance, read_solution
-    from instances.io.files import names_folder
+    from instances import InputError, read_instance, read_solution
 
-    if names_folder(out):
-        raise InputError(f"{out} is a folder; the report is one file, such as report.html")
-    if Path(out).resolve() in (Path(instance).resolve(), Path(solution).resolve()):
-        raise InputError(f"{out} is one of the files to be read; write to another")
-    check_writable(out)
+    check_paths([instance, solution], files=[out])
     port = read_instance(instance)
     plan = read_solution(solution, port)
     if not plan.has_plan:

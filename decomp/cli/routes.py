@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from decomp.cli._arguments import warn_about
+from instances.io.outputs import check_paths
 from instances.network import MOST_PER_PAIR
 
 
@@ -16,10 +18,9 @@ def command(
     ] = MOST_PER_PAIR,
 ) -> None:
     """List the X, Y and Z routes of a belt network."""
-    from instances import check_output, read_instance, read_network, warnings_for, with_routes, write_instance
+    from instances import read_instance, read_network, with_routes, write_instance
 
-    if out is not None:
-        check_output(out, inputs=[network])
+    check_paths([network], document=out, old=instance)
     port = read_instance(instance)
     port = with_routes(port, read_network(network, port), most_per_pair=most_per_pair)
     if out is not None:
@@ -29,5 +30,4 @@ def command(
         if route.subarea is None or route.berth is None:
             stops = ["reception", *route.equipment, route.subarea or route.berth]
         typer.echo(f"{route.id:<6}{route.rate:>8g} t/h {route.cost:>9g} per t   {' > '.join(map(str, stops))}")
-    for doubt in warnings_for(port):
-        typer.echo(f"warning: {doubt}", err=True)
+    warn_about(port)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from functools import partial
 from typing import Annotated, Any
@@ -12,8 +11,9 @@ from typer import Argument, Option
 
 import decomp
 from decomp.cli._guard import Guard, Outcome
-from instances import InputError, check_writable, write_atomically
+from instances import write_atomically
 from instances.io.files import is_stream, json_text
+from instances.io.outputs import check_paths
 
 _FORMAT = "ppsfp-schedule/1"
 _DEFAULT_SECONDS = 10.0
@@ -44,8 +44,7 @@ def command(
         from heuristics.sequencing import Schedule, read_tasks, sequence
         from heuristics.sequencing.searches import compiler
 
-        if out is not None:
-            _check_out(out, file)
+        check_paths([file], files=[out])
         with warnings.catch_warnings(record=True) as remarks:
             hours, conflicts = read_tasks(file, number)
         for remark in remarks:
@@ -88,14 +87,6 @@ def command(
                 typer.echo("note: the faster search is still being compiled; later runs will use it", err=True)
                 until = min(budget.elapsed, time_limit or 0) + _COMPILER_GRACE_SECONDS
                 compiler.finish(until - budget.elapsed)
-
-
-def _check_out(out: str, file: str) -> None:
-    if out.endswith(("/", os.sep)):
-        raise InputError(f"{out}: a schedule is written to one file, not to a folder")
-    check_writable(out)
-    if os.path.realpath(out) == os.path.realpath(file):
-        raise InputError(f"{out} is the input itself; write to another file")
 
 
 def _finite(options: dict[str, Any]) -> dict[str, object]:

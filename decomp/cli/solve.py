@@ -11,9 +11,10 @@ from typer import Argument, Option
 import instances
 from decomp.bnp.sharing import interpreters
 from decomp.cli import _process
-from decomp.cli._arguments import assignments, check_output, plugin_list, slots
+from decomp.cli._arguments import Quiet, Rules, Seed, Threads, TimeLimit, assignments, plugin_list, slots
 from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES
+from instances.io.outputs import check_paths
 
 _EXAMPLE_SECONDS = 60.0
 
@@ -21,14 +22,14 @@ _EXAMPLE_SECONDS = 60.0
 def command(
     instance: Annotated[str | None, Argument(help="A JSON file, a workbook or a folder of CSV files.")] = None,
     method: Annotated[str, Option(help="bnp, original, micro or hierarchical.")] = "bnp",
-    time_limit: Annotated[float | None, Option(min=0, metavar="S", help="Seconds for the whole run.")] = None,
+    time_limit: TimeLimit = None,
     gap: Annotated[float, Option(help="The relative gap at which a plan is optimal.")] = 1e-4,
     node_limit: Annotated[int | None, Option(help="Stop after this many nodes.")] = None,
     root_only: Annotated[bool, Option("--root-only", help="Stop after the root node.")] = False,
-    seed: Annotated[int, Option(help="With one thread and no time limit, a seed repeats the run.")] = 0,
-    threads: Annotated[int, Option(help="Cores to use.")] = 2,
+    seed: Seed = 0,
+    threads: Threads = 2,
     out: Annotated[str | None, Option(metavar="FILE", help="Write the plan: .json, .xlsx or a folder/.")] = None,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress and no warnings.")] = False,
+    quiet: Quiet = False,
     warm_start: Annotated[str, Option(help="auto, none, hierarchical, original, micro or a solution file.")] = "auto",
     pricer: Annotated[list[str] | None, Option(help="NAME, module:attr or file.py:attr. May be repeated.")] = None,
     trust_pricer_bounds: Annotated[
@@ -54,7 +55,7 @@ def command(
         list[str] | None, Option("--set", metavar="GROUP.NAME=VALUE", help="Set a parameter of branch-and-price.")
     ] = None,
     scip: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Set a parameter of SCIP.")] = None,
-    rule: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule. May be repeated.")] = None,
+    rule: Rules = None,
     checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Keep the proof in progress in this file.")] = None,
     checkpoint_every: Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")] = 60.0,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint, if it is there.")] = False,
@@ -73,14 +74,9 @@ def command(
         interpreters.start_early()  # It will search for plans.
     with Guard(time_limit) as guard:
         from decomp.api import prepare
-        from decomp.cli._solving import solve_guarded
+        from decomp.cli._solving import Steps, solve_guarded
 
-        if out is not None:
-            instances.check_output(out, inputs=[] if instance is None else [instance])
-        for path in filter(None, (record_pricing, checkpoint)):
-            check_output(path, instance)
-            if out is not None and path.resolve() == Path(out).resolve():
-                raise instances.InputError(f"{path} is also the plan's file; write to another")
+        check_paths([instance], document=out, files=[record_pricing, checkpoint], old=warm_start)
         port = instances.example() if instance is None else instances.read_instance(instance)
         prepared = partial(
             prepare,
@@ -117,4 +113,4 @@ def command(
             carry=carry,
             improve=improve,
         )
-        solve_guarded(guard, prepared, out, quiet)
+        solve_guarded(guard, port, lambda callbacks: Steps.of(prepared(callbacks)), out, quiet)

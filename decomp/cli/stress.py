@@ -12,19 +12,19 @@ import typer
 from typer import Argument, Option
 
 import instances
+from decomp.cli._arguments import InstancePath, Rules
 from decomp.cli._guard import Guard, Outcome
-from instances import Hedged, InputError, Instance, Solution
+from instances import Hedged, Instance, Solution
 from instances.io.documents import storage_of
 from instances.io.files import is_stream, json_text, write_together
+from instances.io.outputs import check_paths, check_suffix
 
 if TYPE_CHECKING:
     from decomp.failures import History, Stress
 
-_SUFFIXES = {"--out": (".json", ".csv"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html", ".htm")}
-
 
 def command(
-    instance: Annotated[str, Argument(help="A JSON file, a workbook or a folder of CSV files.")],
+    instance: InstancePath,
     plan: Annotated[str, Argument(help="A plan in any of the same forms or, with --keep-yard, a hedged file.")],
     scenarios: Annotated[str, Argument(help="A scenario file, such as `ppsfp scenarios` writes.")],
     keep_yard: Annotated[bool, Option("--keep-yard", help="Keep the allocation wherever that is possible.")] = False,
@@ -32,7 +32,7 @@ def command(
     seed: Annotated[int, Option(help="A seed repeats every history, however the work is spread.")] = 0,
     jobs: Annotated[int | None, Option(min=1, help="Processes on this machine. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Hand the scenarios to a Dask cluster.")] = None,
-    rule: Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="A side rule. May be repeated.")] = None,
+    rule: Rules = None,
     out: Annotated[list[str] | None, Option(metavar="FILE", help="Write .json or .csv. May be repeated.")] = None,
     histories: Annotated[str | None, Option(metavar="FOLDER", help="Write each history, and its instance.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Draw the costs: .png, .svg or .pdf.")] = None,
@@ -45,15 +45,12 @@ def command(
 
         from decomp.failures.stressing import ITERATIONS, StressTest
 
-        wanted = [*(("--out", path) for path in out or ()), ("--plot", plot), ("--report", report)]
-        for option, path in wanted:
-            if path is not None:
-                if Path(path).suffix.lower() not in _SUFFIXES[option]:
-                    raise InputError(f"{option} {path}: the name ends in {' or '.join(_SUFFIXES[option])}")
-                instances.check_writable(path)
-                instances.check_output(path, inputs=[instance, plan, scenarios])
-        if histories is not None:
-            instances.check_writable(histories + os.sep)
+        for path in out or ():
+            check_suffix("--out", path, ".json", ".csv")
+        check_suffix("--plot", plot, ".png", ".svg", ".pdf")
+        check_suffix("--report", report, ".html", ".htm")
+        folder = None if histories is None else histories + os.sep
+        check_paths([instance, plan, scenarios], document=folder, files=[*(out or ()), plot, report])
         port = instances.read_instance(instance)
         futures = instances.read_scenarios(scenarios, port)
         effort = ITERATIONS if iterations is None else iterations

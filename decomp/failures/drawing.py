@@ -8,13 +8,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from random import Random
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from instances import InputError, Instance, Outage, Scenario, Scenarios
-from instances.errors import MOST_LISTED, show, unknown
+from instances.errors import Mistake, refusal, show, unknown
+from instances.io.documents import Reading
 from instances.io.files import PathLike
-from instances.io.numerals import Habit
-from instances.io.sheets.delimited import read_table
+from instances.io.sheets.forms import Form
 from instances.schema import limits
+from instances.schema.fields import Name, Positive, Record
 
 _DECIMALS = 3  # of an hour
 
@@ -66,59 +70,61 @@ def draw_scenarios(
     return Scenarios(scenarios=tuple(scenarios))
 
 
+class _Row(Record):
+    equipment: Name | None = None
+    route: Name | None = None
+    mtbf: Annotated[float, Field(gt=0, strict=True)]
+    mttr: Positive
+    unit: Literal["h", "hr", "hrs", "hour", "hours"] = "h"
+
+
+class _Table(Record):
+    format: Literal["ppsfp-reliability/1"] = "ppsfp-reliability/1"
+    reliability: tuple[_Row, ...]
+
+
 def read_reliability(path: PathLike, instance: Instance) -> list[Reliability]:
-    """Read a CSV file with the columns `mtbf` and `mttr`, and `equipment`, `route` or both."""
-    cells = read_table(path, ("equipment", "route", "mtbf", "mttr"))
-    habit = Habit.of(row[key] for _, row in cells for key in ("mtbf", "mttr") if key in row)
-    table, mistakes = [], []
-    seen: set[tuple[str, str]] = set()
-    for number, row in cells:
-        try:
-            if missing := [key for key in ("mtbf", "mttr") if key not in row]:
-                raise InputError(f"{missing[0]} is missing")
-            found = Reliability(
-                habit.read(row["mtbf"]), habit.read(row["mttr"]), row.get("equipment"), row.get("route")
-            )
-            _check_row(found, instance, seen)
-            table.append(found)
-        except InputError as error:
-            mistakes.append(f"{path}: row {number}: {error}")
-    if mistakes:
-        raise InputError("\n".join(mistakes[:MOST_LISTED]))
+    """Read a CSV file or a workbook with the columns `mtbf` and `mttr`, in hours, and `equipment`, `route` or both."""
+    reading = Reading(path, Form(_Table, head="settings", lone=True), instance.to_dict())
+    table = [Reliability(**row.model_dump(exclude={"unit"})) for row in reading.validate(()).reliability]
+    if mistakes := [Mistake(("reliability", k), cause) for k, cause in _faults(table, instance)]:
+        raise refusal(mistakes, "", reading.place)
     return table
 
 
 def _rows(instance: Instance, mtbf: float | None, mttr: float | None, table: list[Reliability]) -> list[Reliability]:
     if (mtbf is None) != (mttr is None) or (mtbf is None and not table):
         raise InputError("give both mtbf and mttr for all equipment, or a table, or all three")
-    seen: set[tuple[str, str]] = set()
-    for row in table:
-        _check_row(row, instance, seen)
+    for _, cause in _faults(table, instance):
+        raise InputError(cause)
     if mtbf is None or mttr is None:
         return table
-    _check_means(mtbf, mttr)
-    others = [piece.id for piece in instance.equipment if ("equipment", piece.id) not in seen]
-    return table + [Reliability(mtbf, mttr, equipment=name) for name in others]
+    for cause in _bad_means(mtbf, mttr):
+        raise InputError(cause)
+    listed = {row.equipment for row in table}
+    return table + [Reliability(mtbf, mttr, piece.id) for piece in instance.equipment if piece.id not in listed]
 
 
-def _check_row(row: Reliability, instance: Instance, seen: set[tuple[str, str]]) -> None:
-    if (row.equipment is None) == (row.route is None):
-        raise InputError("name either a piece of equipment or a route")
-    kind, name = _subject(row)
-    known = [other.id for other in (instance.routes if kind == "route" else instance.equipment)]
-    if name not in known:
-        raise InputError(unknown(kind, name, known))
-    if (kind, name) in seen:
-        raise InputError(f"{kind} {show(name)} is listed twice")
-    seen.add((kind, name))
-    _check_means(row.mtbf, row.mttr)
+def _faults(table: list[Reliability], instance: Instance) -> Iterator[tuple[int, str]]:
+    known = {"equipment": instance.terminal.equipment, "route": instance.terminal.routes}
+    seen = set()
+    for k, row in enumerate(table):
+        kind, name = _subject(row)
+        if (row.equipment is None) == (row.route is None):
+            yield k, "name either a piece of equipment or a route"
+        elif name not in known[kind]:
+            yield k, unknown(kind, name, known[kind])
+        elif (kind, name) in seen:
+            yield k, f"{kind} {show(name)} is listed twice"
+        seen.add((kind, name))
+        yield from ((k, cause) for cause in _bad_means(row.mtbf, row.mttr))
 
 
-def _check_means(mtbf: float, mttr: float) -> None:
+def _bad_means(mtbf: float, mttr: float) -> Iterator[str]:
     if not mtbf > 0:
-        raise InputError(f"mtbf is {show(mtbf)}; give a positive number of hours")
+        yield f"mtbf is {show(mtbf)}; give a positive number of hours"
     if not 0 < mttr < math.inf:
-        raise InputError(f"mttr is {show(mttr)}; give a positive, finite number of hours")
+        yield f"mttr is {show(mttr)}; give a positive, finite number of hours"
 
 
 def _subject(row: Reliability) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,9 +13,8 @@ from instances import NONE, TONNES, Allocation, InputError, Instance, Solution, 
 from instances.checking.replay import Replay
 from instances.errors import MOST_LISTED
 from instances.side_rules import verdict_quantities
-from instances.terminal import Floats, Ints
-
-_NO_BACKLOG = 1e-6  # tonnes that are priced as none
+from instances.terminal import Floats, State
+from instances.tolerances import NO_BACKLOG
 
 Row = TypeVar("Row", Allocation, Task)
 
@@ -24,7 +24,8 @@ class Remainder:
 
     Periods touch only through that state and through side rules, where the past's terms become constants. So a plan
     for `instance` joined to the past is a plan for the whole, and costs `past_cost` more. The converse holds too,
-    which makes `past_cost` plus a bound for `instance` a bound among all plans with that past.
+    which makes `past_cost` plus a bound for `instance` a bound among all plans with that past, once `crumbs_worth`
+    is taken off: `instance` lacks the ore that lies within the checker's tolerance of an empty or a full pile.
     """
 
     def __init__(self, whole: Instance, plan: Solution, from_period: int) -> None:
@@ -40,6 +41,7 @@ class Remainder:
         verdict = check(whole, self._past)
         self._refuse(str(broken) for broken in verdict.broken if (broken.period or from_period) < from_period)
         self.past_cost = Replay(terminal.window(slice(self._run)), self._past).cost().total if self._run else 0.0
+        self.crumbs_worth = 0.0
         self.instance = whole if not self._run else self._instance_after(verdict)
 
     def join(self, rest: Solution) -> Solution:
@@ -61,17 +63,21 @@ class Remainder:
             raise InputError("\n".join([f"the instance forbids the past before period {self.from_period}:", *listed]))
 
     def _instance_after(self, verdict: Verdict) -> Instance:
-        terminal, last = self.whole.terminal, self._run - 1
+        terminal, later = self.whole.terminal, slice(self._run, None)
+        opening = replace(terminal, rules=None).window(later, self._state(verdict))
         data = self.whole.to_dict()
         outages = list(self._outages(data.pop("outages", [])))
         data = {key: self._later_rows(value) if isinstance(value, list) else value for key, value in data.items()}
-        supply = _with_backlog(terminal.supply[self._run :], verdict.waiting[last])
-        demand = _with_backlog(terminal.demand[self._run :], verdict.owed[last])
-        products = terminal.products
+        supply, demand, products = opening.supply, opening.demand, terminal.products
         data |= {
             "period_hours": data["period_hours"][self._run :],
             "outages": outages,
-            "subareas": self._piles(terminal, verdict.allocation[last], verdict.stock[last]),
+            "subareas": [
+                {"id": name} | ({} if p == NONE else {"initial_product": products[p], "initial_stock": float(tonnes)})
+                for name, p, tonnes in zip(
+                    terminal.subareas, opening.initial_product, opening.initial_stock, strict=True
+                )
+            ],
             "supply": [
                 {"period": t + 1, "product": products[p], "value": float(supply[t, p])}
                 for t, p in np.argwhere(supply).tolist()
@@ -82,10 +88,11 @@ class Remainder:
             ],
         }
         rest = Instance.from_dict(data)
+        rest._remarks = self.whole._remarks
         if terminal.rules is None:
             return rest
         around = verdict_quantities(terminal, verdict)
-        return rest.with_rules(terminal.rules.window(terminal, slice(self._run, None), around))
+        return rest.with_rules(terminal.rules.window(terminal, later, around, rounded=True))
 
     def _later_rows(self, table: list[Any]) -> list[Any]:
         """A table without its rows for the past, and with the others renumbered."""
@@ -105,31 +112,29 @@ class Remainder:
                 hours = {"start": max(0.0, row["start"] - over), "end": row["end"] - over}
                 yield row | hours | {"period": max(1, row["period"] - self._run)}
 
-    def _piles(self, terminal: Terminal, product: Ints, stock: Floats) -> list[dict[str, Any]]:
-        """The subareas as the past leaves them. What lies within the checker's tolerance of empty or full is so."""
-        rows: list[dict[str, Any]] = []
-        faults = []
-        for s, (name, p) in enumerate(zip(terminal.subareas, product.tolist(), strict=True)):
-            if p == NONE:
-                rows.append({"id": name})
-                continue
-            tonnes, room = float(stock[s, p]), float(terminal.capacity[self._run, s, p])
-            if tonnes > room + TONNES:
-                pile = f"{tonnes:,.2f} t of {terminal.products[p]}"
-                faults.append(f"it leaves {pile} in {name}, where period {self.from_period} has room for {room:,.2f} t")
-            kept = min(tonnes, room) if tonnes > TONNES else 0.0
-            rows.append({"id": name, "initial_product": terminal.products[p], "initial_stock": kept})
-        self._refuse(faults)
-        return rows
+    def _state(self, verdict: Verdict) -> State:
+        """The terminal as the past leaves it. A pile within the checker's tolerance of empty or full is so."""
+        terminal, first = self.whole.terminal, self._run
+        stock = verdict.stock[first - 1]
+        state = State.of(
+            verdict.allocation[first - 1], stock, verdict.waiting[first - 1], verdict.owed[first - 1], dust=TONNES
+        )
+        room = terminal.capacity[first, np.arange(len(state.product)), state.product]
+        self._refuse(
+            f"it leaves {state.stock[s]:,.2f} t of {terminal.products[state.product[s]]} in {terminal.subareas[s]}, "
+            f"where period {self.from_period} has room for {room[s]:,.2f} t"
+            for s in np.flatnonzero(state.stock > room + TONNES)
+        )
+        state = replace(state, stock=np.minimum(state.stock, room))
+        crumbs = stock - state.stock[:, None] * (state.product[:, None] == np.arange(stock.shape[1]))
+        self.crumbs_worth = float(np.where(crumbs > NO_BACKLOG, crumbs, 0.0).sum(axis=0) @ _most_saved(terminal, first))
+        return state
 
 
-def _with_backlog(arrivals: Floats, backlog: Floats) -> Floats:
-    """Arrivals with the backlog added to the first. One that rounding made negative comes off the earliest."""
-    arrivals = arrivals.copy()
-    for t in range(len(arrivals)):
-        total = arrivals[t] + backlog
-        arrivals[t], backlog = np.where(total > _NO_BACKLOG, total, 0.0), np.minimum(total, 0.0)
-    return arrivals
+def _most_saved(terminal: Terminal, first: int) -> Floats:
+    """[product]: a plan that does without a tonne from the yard can leave its order owed to the end, at this cost."""
+    dearest = terminal.owed_cost[first:].sum(axis=0).max(axis=0, initial=0.0)
+    return (dearest[:, None] * np.isfinite(terminal.substitution_cost)).max(axis=0)
 
 
 def _moved(rows: Iterable[Row], periods: int) -> list[Row]:

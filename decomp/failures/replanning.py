@@ -19,8 +19,8 @@ from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import Plan
 from formulations.solvers.highs import SolverError
-from instances import InputError, Instance, Solution, Verdict, check
-from instances.side_rules import SideRules, load_rules
+from instances import TONNES, InputError, Instance, Solution, Verdict, check
+from instances.instance import under_rules
 from instances.tolerances import cost_tolerance, money_format
 
 _METHODS = ("bnp", "original")
@@ -81,8 +81,7 @@ class Replanning:
             raise InputError("replan needs an Instance and a Solution, such as a result's `solution`")
         if not plan.has_plan:
             raise InputError(f"there is no plan to go on from; its status is {plan.status}")
-        if rules:
-            instance = instance.with_rules(SideRules.of(instance.terminal, load_rules(rules)))
+        instance = under_rules(instance, rules)
         self._old, self._remainder = plan, Remainder(instance, plan, from_period)
 
     def prepare(self, callbacks: Sequence[Callback], method: str, budget: Budget, **options: Any) -> Run:
@@ -120,7 +119,7 @@ class Replanning:
         renumbered = f"Counting period {first} as 1: " if first > 1 else ""
         facts: dict[str, Any] = {
             "from_period": first,
-            "bound": self._with_past(rest.bound),
+            "bound": self._whole_bound(rest.bound),
             "notes": tuple(renumbered * ("period" in note) + note for note in rest.solution.notes),
             "rules": remainder.whole.side_rules.names if remainder.whole.side_rules else (),
         }
@@ -135,6 +134,10 @@ class Replanning:
                 facts["status"] = "feasible" if rest.status == "optimal" else rest.status
             elif facts["bound"] is not None:
                 facts["bound"] = min(facts["bound"], max(0.0, cost))
+                allowed = run.options.gap * cost + run.ledger.tolerance * run.ledger.unit
+                if rest.status == "optimal" and remainder.crumbs_worth and cost - facts["bound"] > allowed:
+                    note = f"Piles of {TONNES} t or less were taken as empty, and the bound allows for their use."
+                    facts |= {"status": "feasible", "notes": (*facts["notes"], note)}
         trace = tuple(map(self._whole_moment, rest.trace))
         solution = solution.model_copy(update=facts)
         return Replanned(remainder.whole, solution, verdict, rest.statistics, trace, None, self._old, changes)
@@ -142,9 +145,12 @@ class Replanning:
     def _with_past(self, cost: float | None) -> float | None:
         return None if cost is None else self._remainder.past_cost + cost
 
+    def _whole_bound(self, bound: float | None) -> float | None:
+        return None if bound is None else self._with_past(max(0.0, bound - self._remainder.crumbs_worth))
+
     def _whole_moment(self, moment: Progress) -> Progress:
-        names = "master", "lagrangian", "bound", "objective"
-        figures: dict[str, Any] = {name: self._with_past(getattr(moment, name)) for name in names}
+        figures: dict[str, Any] = {name: self._with_past(getattr(moment, name)) for name in ("master", "objective")}
+        figures |= {name: self._whole_bound(getattr(moment, name)) for name in ("lagrangian", "bound")}
         solution = None if moment.solution is None else joined(self._remainder, moment.solution)[0]
         return replace(moment, **figures, solution=solution)
 

@@ -18,8 +18,8 @@ from formulations.budget import Budget
 from formulations.plan import Plan
 from instances import Hedged, InputError, Instance, Scenarios, Solution, check
 from instances.errors import distinct, refusal
+from instances.instance import under_rules
 from instances.scenarios import dangling_within
-from instances.side_rules import SideRules, load_rules
 
 ITERATIONS = 10_000
 _FIRST_PLAN_SHARE = 5  # The one plan that every history starts from gets the iterations of so many replans.
@@ -77,8 +77,7 @@ class StressTest:
             raise InputError("stress needs an Instance, a Solution or hedged plans, and Scenarios")
         if iterations < 0 or not 0 <= seed < 2**31:
             raise InputError("iterations and seed must not be negative, and a seed is below 2**31")
-        if rules:
-            instance = instance.with_rules(SideRules.of(instance.terminal, load_rules(rules)))
+        instance = under_rules(instance, rules)
         if mistakes := distinct(dangling_within(scenarios.to_dict(), "scenarios", instance.to_dict())):
             raise refusal(mistakes, "")
         if isinstance(plan, Hedged):

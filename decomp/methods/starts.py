@@ -77,7 +77,7 @@ def _offer_in_one_piece(run: Run, plan: Plan, source: str) -> None:
     """Join the pieces of each task, then sequence and re-time the plan."""
     keys, task = np.unique(np.stack([plan.period, plan.route, plan.product, plan.ordered]), axis=1, return_inverse=True)
     hours = np.bincount(task.ravel(), plan.hours, keys.shape[1]).astype(float)
-    joined = Plan(plan.allocation, keys[0], keys[1], keys[2], keys[3], np.zeros(len(hours)), hours)
+    joined = Plan(plan.allocation, keys[0], keys[1], keys[2], keys[3], np.zeros(len(hours)), hours, plan.variables)
     budget = run.budget if run.budget.remaining > _GRACE_SECONDS else Budget(_GRACE_SECONDS)
     if (fitted := fit(run.terminal, joined, budget, seed=run.options.seed, effort=_SEQUENCER_EFFORT)) is not None:
         run.ledger.offer(fitted.plan, source)

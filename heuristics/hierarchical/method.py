@@ -83,9 +83,7 @@ def _period_by_period(terminal: Terminal, step: _Step, clock: _Clock) -> Attempt
     if (state.stock[piles] > terminal.capacity[planned:, piles, state.product[piles]] + TONNES / 2).any():
         return Attempt(None, planned, "it did not clear a pile before its subarea's capacity fell")
     periods.append(replace(Plan.idle(terminal), allocation=np.tile(state.product, (terminal.periods - planned, 1))))
-    arrays = [name for name in vars(periods[0]) if name != "variables"]
-    whole = Plan(**{name: np.concatenate([getattr(part, name) for part in periods]) for name in arrays})
-    return Attempt(whole, planned)
+    return Attempt(Plan.joined(periods), planned)
 
 
 def _finished(terminal: Terminal, found: Attempt, budget: Budget, improve: bool) -> Attempt:

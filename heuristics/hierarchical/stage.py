@@ -176,7 +176,7 @@ class Stage:
         waiting, owed, stock = (
             read(self._values, block[0]) * planning.unit for block in (planning.waiting, planning.owed, planning.stock)
         )
-        waiting, owed, stock = (np.where(left > _DUST, left, 0.0) for left in (waiting, owed, stock.sum(axis=1)))
+        waiting, owed = (np.where(left > _DUST, left, 0.0) for left in (waiting, owed))
         # A subarea changes its product only when ore arrives, as a changeover for a task that never ran buys nothing.
         stacks = (hours > 0) & (tasks.ordered == NONE)
         product = self.state.product.copy()
@@ -185,5 +185,6 @@ class Stage:
         plan = nearest_yard(self._handover.window(self.terminal, 1), plan.select(hours > 0), product)
         carried = np.zeros_like(self._handover.carried)
         carried[self._keys] = 0.0 if put_off is None else put_off
-        handover = self._handover.after(self.terminal, plan, State(plan.allocation[0], stock, waiting, owed), carried)
+        state = State.of(plan.allocation[0], stock, waiting, owed, dust=_DUST)
+        handover = self._handover.after(self.terminal, plan, state, carried)
         return replace(plan, period=plan.period + self.period), handover

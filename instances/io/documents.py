@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from instances.errors import MOST_LISTED, InputError, InputWarning, Mistake, Where, distinct, place, refusal, show
-from instances.io.files import PathLike, check_writable, json_text, names_folder, read_json, write_atomically
+from instances.io.files import PathLike, json_text, names_folder, read_json, write_atomically
 from instances.io.sheets import delimited
 from instances.io.sheets.assembly import Assembly
 from instances.io.sheets.forms import Form
@@ -21,9 +20,7 @@ from instances.io.sheets.grid import Sheet, fold
 from instances.io.tidy import Tidy
 from instances.schema import limits
 from instances.schema.consistency import unreadable
-from instances.schema.fields import explain, tables_of
-
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
+from instances.schema.fields import Input, Remarks, explain, tables_of
 
 
 def storage_of(path: PathLike) -> str:
@@ -31,7 +28,7 @@ def storage_of(path: PathLike) -> str:
     if names_folder(path):
         return "folder"
     suffix = Path(path).suffix.lower()
-    if suffix in _OTHER_SPREADSHEETS:
+    if suffix in delimited.OTHER_SPREADSHEETS:
         raise InputError(f"{path}: {suffix} is not supported; use .xlsx, .json or a folder of CSV files")
     return suffix if suffix in (".xlsx", ".csv") else ".json"
 
@@ -41,19 +38,6 @@ def json_only(path: PathLike) -> PathLike:
     if storage_of(path) != ".json":
         raise InputError(f"{path}: scenarios and hedged plans are kept as JSON only; use a .json file")
     return path
-
-
-def check_output(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse, before any work is done, a path that no document could be written to, or that is one of the `inputs`."""
-    folder = storage_of(path) == "folder"
-    check_writable(f"{path}/" if folder else path)
-    # In a folder, instances, plans and networks have files of different names.
-    if (
-        not folder
-        and os.path.isfile(path)
-        and any(os.path.isfile(read) and os.path.samefile(path, read) for read in inputs)
-    ):
-        raise InputError(f"{path}: is also an input, which would be lost")
 
 
 def write(document: Mapping[str, Any], form: Form, path: PathLike) -> None:
@@ -76,7 +60,8 @@ class Reading:
 
     def __init__(self, path: PathLike, form: Form, instance: Mapping[str, Any] | None = None) -> None:
         self._form = form
-        self.sheets = None if storage_of(path) == ".json" else Assembly(_sheets(path, form), form, str(path))
+        in_cells = form.lone or storage_of(path) != ".json"
+        self.sheets = Assembly(_sheets(path, form), form, str(path)) if in_cells else None
         self.place: Callable[[Where], str] = self.sheets.place if self.sheets else partial(_json_place, path)
         raw = self.sheets.document if self.sheets else read_json(path)
         self._mistakes = self.sheets.mistakes if self.sheets else []
@@ -99,16 +84,20 @@ class Reading:
         if fatal := unreadable(raw, self._form.format):
             raise refusal(fatal, "", self.place)
 
-    def validate(self, more: Iterable[Mistake]) -> Any:
-        """The model, or an InputError with every mistake: the file's, the model's and `more`."""
+    def validate(self, more: Iterable[Mistake], doubts: Callable[[Any], Iterable[Mistake]] = lambda _: ()) -> Any:
+        """The model, or an InputError with every mistake: the file's, the model's and `more`.
+
+        What was ignored, and the `doubts` about the model, are warned of.
+        """
         try:
             found = self._form.model.model_validate(self._rows_first())
         except ValidationError as error:
             raise self._refusal(chain(explain(error, self._form.model), more)) from None
         if (mistakes := distinct(more)) or self._mistakes:
             raise self._refusal(mistakes)
-        for remark in self._remarks[:MOST_LISTED]:
-            self.warn(remark)
+        said = [self.warn(remark) for remark in islice(chain(self._remarks, doubts(found)), MOST_LISTED)]
+        if isinstance(found, Input):
+            found._remarks = Remarks(said)
         return found
 
     def _rows_first(self) -> dict[str, Any]:
@@ -133,8 +122,10 @@ class Reading:
         news = (mistake for mistake in more if mistake.where not in said)
         return refusal(distinct(self._mistakes, news), "", self.place)
 
-    def warn(self, remark: Mistake) -> None:
-        warnings.warn(f"{self.place(remark.where)}: {remark.cause}", InputWarning, stacklevel=4)
+    def warn(self, remark: Mistake) -> str:
+        text = f"{self.place(remark.where)}: {remark.cause}"
+        warnings.warn(text, InputWarning, stacklevel=4)
+        return text
 
 
 def _json_place(path: PathLike, where: Where) -> str:
@@ -142,9 +133,15 @@ def _json_place(path: PathLike, where: Where) -> str:
 
 
 def _sheets(path: PathLike, form: Form) -> list[Sheet]:
-    storage = storage_of(path)
+    storage, columns = (
+        storage_of(path),
+        {name: form.columns[name] for name in (form.keys if form.lone else form.columns)},
+    )
+    head = [Sheet(form.head, str(path), [(1, ("key", "value")), (2, ("format", form.format))])] * form.lone
     if storage == ".xlsx":
         from instances.io.sheets.workbook import read_workbook
 
-        return read_workbook(path, form.columns)
-    return (delimited.read_file if storage == ".csv" else delimited.read_folder)(path, form.columns)
+        return head + read_workbook(path, columns)
+    if form.lone:
+        return head + [delimited.read_sheet(Path(path), *table) for table in columns.items()]
+    return (delimited.read_file if storage == ".csv" else delimited.read_folder)(path, columns)

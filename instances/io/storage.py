@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
@@ -17,6 +18,7 @@ from instances.io.sheets.forms import Form
 from instances.network import Network, bad_links
 from instances.scenarios import Hedged, Scenarios, bad_scenarios, dangling_within
 from instances.schema.consistency import dangling_names, inconsistencies
+from instances.schema.rows import Outage
 from instances.solution import Solution
 from instances.tolerances import cost_tolerance
 
@@ -24,12 +26,13 @@ _INSTANCE = Form(Instance, head="settings")
 _NETWORK = Form(Network, head="network")
 _SCENARIOS = Form(Scenarios, head="")
 _HEDGED = Form(Hedged, head="")
+FOLDER_FORMS = _INSTANCE, PLAN, _NETWORK
 
 
 def read_instance(path: PathLike) -> Instance:
     """Read JSON, an .xlsx workbook or a folder of CSV files. An InputError lists every mistake."""
     reading = Reading(path, _INSTANCE)
-    return reading.validate(inconsistencies(reading.document))
+    return reading.validate(inconsistencies(reading.document), lambda read: _too_late(read.outages, read))
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:
@@ -90,8 +93,21 @@ def read_scenarios(path: PathLike, instance: Instance) -> Scenarios:
     """Read the JSON file of an instance's scenarios. An InputError lists every mistake."""
     names = instance.to_dict()
     reading = Reading(json_only(path), _SCENARIOS, names)
-    document = reading.document
-    return reading.validate(chain(bad_scenarios(document), dangling_within(document, "scenarios", names)))
+
+    def doubts(read: Scenarios) -> Iterator[Mistake]:
+        for k, scenario in enumerate(read.scenarios):
+            yield from _too_late(scenario.outages, instance, "scenarios", k)
+
+    mistakes = chain(bad_scenarios(reading.document), dangling_within(reading.document, "scenarios", names))
+    return reading.validate(mistakes, doubts)
+
+
+def _too_late(outages: Sequence[Outage], instance: Instance, *within: str | int) -> Iterator[Mistake]:
+    """Outages that begin after the horizon has ended, as clock times and minutes do when they are taken for hours."""
+    for k, outage in enumerate(outages):
+        if outage.start >= (left := sum(instance.period_hours[outage.period - 1 :])):
+            cause = f"this outage has no effect, as the horizon ends {left:g} h after the start of its period"
+            yield Mistake((*within, "outages", k, "start"), f"{cause}; give hours from that start")
 
 
 def write_scenarios(scenarios: Scenarios, path: PathLike) -> None:

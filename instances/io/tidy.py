@@ -45,6 +45,12 @@ def _could_be_table(heading: str, items: list[Any], keys: tuple[str, ...]) -> bo
     return not all(isinstance(item, str) for item in items) or _misspelt(fold(heading), keys)
 
 
+def _is_loose_row(heading: str, value: Any, model: type[Record], *, nested: bool) -> bool:
+    """Whether this may be a row of one of the model's tables, or a part of one, that was written without its list."""
+    keys = {key for record in tables_of(model).values() for key in keys_of(record)}
+    return len(keys & set(value)) > 2 if isinstance(value, Mapping) else nested and fold(heading) in keys
+
+
 def as_name(value: Any) -> Any:
     """An id that was stored as a number, or with spaces around it, as the text it stands for."""
     if type(value) in (int, float):
@@ -125,6 +131,7 @@ class Tidy:
             _misspelt(fold(heading), tuple(absent))
             or (issubclass(model, Pattern) and fold(heading) in _AXES)
             or (isinstance(value, list) and tables_of(model) and _could_be_table(heading, value, tuple(known)))
+            or _is_loose_row(heading, value, model, nested=bool(where))
             or (where and any(self._could_be(kind, value) for kind in absent.values()))
         )
         if matters:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, get_args, get_type_hints
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
 
 from instances.errors import Mistake, Where, show, unknown
 from instances.schema import limits
@@ -42,6 +42,19 @@ class Record(BaseModel):
     """Validated once, then trusted."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Remarks(tuple[str, ...]):
+    """They are no part of the data, so they make no two records unequal."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Remarks)
+
+
+class Input(Record):
+    """A document that remembers what reading its file warned of, for the notes of a result."""
+
+    _remarks: Remarks = PrivateAttr(default=Remarks())
 
 
 class MistakesFound(ValueError):

@@ -44,9 +44,9 @@ def test_the_command_takes_a_table_as_a_spreadsheet_saves_it(tmp_path, monkeypat
         ("bellt,,9,1", "row 3: unknown equipment 'bellt'; did you mean 'belt'"),
         ("belt,R1,9,1", "row 3: name either"),
         ("loader,,9,1", "listed twice"),
-        ("belt,,0,1", "mtbf is 0"),
+        ("belt,,0,1", "mtbf .cell C3.: 0 must be positive"),
         ("belt,,9,nan", "mttr"),
-        ("belt,,9,", "mttr is missing"),
+        ("belt,,9,", "mttr .cell D3.: is missing"),
         ("belt,,9,1,5", "more cells"),
     ],
 )

@@ -1,9 +1,11 @@
 import copy
 import pickle
+from dataclasses import fields
 
 import pytest
 
 from instances import InputError, Instance, template, warnings_for
+from instances.arrays import PRICES, Arrays
 
 PORT = template()
 
@@ -76,3 +78,7 @@ def test_what_is_legal_but_likely_wrong_is_pointed_out(tables, doubt):
 def test_an_order_that_a_substitute_can_serve_raises_no_doubt():
     port = changed(supply=[{"period": 1, "product": "fines", "value": 1}], subareas=[{"id": "North"}, {"id": "South"}])
     assert warnings_for(port) == []
+
+
+def test_every_table_of_money_is_declared_as_prices():
+    assert {field.name for field in fields(Arrays) if field.name.endswith("_cost")} == set(PRICES)

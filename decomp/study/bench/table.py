@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from dataclasses import dataclass
 
+from instances.io.sheets.delimited import csv_text
 from instances.tolerances import money_format
 
 Cell = str | float | None
@@ -52,11 +51,7 @@ class Table:
 
     def csv(self) -> str:
         """The figures in full, without title or notes."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, self.columns))
-        writer.writerows(map(_inert, row) for row in self.rows)
-        return text.getvalue()
+        return csv_text([self.columns, *self.rows])
 
     def latex(self) -> str:
         """A table environment that needs no package."""
@@ -82,8 +77,3 @@ def _markdown(text: str) -> str:
 
 def _latex(text: str) -> str:
     return re.sub("|".join(map(re.escape, _LATEX)), lambda found: _LATEX[found[0]], text)
-
-
-def _inert(cell: Cell) -> Cell:
-    """A spreadsheet would run a name that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from instances.errors import MISSPELT, InputError, Mistake, Where, nearest, shorten, show
@@ -100,20 +101,24 @@ class Assembly:
         if not self._sound_header(table, key, columns, sheet.rows[top][0] if sheet.rows else 1):
             return table
         present = [column for column in columns if column in header]
+        last, unheaded = max(k for k, name in enumerate(header) if name), []
         for number, cells in sheet.rows[top + 1 :]:
-            if sheet.delimiter and any(cells[len(header) :]):
+            # A decimal comma shifts a number past the last heading, also where empty headings follow that.
+            if sheet.delimiter and (any(cells[len(header) :]) or any(readings(c) for c in cells[last + 1 :] if c)):
                 self._refuse(
                     f"{sheet.source}, row {number}",
                     f"has more cells than the header; a value with {show(sheet.delimiter)} in it needs quotation marks",
                 )
                 continue
-            row = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell is not None}
+            row = {name: cell for name, cell in zip_longest(header, cells) if name and cell is not None}
             if not row.keys().isdisjoint(present):
+                unheaded += [cell_name(k, number) for k in range(last + 1, len(cells)) if cells[k] is not None]
                 table.numbers.append(number)
                 table.rows.append(
                     dict.fromkeys(present, BLANK)
                     | {name: self._form.value(key, name, cell) for name, cell in row.items()}
                 )
+        self.remarks += [Mistake((key,), f"cell {cell} is under no heading, and is ignored") for cell in unheaded[:1]]
         return table
 
     def _sound_header(self, table: _Table, key: str, columns: Iterable[str], number: int) -> bool:

@@ -20,15 +20,16 @@ from instances.schema import limits
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
 _END = "\0"  # no text holds one
-_SUFFIXES = (".csv", ".tsv", ".txt")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+OTHER_SPREADSHEETS = (".xls", ".xlsb", ".xlsm", ".ods", ".numbers")
 _FORMULA = re.compile(r"'*[=+\-@]")  # what a spreadsheet would run; an apostrophe before it keeps it text
 
 
 def read_folder(folder: PathLike, columns: Columns) -> list[Sheet]:
     """A sheet for each file. Those that are none of the tables are not opened."""
     try:
-        paths = [path for path in files_of(folder) if path.suffix.lower() in _SUFFIXES]
-        paths = [path for path in paths if not path.name.startswith((".", "~"))]
+        files = [path for path in files_of(folder) if not path.name.startswith((".", "~"))]
+        paths = [path for path in files if path.suffix.lower() in TABLE_SUFFIXES]
         size = sum(path.stat().st_size for path in paths if fold(path.stem) in columns)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
@@ -37,10 +38,16 @@ def read_folder(folder: PathLike, columns: Columns) -> list[Sheet]:
             f"{folder}: the files are larger together than the limit of {limits.UNPACKED_BYTES // 2**20} MiB"
         )
     sheets, errors = [], []
+    absent = columns.keys() - {fold(path.stem) for path in paths}
+    for path in files:
+        if path.suffix.lower() in (".xlsx", ".json", *OTHER_SPREADSHEETS) and fold(path.stem) in absent:
+            errors.append(f"{path}: a folder's tables are CSV files; save this one as {path.stem}.csv")
+        elif path.suffix.lower() in (".xlsx", *OTHER_SPREADSHEETS):
+            sheets.append(Sheet(path.name if fold(path.stem) in columns else fold(path.stem), str(path)))
     for path in paths:
         name = fold(path.stem)
         try:
-            sheets.append(_read(path, name, columns[name]) if name in columns else Sheet(name, str(path)))
+            sheets.append(read_sheet(path, name, columns[name]) if name in columns else Sheet(name, str(path)))
         except InputError as error:
             errors.append(str(error))
     if errors:
@@ -51,7 +58,7 @@ def read_folder(folder: PathLike, columns: Columns) -> list[Sheet]:
 def read_file(path: PathLike, columns: Columns) -> list[Sheet]:
     """The sheets that one file holds, told apart by its `table` column."""
     every = {"table"}.union(*columns.values())
-    whole = _read(Path(path), "", list(every))
+    whole = read_sheet(Path(path), "", list(every))
     top, _ = find_header(whole.rows, every)
     header = headings(whole.rows[top][1]) if whole.rows else []
     if "table" not in header:
@@ -68,25 +75,7 @@ def read_file(path: PathLike, columns: Columns) -> list[Sheet]:
     return [Sheet(name, f"{path}: {name}", found, whole.delimiter) for name, found in rows.items()]
 
 
-def read_table(path: PathLike, columns: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
-    """The rows of a file that holds one table: each row's number, and its filled cells under these headings."""
-    rows = _read(Path(path), "", columns).rows
-    top, found = find_header(rows, columns)
-    if not found:
-        raise InputError(f"{path}: no row has the headings {', '.join(columns)}")
-    header = headings(rows[top][1])
-    if repeated := [key for key in columns if header.count(key) > 1]:
-        raise InputError(f"{path}: row {rows[top][0]}: the heading {repeated[0]!r} is there twice")
-    for number, cells in rows[top + 1 :]:
-        if any(cells[len(header) :]):
-            raise InputError(f"{path}: row {number}: has more cells than there are headings")
-    return [
-        (number, {key: cell for key, cell in zip(header, cells, strict=False) if key in columns and cell})
-        for number, cells in rows[top + 1 :]
-    ]
-
-
-def _read(path: Path, table: str, columns: Sequence[str]) -> Sheet:
+def read_sheet(path: Path, table: str, columns: Sequence[str]) -> Sheet:
     text = read_text(path)
     delimiter = max(_NO_DELIMITER + _DELIMITERS, key=lambda delimiter: _fit(text, delimiter, columns))
     if text.count(delimiter) + text.count("\n") > limits.VALUES:
@@ -125,11 +114,11 @@ def write_folder(folder: PathLike, tables: Tables, columns: Columns) -> None:
     """A file for each table. One left by an earlier document is emptied, so that its rows do not join these."""
     check_writable(f"{folder}/")
     files = files_of(folder) if Path(folder).exists() else []
-    present = {fold(path.stem): path.name for path in files if path.suffix.lower() in _SUFFIXES}
+    present = {fold(path.stem): path.name for path in files if path.suffix.lower() in TABLE_SUFFIXES}
     for table in present.keys() & columns.keys():
         check_writable(Path(folder, present[table]))
     texts = {
-        present.get(name, f"{name}.csv"): _text(tables.get(name, [header]))
+        present.get(name, f"{name}.csv"): csv_text(tables.get(name, [header]))
         for name, header in columns.items()
         if name in tables or name in present
     }
@@ -144,17 +133,18 @@ def write_file(path: PathLike, tables: Tables) -> None:
         for name, (header, *body) in tables.items()
         for row in body or [[None] * len(header)]
     ]
-    write_atomically(path, _text([["table", *every], *rows]))
+    write_atomically(path, csv_text([["table", *every], *rows]))
 
 
-def _text(rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows as a CSV file that a spreadsheet opens safely, and reads as it was meant."""
     text = "".join(",".join(map(_cell, row)) + "\n" for row in rows)
     return text if text.isascii() else "\ufeff" + text  # without the mark, Excel garbles accents
 
 
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
-        return "" if value is None else unambiguous(value)
+        return "" if value is None else unambiguous(float(value) if isinstance(value, float) else value)
     text = "'" * bool(_FORMULA.match(value)) + value
     # The csv module would leave `a;=1+1` bare, and a spreadsheet that splits at semicolons would run it.
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\r\n]', text) else text

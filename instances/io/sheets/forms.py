@@ -30,6 +30,7 @@ class Form:
     head: str
     sheet_names: Mapping[str, str] = field(default_factory=dict)  # where a sheet is not named after its key
     derived: Columns = field(default_factory=dict)  # sheets and columns written for people to read
+    lone: bool = False  # the file is one table under any name, with no head
 
     @property
     def format(self) -> str:

@@ -12,6 +12,7 @@ from instances.errors import InputError
 from instances.schema import limits
 
 HEADER_WITHIN = 50  # rows that are not empty
+_IN_HOURS = re.compile(r"^(mtbf|mttr|start|end|hours)_?[(\[](?:h|hrs?|hours?)[)\]]$")
 
 BLANK: Any = object()
 """An empty cell under a heading. JSON's null is something else, and so is a column that is absent."""
@@ -47,7 +48,7 @@ def fold(heading: str) -> str:
 
 
 def headings(cells: Iterable[Any]) -> list[str]:
-    return [fold(cell) if isinstance(cell, str) else "" for cell in cells]
+    return [_IN_HOURS.sub(r"\1", fold(cell)) if isinstance(cell, str) else "" for cell in cells]
 
 
 def find_header(rows: Sequence[tuple[int, Sequence[Any]]], columns: Collection[str]) -> tuple[int, int]:

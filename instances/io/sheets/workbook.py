@@ -82,8 +82,11 @@ class _Reader:
             load_workbook(io.BytesIO(self._data), read_only=True, data_only=only, keep_links=False)
             for only in (False, True)
         )
-        for sheet in book.worksheets:
-            name, source = fold(sheet.title), f"{self._path}: sheet {shorten(sheet.title)}"
+        names = [fold(sheet.title) for sheet in book.worksheets]
+        if len(columns) == 1 and columns.keys().isdisjoint(names):  # a lone table may be the first sheet
+            names[:1] = columns
+        for name, sheet in zip(names, book.worksheets, strict=True):
+            source = f"{self._path}: sheet {shorten(sheet.title)}"
             rows = filled(self._rows(sheet, saved[sheet.title]), name, source) if name in columns else []
             yield Sheet(name, source, rows)
 

@@ -53,8 +53,8 @@ def test_a_signal_writes_the_best_schedule_so_far(run, tmp_path, monkeypatch, nu
     [
         (["absent.txt"], "cannot be read"),
         (["absent.txt", "--out", "nowhere/schedule.json"], "cannot be written"),
-        (["shop.txt", "--out", "shop.txt"], "the input itself"),
-        (["shop.txt", "--out", "folder/"], "not to a folder"),
+        (["shop.txt", "--out", "shop.txt"], "is also an input"),
+        (["shop.txt", "--out", "folder/"], "it is a folder"),
         (["shop.txt", "--method", "tabu"], "auto, grasp"),
         (["shop.txt", "--time-limit", "-1"], "--time-limit"),
     ],
