@@ -44,9 +44,8 @@ class Plan:
     @classmethod
     def joined(cls, parts: Sequence[Plan]) -> Plan:
         """Plans for successive periods as one. It has no stored values yet, as those are of the whole horizon."""
-        return cls(
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("allocation", *_TASK_COLUMNS))
-        )
+        names = ("allocation", *_TASK_COLUMNS)
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}, variables={})
 
     def select(self, tasks: Bools | Ints) -> Plan:
         return replace(self, **{name: getattr(self, name)[tasks] for name in _TASK_COLUMNS})

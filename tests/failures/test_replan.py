@@ -117,7 +117,8 @@ def test_a_quota_that_a_rounded_past_has_used_up_leaves_doing_nothing(hours):
     ships = port(direct(), periods=4, arrive=[(1, "A", 600)], order=[(1, "N", "A", 600)])
     quota = {"quota": lambda model: model.tonnes.sum() <= 500}
     result = replan(ships, loading(hours, hours, hours), 4, rules=quota, threads=1)
-    assert result.status == "optimal" and len(result.solution.tasks) == 3
+    assert result.status == "optimal"
+    assert len(result.solution.tasks) == 3
     assert result.objective == pytest.approx(12 * (1300 / 3 + 800 / 3 + 100 + 100))
 
 
@@ -126,5 +127,6 @@ def test_the_bound_allows_for_a_pile_that_is_taken_as_empty():
     crumb = port(reclaim(), periods=2, piles={"S": ("A", 0.009)}, order=[(2, "N", "A", 0.01)], demand_backlog_cost=dear)
     best = solve(crumb, threads=1)
     result = replan(crumb, best.solution, 2, threads=1)
-    assert result.bound <= best.objective * (1 + 1e-9) and best.objective == pytest.approx(1000)
+    assert result.bound <= best.objective * (1 + 1e-9)
+    assert best.objective == pytest.approx(1000)
     assert result.status == "feasible"

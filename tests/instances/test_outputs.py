@@ -48,7 +48,7 @@ def workbook(path, *rows):
         ("solve port.json --rule mine.py:rule --out mine.py", "Python code"),
         ("solve port.json --warm-start plan.json --checkpoint plan.json", "also an input"),
         ("solve port.json --checkpoint run --record-pricing run", "written twice"),
-        ("solve port.json --out plan/ --checkpoint plan/", "it is a folder"),
+        ("solve port.json --out plan/ --checkpoint histories", "it is a folder"),
         ("stress port.json histories/1-history.json failures.json --histories histories", "also an input"),
         ("stress port.json plan.json failures.json --out a.json --out ./a.json", "written twice"),
         ("hedge port.json failures.json --out failures.json", "also an input"),
@@ -61,7 +61,8 @@ def test_an_output_that_would_lose_a_file_is_refused_before_any_work(words, caus
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     with pytest.raises(SystemExit) as ended:
         main(words.split())
-    assert ended.value.code == 2 and cause in capsys.readouterr().err
+    assert ended.value.code == 2
+    assert cause in capsys.readouterr().err
     assert before == {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
@@ -82,10 +83,10 @@ def test_an_outage_without_its_list_is_refused(loose):
 
 def test_a_workbook_among_csv_files_is_not_passed_over():
     workbook("port/outages.xlsx", list(OUTAGE), list(OUTAGE.values()))
-    with pytest.warns(InputWarning, match="outages.xlsx"):
+    with pytest.warns(InputWarning, match=r"outages\.xlsx"):
         read_instance("port/")
     Path("port/outages.csv").unlink()
-    with pytest.raises(InputError, match="save this one as outages.csv"):
+    with pytest.raises(InputError, match=r"save this one as outages\.csv"):
         read_instance("port/")
 
 

@@ -67,5 +67,5 @@ def test_a_rule_that_never_ends_is_refused(monkeypatch):
             pass
 
     monkeypatch.setattr(limits, "RULE_SECONDS", 0.05)
-    with pytest.raises(InputError, match="side rule endless: it has not ended within the limit of 0.05 s"):
+    with pytest.raises(InputError, match=r"side rule endless: it has not ended within the limit of 0\.05 s"):
         SideRules.of(WITH_PILE.terminal, {"endless": endless})

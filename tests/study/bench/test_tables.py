@@ -75,7 +75,7 @@ def test_the_profile_compares_with_the_quickest_on_cases_that_all_ran():
 
 def test_a_name_stays_text_in_every_format():
     table = instance_table([run("=a|b_$<i>")], figures=["cost"])
-    assert list(csv.reader(io.StringIO(table.csv())))[1] == ["'=a|b_$<i>", "100.0", "100.0"]
+    assert list(csv.reader(io.StringIO(table.csv())))[1] == ["'=a|b_$<i>", "100", "100"]
     assert r"=a\|b\_\$\<i\>" in table.markdown()
     assert r"=a\textbar{}b\_\$\textless{}i\textgreater{} & 100.00 & 100.00 \\" in table.latex()
 
