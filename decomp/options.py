@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError,
 
 from decomp.parameters import Parameters
 from instances import InputError, Solution
+from instances.errors import offer
 
 Method = Literal["bnp", "original", "micro", "hierarchical"]
 
@@ -93,7 +93,7 @@ class Options(BaseModel):
     @classmethod
     def of(cls, **given: Any) -> Options:
         for name in given.keys() - cls.model_fields.keys():
-            raise InputError(f"there is no option {name!r}{_nearest(name, list(cls.model_fields))}")
+            raise InputError(f"there is no option {name!r}{offer(name, cls.model_fields)}")
         if given.get("textbook"):
             given = given | {"root_only": True}
         try:
@@ -128,7 +128,7 @@ class Options(BaseModel):
         groups = {name: values for name, values in given.items() if name in Parameters.model_fields}
         for dotted in given.keys() - groups.keys():
             if dotted not in known:
-                raise ValueError(f"there is no parameter {dotted!r}{_nearest(str(dotted), known)}")
+                raise ValueError(f"there is no parameter {dotted!r}{offer(dotted, known)}")
             group, _, name = dotted.partition(".")
             own = groups.get(group, {})
             groups[group] = (dict(own) if isinstance(own, Mapping) else vars(own)) | {name: given[dotted]}
@@ -183,7 +183,3 @@ class Options(BaseModel):
 
 def _label(plugin: Any) -> str:
     return plugin if isinstance(plugin, str) else getattr(plugin, "__name__", type(plugin).__name__)
-
-
-def _nearest(name: str, known: list[str]) -> str:
-    return "".join(f"; did you mean {match!r}?" for match in difflib.get_close_matches(name, known, 1))

@@ -11,6 +11,7 @@ from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks
 from formulations.solvers.linear import read
 from instances import Allocation, Solution, Task
+from instances.checking.replay import Replay
 from instances.side_rules import quantities_of
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
@@ -62,19 +63,8 @@ class Plan:
 
     def quantities(self, terminal: Terminal) -> Floats:
         """The flat vector that side rules speak of."""
-        hours = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)))
-        np.add.at(hours, (self.period, self.route, self.product), self.hours)
-        tonnes = self.hours * terminal.route_rate[self.route]
-        subarea, berth = terminal.route_subarea[self.route], terminal.route_berth[self.route]
-        piles, ships = subarea != NONE, berth != NONE
-        stock, waiting, owed = np.zeros(terminal.capacity.shape), terminal.supply.copy(), terminal.demand.copy()
-        stock[0] = (terminal.initial_product[:, None] == np.arange(hours.shape[2])) * terminal.initial_stock[:, None]
-        np.add.at(
-            stock, (self.period[piles], subarea[piles], self.product[piles]), np.where(ships, -tonnes, tonnes)[piles]
-        )
-        np.subtract.at(waiting, (self.period, self.product), np.where(piles & ships, 0.0, tonnes))
-        np.subtract.at(owed, (self.period[ships], berth[ships], self.ordered[ships]), tonnes[ships])
-        return quantities_of(terminal, self.allocation, hours, *(ore.cumsum(axis=0) for ore in (stock, waiting, owed)))
+        ran = Replay(terminal, self.to_solution(terminal))
+        return quantities_of(terminal, self.allocation, ran.hours_by_product(), ran.closing, ran.waiting, ran.owed)
 
     def to_solution(self, terminal: Terminal, method: str = "") -> Solution:
         """The plan under the instance's names, with no objective or bound yet."""
@@ -97,30 +87,13 @@ class Plan:
             Allocation(period=t + 1, subarea=terminal.subareas[s], product=terminal.products[self.allocation[t, s]])
             for t, s in np.argwhere(self.allocation != NONE).tolist()
         )
-        return Solution(
-            instance=terminal.name,
-            method=method,
-            status="feasible",
-            objective=None,
-            bound=None,
-            seconds=0.0,
-            allocation=allocation,
-            tasks=tasks,
-        )
+        return Solution(instance=terminal.name, method=method, allocation=allocation, tasks=tasks)
 
     @classmethod
     def from_solution(cls, terminal: Terminal, solution: Solution) -> Plan:
-        """Read a solution whose names the checker has accepted."""
-        product = {None: NONE} | {name: p for p, name in enumerate(terminal.products)}
-        route = {name: r for r, name in enumerate(terminal.routes)}
-        subarea = {name: s for s, name in enumerate(terminal.subareas)}
-        allocation = np.full((terminal.periods, len(subarea)), NONE)
-        for row in solution.allocation:
-            allocation[row.period - 1, subarea[row.subarea]] = product[row.product]
-        keys = [(k.period - 1, route[k.route], product[k.product], product[k.ordered]) for k in solution.tasks]
-        t, r, p, o = np.array(keys, dtype=np.int64).reshape(-1, 4).T
-        start, hours = np.array([(k.start, k.hours) for k in solution.tasks], dtype=float).reshape(-1, 2).T
-        return cls(allocation, t, r, p, o, start, hours)
+        """Read a solution. Rows that name nothing in the terminal are left out."""
+        ran = Replay(terminal, solution)
+        return cls(ran.allocation, ran.period, ran.route, ran.product, ran.ordered, ran.start, ran.hours)
 
 
 def draft(planning: Planning, values: Floats, tasks: Tasks | None = None) -> Plan:

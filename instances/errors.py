@@ -81,5 +81,9 @@ def nearest(name: object, known: Iterable[str], *, likeness: float = 0.5) -> str
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The words for a name that is not among the known ones."""
-    close = nearest(name, known)
-    return f"unknown {kind} {show(name)}" + (f"; did you mean {show(close)}?" if close else "")
+    return f"unknown {kind} {show(name)}{offer(name, known)}"
+
+
+def offer(name: object, known: Iterable[str]) -> str:
+    """The end of a sentence that offers the nearest of the known names, if any is near."""
+    return f"; did you mean {show(close)}?" if (close := nearest(name, known)) else ""

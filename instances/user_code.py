@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import importlib
 import signal
 import sys
@@ -18,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
-from instances.errors import InputError
+from instances.errors import InputError, nearest
 
 _PACKAGES = ("decomp", "formulations", "heuristics", "instances")
 FILE_MODULES = "_ppsfp_file_"
@@ -139,9 +138,8 @@ def _find(spec: str, fits: Callable[[object], bool]) -> object:
 
 def hint(wrong: str, names: list[str]) -> str:
     """A sentence, after a space, that offers the nearest of the names or all of them."""
-    nearest = difflib.get_close_matches(wrong, names, n=1)
-    if nearest:
-        return f" Did you mean {nearest[0]}?"
+    if close := nearest(wrong, names, likeness=0.6):
+        return f" Did you mean {close}?"
     return f" Choose from {', '.join(names)}." if names else ""
 
 

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import instances
 from decomp.bnp.sharing import interpreters
 from decomp.cli import _process
 from decomp.cli._arguments import Quiet, Rules, Seed, Threads, TimeLimit, assignments, plugin_list, slots
 from decomp.cli._guard import Guard
-from decomp.options import TECHNIQUES
+from decomp.options import TECHNIQUES, Options
 from instances.io.outputs import check_paths
 
 _EXAMPLE_SECONDS = 60.0
 
 
 def command(
+    context: Context,
     instance: Annotated[str | None, Argument(help="A JSON file, a workbook or a folder of CSV files.")] = None,
     method: Annotated[str, Option(help="bnp, original, micro or hierarchical.")] = "bnp",
     time_limit: TimeLimit = None,
@@ -78,39 +79,19 @@ def command(
 
         check_paths([instance], document=out, files=[record_pricing, checkpoint], old=warm_start)
         port = instances.example() if instance is None else instances.read_instance(instance)
-        prepared = partial(
-            prepare,
-            port,
-            method,
-            budget=guard.budget,
-            time_limit=time_limit,
-            gap=gap,
-            node_limit=node_limit,
-            root_only=root_only,
-            seed=seed,
-            threads=threads,
-            warm_start=warm_start,
-            pricers=pricer or None,
-            trust_pricer_bounds=trust_pricer_bounds,
-            record_pricing=record_pricing,
-            without=without or (),
-            stabiliser=stabiliser,
-            separators=plugin_list(separator),
-            branching=plugin_list(branching),
-            heuristics=plugin_list(heuristic),
-            textbook=textbook,
-            parameters=assignments("--set", parameter),
-            scip=assignments("--scip", scip),
-            rules=rule or (),
-            checkpoint=checkpoint,
-            checkpoint_every=checkpoint_every,
-            resume=resume,
-            scheduler=scheduler,
-            lazy=lazy,
-            micro_periods=slots(micro_periods),
-            pairwise=pairwise,
-            max_rows=max_rows,
-            carry=carry,
-            improve=improve,
-        )
-        solve_guarded(guard, port, lambda callbacks: Steps.of(prepared(callbacks)), out, quiet)
+        options: dict[str, Any] = {
+            name: context.params[name] for name in context.params.keys() & Options.model_fields.keys()
+        } | {
+            "time_limit": time_limit,
+            "pricers": pricer or None,
+            "without": without or (),
+            "separators": plugin_list(separator),
+            "branching": plugin_list(branching),
+            "heuristics": plugin_list(heuristic),
+            "parameters": assignments("--set", parameter),
+            "scip": assignments("--scip", scip),
+            "rules": rule or (),
+            "micro_periods": slots(micro_periods),
+        }
+        prepared = partial(prepare, port, budget=guard.budget, **options)
+        solve_guarded(guard, port, lambda callbacks: Steps.of(prepared(callbacks=callbacks)), out, quiet)

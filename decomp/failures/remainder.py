@@ -54,9 +54,9 @@ class Remainder:
 
     def old_plan(self) -> Plan:
         """What the plan meant to do in these periods, as far as the instance still has the names for it."""
-        old = Replay(self.whole.terminal, self._plan)
-        columns = old.period - self._run, old.route, old.product, old.ordered, old.start, old.hours
-        return Plan(old.allocation[self._run :], *columns).select(old.period >= self._run)
+        old = Plan.from_solution(self.whole.terminal, self._plan)
+        later = old.select(old.period >= self._run)
+        return replace(later, allocation=old.allocation[self._run :], period=later.period - self._run)
 
     def _refuse(self, faults: Iterable[str]) -> None:
         if listed := list(faults)[:MOST_LISTED]:

@@ -20,7 +20,7 @@ from decomp.result import Result
 from decomp.study import plots
 from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
 from decomp.study.plots import conflicts, gantt, style
-from decomp.study.stress_section import stress_section
+from decomp.study.plots.stress import stress_figure
 from decomp.study.usage import hours_out, running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from decomp.failures import Stress
 
 _VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
+_PIECES_SHOWN = 15
 _COSTS = {
     "waiting": "Ore waiting at reception",
     "owed": "Orders loaded late or not at all",
@@ -59,12 +60,9 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
     except InputError as error:  # the rest of the page is still worth having
         bottlenecks, failure = None, str(error)
     backlog = _rows(result.backlog())
-    templates = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters["figure"] = lambda value, decimals=0: f"{value:z,.{decimals}f}"
-    templates.filters["money"] = lambda value: f"{value:z{money_format(result.objective)}}"
-    page = templates.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).render(
+    page = _page(
+        "report.html",
+        money_format(result.objective),
         result=result,
         solution=result.solution,
         terminal=terminal,
@@ -79,11 +77,30 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
         bottlenecks=bottlenecks,
         failure=failure,
         held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
-        stress_section="" if stress is None else stress_section(stress),
+        stress_section="" if stress is None else _stress_section(stress),
         pictures=_pictures(result),
         tasks=_rows(result.tasks()),
     )
     write_atomically(path, page)
+
+
+def _page(name: str, money: str, **values: Any) -> str:
+    """HTML in which the user's text is escaped."""
+    templates = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["figure"] = lambda value, decimals=0: f"{value:z,.{decimals}f}"
+    templates.filters["money"] = lambda value: f"{value:z{money}}"
+    return templates.from_string(files(__package__).joinpath(name).read_text(encoding="utf-8")).render(values)
+
+
+def _stress_section(stress: Stress) -> str:
+    pieces, picture = stress.pieces(_PIECES_SHOWN), _svg_address(stress_figure(stress, "svg"))
+    return _page("stress_section.html", money_format(stress.mean), stress=stress, pieces=pieces, picture=picture)
+
+
+def _svg_address(picture: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(picture).decode()
 
 
 def _rows(columns: Columns) -> list[dict[str, Any]]:
@@ -131,4 +148,4 @@ def _as_address(result: Result, plot: Callable[[Result, Axes], Axes], size: tupl
         figure = Figure(figsize=size, layout="constrained")
         plot(result, figure.subplots())
         figure.savefig(picture, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    return _svg_address(picture.getvalue())

@@ -35,7 +35,7 @@ def check(
         tests = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _outages, _substitution]
         if not preemptive:
             tests.append(_one_piece)
-        cost, hours = plan.cost(), _hours(plan)
+        cost, hours = plan.cost(), plan.hours_by_product()
         broken = (
             *plan.unusable,
             *(found for test in tests for found in test(plan)),
@@ -43,13 +43,6 @@ def check(
             *_claims(solution, cost.total),
         )
         return Verdict(broken, cost, plan.moved(), plan.waiting, plan.owed, plan.closing, plan.allocation, hours)
-
-
-def _hours(plan: Replay) -> Floats:
-    terminal = plan.terminal
-    hours = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)))
-    np.add.at(hours, (plan.period, plan.route, plan.product), plan.hours)
-    return hours
 
 
 def _above(excess: Floats, tolerance: float) -> list[list[int]]:

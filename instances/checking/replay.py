@@ -67,6 +67,12 @@ class Replay:
             transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
         )
 
+    def hours_by_product(self) -> Floats:
+        """[period, route, product], over all orders."""
+        hours = np.zeros((self.terminal.periods, len(self._routes), len(self._products)))
+        np.add.at(hours, (self.period, self.route, self.product), self.hours)
+        return hours
+
     def moved(self) -> Moved:
         direct = self.tonnes[self.loads & ~self._reclaims]
         return Moved(float(self.stacked.sum()), float(direct.sum()), float(self.reclaimed.sum()))

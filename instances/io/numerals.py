@@ -73,10 +73,3 @@ def unambiguous(number: float) -> str:
     """The number in full, with a further zero where three decimals could be taken for thousands."""
     text = repr(number).removesuffix(".0")
     return text + "0" * is_ambiguous(text)
-
-
-def read_numbers(texts: Iterable[str]) -> list[float]:
-    """Numbers from one source, each read in the light of the others."""
-    texts = list(texts)
-    habit = Habit.of(texts)
-    return [habit.read(text) for text in texts]

@@ -7,7 +7,7 @@ import unicodedata
 import pytest
 
 from instances import InputError, InputWarning, read_instance, write_instance
-from instances.io.numerals import read_numbers
+from instances.io.numerals import Habit
 from tests.instances.saved import PORT, folder, folder_with, json_file, workbook
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
@@ -164,7 +164,7 @@ def test_an_ambiguous_number_in_json_or_a_workbook_is_refused(tmp_path):
     ],
 )
 def test_numbers_are_read_in_the_light_of_the_others(texts, numbers):
-    assert read_numbers(texts) == numbers
+    assert [Habit.of(texts).read(text) for text in texts] == numbers
 
 
 @pytest.mark.parametrize(
@@ -172,4 +172,4 @@ def test_numbers_are_read_in_the_light_of_the_others(texts, numbers):
 )
 def test_no_number_is_guessed(texts):
     with pytest.raises(InputError):
-        read_numbers(texts)
+        [Habit.of(texts).read(text) for text in texts]
