@@ -19,9 +19,9 @@ from decomp.options import PLUGINS
 from decomp.plans import Proposals
 from decomp.plugins import answers
 from decomp.plugins.branching import MostFractional, ReliabilityBranching
-from decomp.plugins.duals import Duals
 from decomp.plugins.loading import by_value, named_plugins
 from decomp.plugins.node import Node, Pseudocosts, WeightedColumn
+from decomp.plugins.protocols import Duals
 from decomp.plugins.separators import HistoryCuts, SurplusCuts
 from decomp.plugins.stabilisers import BoxStep, Smoothing, Unstabilised
 from decomp.pricing.chain import PricerChain

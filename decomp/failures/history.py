@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 import numpy as np
 
 from decomp.api import finish, prepare
-from decomp.failures.changes import Changes
 from decomp.failures.remainder import Remainder
 from decomp.failures.repair import Repair
-from decomp.failures.replanning import joined
-from decomp.failures.stopping import carried_out, until_hit
+from decomp.failures.replanning import Changes, joined
 from decomp.plans import plan_search
 from decomp.run import Run
 from formulations.budget import Budget
-from formulations.plan import Plan
+from formulations.plan import IDLE, Plan
 from formulations.solvers.highs import SolverError
-from instances import InputError, Instance, Outage, Scenario, Solution, check
-from instances.terminal import Ints
+from instances import HOURS, NONE, TONNES, InputError, Instance, Outage, Scenario, Solution, Terminal, check
+from instances.terminal import Floats, Ints
 
 _LAST_RESORT_NODES = 50  # for the tree, when no heuristic finds a plan
 _METHOD = "stress"
@@ -149,3 +147,42 @@ def by_period(instance: Instance, failures: Sequence[Outage]) -> list[list[Outag
     for failure in failures:
         found[bisect_right(starts, starts[failure.period - 1] + failure.start) - 1].append(failure)
     return found[:-1]
+
+
+def until_hit(terminal: Terminal, plan: Plan) -> Floats:
+    """[task]: its hours until it first meets an outage. One that is due to start during an outage has none."""
+    hours = plan.hours.copy()
+    for t, outages in enumerate(terminal.outages):
+        for start, end, out in outages:
+            overlap = np.minimum(plan.start + plan.hours, end) - np.maximum(plan.start, start)
+            hit = (plan.period == t) & out[plan.route] & (overlap > HOURS)
+            hours[hit] = np.clip(start - plan.start[hit], 0.0, hours[hit])
+    return hours
+
+
+def carried_out(terminal: Terminal, plan: Plan, t: int) -> Plan:
+    """The plan with period `t`, counted from 0, as it is really run. The periods before must obey the rules.
+
+    Moving less never takes ore before it arrives or loads ahead of an order, so only piles make tasks depend on each
+    other. Where less was stacked, reclaiming shrinks until the pile is not short. Where less was reclaimed, stacking
+    shrinks until the pile fits the next period. The latest tasks shrink first.
+    """
+    hours = np.where(plan.period == t, until_hit(terminal, plan), plan.hours)
+    rate, subarea = terminal.route_rate[plan.route], terminal.route_subarea[plan.route]
+    sign = np.where(terminal.route_berth[plan.route] == NONE, 1.0, -1.0)
+    for s in np.unique(subarea[(hours < plan.hours) & (subarea != NONE)]):
+        so_far = (subarea == s) & (plan.period <= t)
+        closing = terminal.initial_stock[s] + (sign * rate * hours)[so_far].sum()
+        room = terminal.capacity[min(t + 1, terminal.periods - 1), s, plan.allocation[t, s]]
+        tasks = np.flatnonzero(so_far & (plan.period == t))
+        tasks = tasks[np.argsort(-plan.start[tasks], kind="stable")]
+        _shrink(hours, rate, tasks[sign[tasks] < 0], -closing)
+        _shrink(hours, rate, tasks[sign[tasks] > 0], closing - room)
+    return replace(plan, hours=hours).select(hours > IDLE)
+
+
+def _shrink(hours: Floats, rate: Floats, tasks: Ints, tonnes: float) -> None:
+    for k in tasks if tonnes > TONNES / 10 else ():
+        less = min(hours[k], max(tonnes, 0.0) / rate[k])
+        hours[k] -= less
+        tonnes -= less * rate[k]

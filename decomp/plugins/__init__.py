@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from decomp.errors import PluginError
 from decomp.plugins.branching import MostFractional, ReliabilityBranching
-from decomp.plugins.duals import Duals, Trial
 from decomp.plugins.node import Node, Pseudocosts, Values, WeightedColumn
-from decomp.plugins.protocols import BranchingRule, Heuristic, Separator, Stabiliser
+from decomp.plugins.protocols import BranchingRule, Duals, Heuristic, Separator, Stabiliser, Trial
 from decomp.plugins.stabilisers import BoxStep, Smoothing
 
 if TYPE_CHECKING:

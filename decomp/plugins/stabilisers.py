@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from decomp.plugins.duals import Duals
+from decomp.plugins.protocols import Duals
 from instances.terminal import Floats
 
 _FIRST, _MOST = 0.2, 0.5  # The automatic smoothing factor starts at the first of these, and stays below the second.

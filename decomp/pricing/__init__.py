@@ -4,8 +4,7 @@ from decomp.pricing.contract import PeriodPlan, Priced, Pricer, PricerError, Pri
 from decomp.pricing.kit import PricerCheck, check_pricer
 from decomp.pricing.loading import load_pricer
 from decomp.pricing.recording import read_recording, write_recording
-from decomp.pricing.replaying import replay
-from decomp.pricing.score import Score, score_table
+from decomp.pricing.score import Score, replay, score_table
 from heuristics.stable_sets.exact import heaviest_stable_set
 
 __all__ = [

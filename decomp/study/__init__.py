@@ -5,16 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from decomp.study.bottlenecks import Bottlenecks, HourValue, find_bottlenecks
-    from decomp.study.plots import (
-        plot_backlog,
-        plot_conflicts,
-        plot_convergence,
-        plot_equipment,
-        plot_gantt,
-        plot_stock,
-        plot_stress,
-        plot_yard,
-    )
+    from decomp.study.plots.conflicts import plot_conflicts
+    from decomp.study.plots.convergence import plot_convergence
+    from decomp.study.plots.gantt import plot_equipment, plot_gantt
+    from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
+    from decomp.study.plots.stress import plot_stress
     from decomp.study.report import write_report
 
 __all__ = [

@@ -11,9 +11,8 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.plan import Plan
-from heuristics.hierarchical.carry_over import Carry
 from heuristics.hierarchical.handover import Handover
-from heuristics.hierarchical.steps import improved_step, printed_step
+from heuristics.hierarchical.steps import Carry, improved_step, printed_step
 from heuristics.timing.retiming import retime
 from instances.terminal import NONE, Terminal
 from instances.tolerances import TONNES

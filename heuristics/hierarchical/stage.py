@@ -15,7 +15,6 @@ from formulations.rules.tasks import fit_in_one_span, split_by_order
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
 from heuristics.hierarchical.handover import Handover, nearest_yard
-from heuristics.hierarchical.relax_and_fix import relax_and_fix
 from heuristics.stable_sets.overloads import overfull_cliques
 from heuristics.timing.outages import nearest_spans
 from heuristics.timing.retiming import successions
@@ -30,6 +29,7 @@ _DEAREST = 1e3
 _NOT_CARRIED = 10 * _DEAREST
 _NOT_CLEARED = 100 * _DEAREST
 _NOT_OBEYED = 1000 * _DEAREST
+_WHOLE = 1e-6
 
 
 class Stage:
@@ -188,3 +188,27 @@ class Stage:
         state = State.of(plan.allocation[0], stock, waiting, owed, dust=_DUST)
         handover = self._handover.after(self.terminal, plan, state, carried)
         return replace(plan, period=plan.period + self.period), handover
+
+
+def relax_and_fix(lp: Highs, allocations: Ints, solve: Callable[[], bool]) -> bool:
+    """Fix to 1 the fractional allocation nearest to 1 and solve again, until none is fractional.
+
+    `allocations` are positions of variables, and `solve` solves `lp` and says whether it has an optimum. On success
+    the allocations are all fixed, and `lp` holds that optimum.
+    """
+    if not solve():
+        return False
+    while True:
+        share = lp.values[allocations]
+        fractional = (share > _WHOLE) & (share < 1 - _WHOLE)
+        if not fractional.any():
+            break
+        nearest = allocations[[np.argmax(np.where(fractional, share, 0.0))]]
+        lp.set_bounds(nearest, 1.0, 1.0)
+        if not solve():
+            lp.set_bounds(nearest, 0.0, 0.0)
+            if not solve():
+                return False
+    # A millionth of a subarea still holds more ore than a plan may be out by.
+    lp.set_bounds(allocations, share.round(), share.round())
+    return solve()

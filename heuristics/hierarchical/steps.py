@@ -1,22 +1,28 @@
-"""One period of the heuristic: as the paper has it, and improved."""
+"""One period of the heuristic: as the paper has it, and improved.
+
+What does not fit in a period moves to the next: a whole task, or only its overflow (figures 5 and 6).
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from random import Random
+from typing import Literal
 
 import numpy as np
 
 from formulations.budget import Budget
-from formulations.plan import Plan
-from heuristics.hierarchical.carry_over import Carry, hours_kept, least_loss
+from formulations.plan import IDLE, Plan
 from heuristics.hierarchical.handover import Handover
 from heuristics.hierarchical.stage import Stage
 from heuristics.sequencing import sequence
+from heuristics.sequencing.builders import earliest_first, serial, settle
+from heuristics.sequencing.tasks import Tasks, margin
 from heuristics.timing.fitting import SLACK
 from heuristics.timing.outages import Calendar, is_hit, nearest_spans
-from instances.terminal import Floats, Ints, Terminal
+from instances.terminal import Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 
 # Searches are limited in schedules built and not in seconds, so that a seed repeats a run on any machine.
@@ -25,6 +31,7 @@ _SWAPS = 1500
 _QUICK_EFFORT = 100  # too little to load the compiled search, which most periods do not need
 _FULL_EFFORT = 1000
 _PERIODS_AHEAD = 2
+Carry = Literal["overflow", "whole"]
 
 
 def printed_step(
@@ -110,3 +117,40 @@ def _around_outages(
     """Starts between the period's outages, searched from the order of these, and whether every task fits."""
     order = np.argsort(starts, kind="stable").tolist()
     return Calendar(stage.terminal, stage.period, routes, hours).search(order, effort, Random(seed), search)
+
+
+def hours_kept(starts: Floats, hours: Floats, length: float, carry: Carry) -> Floats:
+    """The hours of each task that stay in a period of this length. The rest is carried over."""
+    overflow = starts + hours - length
+    return np.where(overflow <= IDLE, hours, np.maximum(hours - overflow, 0.0) if carry == "overflow" else 0.0)
+
+
+def least_loss(
+    starts: Floats,
+    hours: Floats,
+    conflicts: Bools,
+    loss: Callable[[Floats], float],
+    *,
+    swaps: int,
+    seed: int,
+    stop: Callable[[], bool],
+) -> Floats:
+    """Starts that end no later than these, with as small a `loss(starts)` as swapping tasks in their order finds.
+
+    The paper asks only for the least makespan. That leaves open which tasks end late, and so most of the cost.
+    """
+    if len(hours) < 2:
+        return starts
+    tasks, random = Tasks(hours, conflicts), Random(seed)
+    best, least = starts.tolist(), loss(starts)
+    order, makespan = earliest_first(best), tasks.makespan(best)
+    for _ in range(swaps):
+        if least <= 0 or stop():
+            break
+        first, second = random.sample(range(len(order)), 2)
+        swapped = order.copy()
+        swapped[first], swapped[second] = order[second], order[first]
+        trial = serial(tasks, swapped)
+        if tasks.makespan(trial) <= makespan + margin(makespan) and (lost := loss(np.array(trial))) <= least:
+            order, best, least = swapped, trial, lost
+    return np.array(settle(tasks, best))

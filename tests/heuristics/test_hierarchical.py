@@ -8,8 +8,8 @@ from formulations.budget import Budget
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import LinearModel
 from heuristics.hierarchical import attempt, hierarchical
-from heuristics.hierarchical.carry_over import hours_kept
-from heuristics.hierarchical.relax_and_fix import relax_and_fix
+from heuristics.hierarchical.stage import relax_and_fix
+from heuristics.hierarchical.steps import hours_kept
 from heuristics.stable_sets.overloads import overfull_cliques
 from instances import Instance, check, generate
 from instances.side_rules import verdict_quantities

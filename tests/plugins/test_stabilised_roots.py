@@ -3,7 +3,7 @@ import pytest
 
 from decomp import solve
 from decomp.plugins import BoxStep, Smoothing
-from decomp.plugins.duals import Duals, Trial
+from decomp.plugins.protocols import Duals, Trial
 from instances import generate
 from tests.bnp.reference import least, over_all_stable_sets
 

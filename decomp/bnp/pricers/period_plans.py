@@ -13,7 +13,7 @@ from decomp.bnp.lp.boxed import BoxedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.stretches import PeriodColumn, Stretch
 from decomp.parameters import PricingParameters
-from decomp.plugins.duals import Duals, Trial
+from decomp.plugins.protocols import Duals, Trial
 from decomp.pricing.contract import PricingProblem, tolerance
 from decomp.run import Run
 from formulations.solvers.linear import read

@@ -10,8 +10,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT
 from scipy import sparse
 
-from decomp.bnp.tree.chains import overlong_chain
-from decomp.bnp.tree.ordering import Ordering, period_of
+from decomp.bnp.tree.ordering import Ordering, overlong_chain, period_of
 from decomp.bnp.tree.precedence import clash
 from decomp.bnp.tree.tree import Tree
 from decomp.ledger import Offer

@@ -1,11 +1,16 @@
 """Benchmarks: `ppsfp bench` writes a record per run, and these functions turn records into tables and a picture."""
 
 from decomp.study.bench.profile import plot_profile
-from decomp.study.bench.records import Record
-from decomp.study.bench.roots import plugin_table, root_table
-from decomp.study.bench.store import load_records
+from decomp.study.bench.records import Record, load_records
 from decomp.study.bench.table import Table
-from decomp.study.bench.tables import head_to_head, instance_table, paper_tables, summary_table
+from decomp.study.bench.tables import (
+    head_to_head,
+    instance_table,
+    paper_tables,
+    plugin_table,
+    root_table,
+    summary_table,
+)
 
 __all__ = [
     "Record",

@@ -18,9 +18,7 @@ import typer
 
 from decomp.study.bench.methods import Method
 from decomp.study.bench.profile import check_picture_path, save_profiles
-from decomp.study.bench.records import Record
-from decomp.study.bench.roots import plugin_table, root_table
-from decomp.study.bench.store import load_records
+from decomp.study.bench.records import Record, load_records
 from decomp.study.bench.table import Table
 from decomp.study.bench.tables import (
     USUAL_FIGURES,
@@ -28,6 +26,8 @@ from decomp.study.bench.tables import (
     instance_table,
     overview_table,
     paper_tables,
+    plugin_table,
+    root_table,
     summary_table,
 )
 from instances import InputError, read_text, write_atomically

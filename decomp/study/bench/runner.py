@@ -14,8 +14,7 @@ from decomp.cluster import connect
 from decomp.study.bench.execution import execute
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import PEERS
-from decomp.study.bench.records import Record
-from decomp.study.bench.store import add_record, records_by_key
+from decomp.study.bench.records import Record, add_record, records_by_key
 from instances import InputError, check_writable
 from instances.tolerances import money_format
 

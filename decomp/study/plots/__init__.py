@@ -2,8 +2,7 @@
 
 from decomp.study.plots.conflicts import plot_conflicts
 from decomp.study.plots.convergence import plot_convergence
-from decomp.study.plots.equipment import plot_equipment
-from decomp.study.plots.gantt import plot_gantt
+from decomp.study.plots.gantt import plot_equipment, plot_gantt
 from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
 from decomp.study.plots.stress import plot_stress
 

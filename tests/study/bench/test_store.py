@@ -8,9 +8,9 @@ import pytest
 from decomp.study.bench import Record, load_records, plugin_table, root_table, summary_table
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import Method
+from decomp.study.bench.records import FILE, add_record
 from decomp.study.bench.runner import run_jobs
 from decomp.study.bench.sets import mesh_set, paper_set
-from decomp.study.bench.store import FILE, add_record
 from instances import LIGHT_LOAD, InputError
 
 RELEASED = Path(__file__).with_name("released")  # a folder that version 0.1.0 wrote

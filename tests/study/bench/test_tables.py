@@ -6,9 +6,8 @@ import pytest
 from decomp.study.bench import Record, head_to_head, instance_table, paper_tables, summary_table
 from decomp.study.bench.page import filled
 from decomp.study.bench.profile import ratios
-from decomp.study.bench.records import Moment, thinned
-from decomp.study.bench.roots import plugin_table, root_table
-from decomp.study.bench.store import add_record
+from decomp.study.bench.records import Moment, add_record, thinned
+from decomp.study.bench.tables import plugin_table, root_table
 from instances import InputError
 
 
