@@ -1,7 +1,5 @@
 """`solve`: one entry to every method."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """The way to a Dask cluster."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from instances import InputError

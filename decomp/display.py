@@ -1,7 +1,5 @@
 """Progress on standard error: a live line on a terminal, plain lines in a log."""
 
-from __future__ import annotations
-
 import math
 import sys
 import threading

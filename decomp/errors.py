@@ -1,7 +1,5 @@
 """What is raised when a user's plug-in breaks its contract."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

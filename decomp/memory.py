@@ -1,7 +1,5 @@
 """Refusing, before any model is built, a terminal that cannot fit in memory."""
 
-from __future__ import annotations
-
 import math
 import os
 import sys

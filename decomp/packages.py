@@ -1,7 +1,5 @@
 """Our packages have common names, so a user's own module can hide one. Say so before an obscure error does."""
 
-from __future__ import annotations
-
 import sys
 from importlib.util import find_spec
 from pathlib import Path

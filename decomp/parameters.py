@@ -1,7 +1,5 @@
 """The numbers that steer branch-and-price. None of them can make a bound false."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt

@@ -1,7 +1,5 @@
 """The search for plans and its scheduler, set up for a run."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property, partial
 

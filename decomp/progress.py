@@ -1,7 +1,5 @@
 """What a run tells those who watch it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal

@@ -1,7 +1,5 @@
 """One run of a method: its problem, its options, its clock and its ledger."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """One function over many items, in other processes or on a Dask cluster. The answers come in the items' order."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import subprocess

@@ -1,7 +1,5 @@
 """A result's tables: a list per column, so that `pandas.DataFrame` keeps the columns even with no rows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

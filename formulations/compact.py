@@ -1,7 +1,5 @@
 """What the two compact formulations have in common."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np

@@ -7,8 +7,6 @@ A solver can weigh prices only within some orders of magnitude of each other. A 
 are capped, and cheaper ones count for little. `Scaling` moves the band when a run shows that it lies wrong.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A model as an LP or MPS file for any solver, and a compact formulation's decomposition by period for GCG."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The planning LP for a given yard, made to be solved again for one yard after another."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

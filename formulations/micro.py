@@ -4,8 +4,6 @@ Tasks may be interrupted, and a slot is held whole, so its optimum can lie on ei
 A route that is out for a part of a slot may still have the turn, and runs in the rest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Names for a model's variables and rows that a person can read and every solver accepts."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The paper's original formulation (equations 1 to 31): a start for each task, and an order for each pair."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from formulations.budget import Budget

@@ -13,8 +13,6 @@ Outages add only that a task is no longer than its route's longest free span. Su
 does, which meets its rows for outages, and the pairs' rows take any starts.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

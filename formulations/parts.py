@@ -1,7 +1,5 @@
 """The connected parts of the conflict graph, each of which can be scheduled apart."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from instances.terminal import Ints, Terminal

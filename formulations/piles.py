@@ -5,8 +5,6 @@ infeasible when the whole one has a plan: drop that plan's work on those piles, 
 owed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The search for plans: simulate a first one, search for a better yard, and fit its tasks. It proves nothing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext

@@ -1,7 +1,5 @@
 """Data that is legal, but likely not what was meant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

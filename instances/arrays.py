@@ -1,7 +1,5 @@
 """The tables of an instance as dense arrays, indexed by position."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Bad input, and how it is put into words."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Callable, Iterable
 from itertools import chain, islice

@@ -1,7 +1,5 @@
 """Futures in which equipment fails, and the plans that share one yard among them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from math import fsum
 from typing import Annotated, Any, Literal, Self

@@ -1,7 +1,5 @@
 """A plan and what is known of it, as a validated copy of the solution file."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 from pydantic import Field

@@ -4,8 +4,6 @@ Take a multiplier of the right sign for each row. Every solution then costs at l
 sides, plus the least that each variable can add at its reduced cost within its limits.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A proof in progress, on disk: the best plan, the open nodes, and what the search has learnt."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import math

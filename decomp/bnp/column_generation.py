@@ -4,8 +4,6 @@ The root in HiGHS and every node in SCIP go through the same steps. `price` is r
 `cut` and `link` may then add rows, after which pricing begins again.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What the master asks of a subproblem, and what it gets. Period plans are one kind of column."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol

@@ -1,7 +1,5 @@
 """A run's plug-ins, built-in or the user's. They are called from here alone, timed, and held to their contracts."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

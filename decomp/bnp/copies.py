@@ -1,7 +1,5 @@
 """One model for several scenarios: each has a copy of its own, and all have the shared blocks in common."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

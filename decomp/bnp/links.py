@@ -3,8 +3,6 @@
 Leaving a link row out only relaxes the master, so no choice made here can make a bound false.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

@@ -3,8 +3,6 @@
 This is data and knows no solver. `decomp.bnp.lp` keeps the part in use, the restricted master, in HiGHS or SCIP.
 """
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The root: its column generation on HiGHS, where SoPlex would be too slow, and the record of it for the result."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The restricted master as it stands when the root's column generation ends, as an LP that any solver can confirm."""
 
-from __future__ import annotations
-
 import math
 from contextlib import closing, suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The "bnp" method: a first plan, the root, and then the tree."""
 
-from __future__ import annotations
-
 import math
 from contextlib import ExitStack
 

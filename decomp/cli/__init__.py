@@ -1,7 +1,5 @@
 """The `ppsfp` program: a module per command, each with a function `command`."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from typing import NoReturn

@@ -1,7 +1,5 @@
 """Arguments that several commands read in the same way."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """The process that a command runs in: when it began, and standard streams that may be full or closed."""
 
-from __future__ import annotations
-
 import io
 import os
 import signal

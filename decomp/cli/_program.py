@@ -1,7 +1,5 @@
 """The commands as one Typer program, and the errors that end it."""
 
-from __future__ import annotations
-
 import errno
 import pkgutil
 from importlib import import_module

@@ -1,7 +1,5 @@
 """`ppsfp export`."""
 
-from __future__ import annotations
-
 import math
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """`ppsfp scenarios`."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """`ppsfp sequence`."""
 
-from __future__ import annotations
-
 import warnings
 from functools import partial
 from typing import Annotated, Any

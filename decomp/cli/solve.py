@@ -1,7 +1,5 @@
 """`ppsfp solve`, which is also `python -m decomp.bnp`."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,7 +1,5 @@
 """Scenarios of failure, drawn from the mean hours between failures and to repair."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator

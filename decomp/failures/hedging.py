@@ -1,7 +1,5 @@
 """Hedging: one yard for several scenarios, set beside the yard planned for no failure and beside perfect foresight."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from copy import copy
 from typing import Any

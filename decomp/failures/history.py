@@ -1,7 +1,5 @@
 """One scenario, lived through: follow the plan, stop what is hit, and plan again at the next period."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """What a stress test found, as figures and tables."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import dataclass

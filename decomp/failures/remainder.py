@@ -1,7 +1,5 @@
 """What is left of a horizon once its first periods have been run, as an instance of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """First plans for a terminal from an old plan that may no longer hold: its own tasks, or new ones on its yard."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

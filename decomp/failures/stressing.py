@@ -1,7 +1,5 @@
 """`stress`: live through every scenario with one plan."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any

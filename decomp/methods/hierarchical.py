@@ -1,7 +1,5 @@
 """The hierarchical heuristic as a method. It gives a plan and no bound."""
 
-from __future__ import annotations
-
 from decomp.run import Run
 from heuristics.hierarchical import attempt
 

@@ -1,7 +1,5 @@
 """The micro-period formulation in SCIP. What it proves, it proves of that formulation and not of the problem."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

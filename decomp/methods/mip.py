@@ -1,7 +1,5 @@
 """SCIP's branch-and-cut on a compact formulation, under a run's limits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

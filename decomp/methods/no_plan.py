@@ -4,8 +4,6 @@ Backlog absorbs every train and order, and stacking never helps to empty a subar
 possible cause: an initial pile outgrows a capacity that falls, and cannot be loaded onto ships in time.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

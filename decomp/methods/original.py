@@ -1,7 +1,5 @@
 """The original formulation in SCIP: whole, or with the rows of a pair, or of an outage, added once they are broken."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 

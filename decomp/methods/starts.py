@@ -1,7 +1,5 @@
 """Warm starts: a first plan from another method, a file or a `Solution`. A start gives a plan and never a bound."""
 
-from __future__ import annotations
-
 import os
 from contextlib import suppress
 

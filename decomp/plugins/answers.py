@@ -1,7 +1,5 @@
 """Reads the answers of plug-ins, and believes nothing."""
 
-from __future__ import annotations
-
 import reprlib
 from typing import Any
 

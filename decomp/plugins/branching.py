@@ -1,7 +1,5 @@
 """The built-in branching rules. Each picks one allocation of the yard."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.plugins.node import Node

@@ -1,7 +1,5 @@
 """A test kit for separators: their cuts are tried against every yard of tiny terminals."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

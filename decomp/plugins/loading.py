@@ -1,7 +1,5 @@
 """Finds a plug-in from its name: a built-in one, `file.py:Name` or `module:Name`."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """What each kind of plug-in is asked, and what it answers. A `name` attribute replaces the class's name in tables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable

@@ -1,7 +1,5 @@
 """The built-in separators. Each cut's proof stands beside its code in `formulations.cuts`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from decomp.plugins.node import Node

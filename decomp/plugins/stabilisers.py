@@ -1,7 +1,5 @@
 """The built-in stabilisers. Each keeps a stability centre: the route values with the best Lagrangian value so far."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

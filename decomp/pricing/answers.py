@@ -1,7 +1,5 @@
 """Calls a pricer and believes nothing: every plan is checked and valued again."""
 
-from __future__ import annotations
-
 import math
 import reprlib
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The engine's side of the contract: calls pricers in turn, and turns their plans into columns and a bound."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

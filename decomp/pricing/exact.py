@@ -1,7 +1,5 @@
 """The exact pricer, whose bound is the only one believed without being asked."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The quick heuristic that goes first."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, graph_of

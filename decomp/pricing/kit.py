@@ -1,7 +1,5 @@
 """A test kit: tries a pricer on small problems against enumeration."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count, islice

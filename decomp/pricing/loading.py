@@ -1,7 +1,5 @@
 """Finds a pricer from its name: built in, `module:attr`, `file.py:attr`, or an installed package's entry point."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import partial
 

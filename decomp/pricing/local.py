@@ -1,7 +1,5 @@
 """Local search on stable sets."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from random import Random
 

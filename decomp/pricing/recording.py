@@ -1,7 +1,5 @@
 """A run's pricing problems in a file: `ppsfp-pricing/1`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from random import Random
 from typing import Annotated, Any

@@ -1,7 +1,5 @@
 """The exact search several times over, for columns that differ more than those that one search meets."""
 
-from __future__ import annotations
-
 from decomp.pricing import exact
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop, improves
 

@@ -1,7 +1,5 @@
 """Small problems to try a pricer on, their optima by enumeration, and simpler versions of one that fails."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache

@@ -1,7 +1,5 @@
 """A pricer whose plans are whole schedules, in which routes take turns."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem

@@ -1,7 +1,5 @@
 """How pricers do on problems whose optima are known, such as those recorded in a run."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

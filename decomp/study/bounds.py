@@ -1,7 +1,5 @@
 """The relaxations of a terminal side by side: what each is worth, what it takes, and whether it bounds the problem."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace

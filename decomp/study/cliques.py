@@ -4,8 +4,6 @@ Routes that all conflict with one another run in turn, so their hours fit in the
 so the model is a relaxation. Hours that obey them need not fit in any schedule, so its solutions are no plans.
 """
 
-from __future__ import annotations
-
 from itertools import islice
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """How much a plan asks of each piece of equipment."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.result import Result

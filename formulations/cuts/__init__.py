@@ -4,8 +4,6 @@ Every cut says that some ore is at most a sum of terms, each of which may be cho
 choices are made so that the sum is small at the LP's solution.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np

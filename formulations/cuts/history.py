@@ -12,8 +12,6 @@ Stand the ladders side by side. If min(U, V) reaches some height, the rung at th
 so every binary that keeps the product on up to either rung is 1. The cut takes, height by height, the least of them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """An LP's solution, with the look-ups that the families of cuts share."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -9,8 +9,6 @@ stay on, and none holds more than L, then also X <= L K. Write N = n L + r with 
 since for K <= n that is at least L K, and for K > n at least N + E. This is mixed-integer rounding.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ Orders are pooled: a route has hours per product carried, and a small transport 
 order the tonnes serve. That loses nothing, and `formulations.rules.tasks` splits the hours by order where time matters.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property
 

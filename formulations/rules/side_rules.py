@@ -1,7 +1,5 @@
 """The user's side rules as rows over the planning variables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

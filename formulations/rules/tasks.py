@@ -1,7 +1,5 @@
 """Tasks by order, for the models that give them start times."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

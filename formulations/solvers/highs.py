@@ -1,7 +1,5 @@
 """A `Matrix` in HiGHS, which solves the heuristics' LPs and MIPs."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Callable

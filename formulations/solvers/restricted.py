@@ -1,7 +1,5 @@
 """A part of a large LP in HiGHS, which grows and shrinks between solves. Every restricted master is one."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A `Matrix` in SCIP, with callbacks that lose neither an exception nor a Ctrl-C."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence

@@ -1,7 +1,5 @@
 """The paper's hierarchical heuristic (section 3): plan a period, sequence it, and carry over what is late."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """One period of a plan that is made period by period: the LP that plans it, and the state that it leaves."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

@@ -3,8 +3,6 @@
 What does not fit in a period moves to the next: a whole task, or only its overflow (figures 5 and 6).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

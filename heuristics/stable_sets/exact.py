@@ -1,7 +1,5 @@
 """The heaviest stable set of a graph, exactly."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

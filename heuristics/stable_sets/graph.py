@@ -1,7 +1,5 @@
 """The conflict graph as bit sets: route r is bit r of a Python integer."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

@@ -4,8 +4,6 @@ A greedy mix of stable sets that leaves nothing over shows that they do, and an 
 `conflicts` is true on its diagonal throughout.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Runs a search's inner loop as plain Python until it pays to load its compiled copy, which gives the same results."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from time import thread_time

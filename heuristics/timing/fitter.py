@@ -1,7 +1,5 @@
 """From a yard, or from the master's mix of period plans, to schedules. It proves nothing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress

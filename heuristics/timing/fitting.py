@@ -1,7 +1,5 @@
 """From a draft, whose tasks have hours but no starts, to a plan."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from random import Random

@@ -5,8 +5,6 @@ dive then takes the shortest pieces away, a few at a time, while the LP and pric
 goes on from there: it disturbs a period, and prices slots that interrupt nothing until the cost stops falling.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from random import Random

@@ -5,8 +5,6 @@ routes weigh 1 at most, so a period's weighted hours are at most its length. Tog
 hours that a mix of period plans can give. During an outage fewer sets can run, so those hours count for less.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

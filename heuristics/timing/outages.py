@@ -1,7 +1,5 @@
 """Tasks between outages. A task is one piece, so it lies within one free span of its route (rule 9)."""
 
-from __future__ import annotations
-
 import math
 from bisect import insort
 from random import Random

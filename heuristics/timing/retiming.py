@@ -1,7 +1,5 @@
 """Re-timing: keep a plan's yard and the order of its tasks, and let an LP choose the hours and the starts."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

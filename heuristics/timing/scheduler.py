@@ -1,7 +1,5 @@
 """Gives a yard its tasks in every scenario, and offers the plans. It proves nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """When a yard's cheapest tasks will not fit: shorten the chains that overrun, and plan again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from random import Random

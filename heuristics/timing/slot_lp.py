@@ -3,8 +3,6 @@
 It is the restricted master of that yard, with a link row for each task in place of each route.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise

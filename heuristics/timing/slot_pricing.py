@@ -1,7 +1,5 @@
 """Pricing for the slot LP: slots that would lower its cost, anywhere or between two neighbours."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np

@@ -4,8 +4,6 @@ The slots that hold a task are its reservation, which it need not fill. Each ser
 piece. If every task has one piece, the row is a schedule.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import groupby
 from random import Random

@@ -1,7 +1,5 @@
 """Spare tasks for re-timing: with no hours yet and placed where they are in nobody's way, they can only help."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from formulations.plan import Plan

@@ -1,7 +1,5 @@
 """Heavy stable sets for many weightings at once, by a randomised greedy search that looks ahead."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from instances.terminal import Bools, Floats

@@ -1,7 +1,5 @@
 """Rows that bring a yard's LP up to what the yard would cost if its tasks could be interrupted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Simulated annealing on the yard, with an LP for each move."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import count
 

@@ -1,7 +1,5 @@
 """What a researcher may tune in the search for plans."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

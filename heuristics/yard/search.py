@@ -1,7 +1,5 @@
 """Adaptive large-neighbourhood search for a yard: the neighbourhoods take turns, by what they have gained."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

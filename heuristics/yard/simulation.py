@@ -5,8 +5,6 @@ period's timetable as it is chosen, so the plan needs no sequencing. It knows no
 clear a first pile before its capacity falls, so it has to be checked like any other.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from formulations.budget import Budget

@@ -1,7 +1,5 @@
 """Fix and optimise: HiGHS chooses a few allocations around the best yard, within a node limit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Adaptive selection: heuristics take turns, and one that has paid lately gets more of the effort."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 

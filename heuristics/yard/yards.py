@@ -1,7 +1,5 @@
 """The yards that a search has priced. An LP gives each its cost, as if its tasks always fitted."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

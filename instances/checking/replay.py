@@ -1,7 +1,5 @@
 """Carry a plan out, whether or not it is allowed, and record what happens to every tonne."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the checker finds."""
 
-from __future__ import annotations
-
 from dataclasses import astuple, dataclass
 from typing import Literal
 

@@ -1,7 +1,5 @@
 """A cargo-assembly terminal: each ship's cargo is a product of its own, gathered in a small yard before it comes."""
 
-from __future__ import annotations
-
 from random import Random
 from typing import Any
 

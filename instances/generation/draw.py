@@ -1,7 +1,5 @@
 """What the layouts share: the check of their options, and the orders and trains of a period."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Seeded instances of three kinds, and the paper's 36 shapes."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from random import Random

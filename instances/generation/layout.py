@@ -1,7 +1,5 @@
 """A random terminal of the paper's kind: its equipment, its yard and its routes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from random import Random
 from typing import Any

@@ -4,8 +4,6 @@ Routes then conflict in ways that neither a row for each piece nor a row for eac
 the decomposition give a far higher bound than either.
 """
 
-from __future__ import annotations
-
 from math import sqrt
 from random import Random
 from typing import Any

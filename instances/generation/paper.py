@@ -1,7 +1,5 @@
 """Instances that follow the paper's description. Its own were never published."""
 
-from __future__ import annotations
-
 from math import ceil
 from random import Random
 from typing import Any

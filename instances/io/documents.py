@@ -1,7 +1,5 @@
 """Any of the project's documents to and from any of its forms, chosen by the path."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial

@@ -1,7 +1,5 @@
 """Reading and writing bytes, text and JSON: the one place that decodes, and that replaces a file."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import os

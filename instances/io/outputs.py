@@ -1,7 +1,5 @@
 """The one check, before any work is done, that a command can write its outputs and will lose nothing by it."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable

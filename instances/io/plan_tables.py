@@ -1,7 +1,5 @@
 """A plan with what a planner wants beside it: tonnes, ends, stocks, backlog and the cost by kind."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any

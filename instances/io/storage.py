@@ -1,7 +1,5 @@
 """Instances, solutions, belt networks and scenarios to and from files. The path chooses the form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from math import isfinite

@@ -1,7 +1,5 @@
 """From a document as someone saved it to one that the models can judge. JSON and spreadsheets both pass here."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import defaultdict

@@ -3,8 +3,6 @@
 These read the raw document and skip what is malformed, so that one pass reports every kind of mistake.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from math import prod
 from typing import Any

@@ -1,7 +1,5 @@
 """The kinds of value that files hold, and Pydantic's complaints about them in the user's words."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache

@@ -1,7 +1,5 @@
 """The rows of an instance's tables."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pydantic import Field, SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer

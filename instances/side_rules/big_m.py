@@ -1,7 +1,5 @@
 """Arithmetic on rows that may have a big M, beside which floats lose the other terms."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import fsum, isfinite
 

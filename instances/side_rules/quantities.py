@@ -1,7 +1,5 @@
 """The quantities of a plan that a side rule can speak of, laid out as one flat vector."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import accumulate
 from math import prod

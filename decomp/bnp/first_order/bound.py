@@ -3,8 +3,6 @@
 It starts from the duals of a merged yard and improves them by a first-order method, with cuts on the way.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace

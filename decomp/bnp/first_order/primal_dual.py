@@ -4,8 +4,6 @@ An iteration is two products with the matrix, so its cost grows only in step wit
 exact optimum, but its duals come close in seconds where the simplex method needs minutes.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

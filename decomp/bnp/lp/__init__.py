@@ -1,7 +1,5 @@
 """The restricted master in an LP solver. Column generation sees only the protocol, and so runs on either solver."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 from formulations.solvers.linear import Cuts

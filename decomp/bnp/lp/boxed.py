@@ -1,7 +1,5 @@
 """The restricted master with its route values held to a box, for stabilisers. It proves nothing."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The restricted master in HiGHS, whose simplex method is several times faster than SoPlex's at a large root."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.bnp.master import Master

@@ -1,7 +1,5 @@
 """The restricted master in SCIP, at whichever node of its tree is being solved."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise

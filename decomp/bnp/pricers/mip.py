@@ -1,7 +1,5 @@
 """The heaviest stable set as a MIP in SCIP: the pricer named "mip"."""
 
-from __future__ import annotations
-
 from itertools import count
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Two heuristics of the column-generation literature. Each works on a copy of the root's restricted master in HiGHS."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The built-in primal heuristics, by name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Protocol

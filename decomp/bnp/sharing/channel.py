@@ -1,7 +1,5 @@
 """Messages between two processes of one run, over a pair of pipes. Neither sending nor receiving ever waits."""
 
-from __future__ import annotations
-
 import pickle
 import threading
 from collections.abc import Callable, Iterator

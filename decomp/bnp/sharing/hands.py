@@ -1,7 +1,5 @@
 """The first process's end of each worker: a process on this machine, or a place on a Dask cluster."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any

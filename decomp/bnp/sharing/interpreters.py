@@ -1,7 +1,5 @@
 """Starting a worker's interpreter. This imports little, so that a command can start one before its own imports."""
 
-from __future__ import annotations
-
 import atexit
 import os
 import subprocess

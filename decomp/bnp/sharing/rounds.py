@@ -1,7 +1,5 @@
 """Sharing the proof. Open nodes are dealt out in rounds, and each counts as open until a report says otherwise."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

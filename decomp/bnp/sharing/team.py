@@ -1,7 +1,5 @@
 """The other processes of a run, as the first one sees them: starting them, and exchanging plans and notes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from decomp.bnp.sharing.hands import ClusterSlot, Process

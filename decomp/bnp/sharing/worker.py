@@ -1,7 +1,5 @@
 """Another process of a run. It searches the nodes that it is lent, and for plans when it has none."""
 
-from __future__ import annotations
-
 import os
 import signal
 import sys

@@ -1,7 +1,5 @@
 """SCIP's pricer, separator, branching rule and heuristic. Each only hands SCIP's call on to its counterpart."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Between branching decisions and SCIP's nodes: making children, trying them out, and learning what they gained."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

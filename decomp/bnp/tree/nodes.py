@@ -3,8 +3,6 @@
 Decisions speak of the terminal and not of one master's variables, so a node can be stored, or searched elsewhere.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Hashable, Iterable

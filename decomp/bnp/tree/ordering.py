@@ -4,8 +4,6 @@ Start times need no variables. Hours can be timed in a given order exactly when 
 time between its first task's earliest start and its last task's latest end.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 

@@ -4,8 +4,6 @@ Two tasks in conflict run one after the other, and a task runs before an outage 
 lost between the two children: a task with no hours can sit at hour 0, ahead of every other task and every outage.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from decomp.bnp.tree.nodes import Decision, Precedence, Window

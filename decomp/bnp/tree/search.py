@@ -1,7 +1,5 @@
 """The master with its column generation, ready to search any open nodes in a tree."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

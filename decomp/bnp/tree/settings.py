@@ -1,7 +1,5 @@
 """SCIP's parameters for the tree, and which of them a user may change."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """SCIP's constraint handler: a solution counts only if its tasks fit in their periods without interruption."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a job to its record. Whatever the run does, there is one."""
 
-from __future__ import annotations
-
 import json
 import os
 import pickle

@@ -1,7 +1,5 @@
 """Records laid out by case and method, so that runs that are not alike never share a row or a column."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a record says of the machine, and what it must not."""
 
-from __future__ import annotations
-
 import platform
 import re
 from contextlib import suppress

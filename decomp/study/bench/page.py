@@ -4,8 +4,6 @@ What lies between `<!-- bench: KIND FOLDER... [OPTION=VALUE]... -->` and `<!-- /
 docs/benchmarking.md lists the kinds and the options.
 """
 
-from __future__ import annotations
-
 import re
 import shlex
 import sys

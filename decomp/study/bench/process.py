@@ -1,7 +1,5 @@
 """A command in a process of its own, under a time and a memory limit that cover all it starts."""
 
-from __future__ import annotations
-
 import os
 import signal
 import subprocess

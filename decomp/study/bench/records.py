@@ -1,7 +1,5 @@
 """The record of one benchmark run, and the folder that keeps such records."""
 
-from __future__ import annotations
-
 import json
 import math
 import os

@@ -1,7 +1,5 @@
 """Running the jobs that have no record yet, on this machine or on a Dask cluster."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable, Generator, Sequence

@@ -1,7 +1,5 @@
 """The project's own sets of instances."""
 
-from __future__ import annotations
-
 from decomp.study.bench.jobs import Subject, numbers
 from instances import generate, paper_instance
 from instances.generation.generator import PAPER_INSTANCES

@@ -1,7 +1,5 @@
 """A table of figures, as Markdown, CSV or LaTeX."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The conflict graph: which routes cannot run together."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection

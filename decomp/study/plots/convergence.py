@@ -1,7 +1,5 @@
 """How a run closed in on the optimum."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Literal
 

@@ -1,7 +1,5 @@
 """When each piece of equipment runs, and for how much of each period."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Where the ore is at the end of each period: in the yard, waiting at reception, or still owed."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D

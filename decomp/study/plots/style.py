@@ -1,7 +1,5 @@
 """What the plots have in common: colours, labels and sizes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from math import ceil

@@ -1,7 +1,5 @@
 """Flow annealing: simulated annealing on the yard, with a minimum-cost flow for each move and an LP for each burst."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator

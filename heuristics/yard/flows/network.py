@@ -6,8 +6,6 @@ is also how the cost of a stored variable reaches the flows that it is tied to.
 Amounts and costs are whole numbers, on scales of their own, so that the network simplex method is exact.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sheets put together into one document, remembering the cell that each value came from."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import zip_longest

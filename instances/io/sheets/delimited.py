@@ -1,7 +1,5 @@
 """CSV: a folder with a file for each table, or one file whose `table` column says where each row belongs."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Which tables a kind of document has, and how its values are written in cells."""
 
-from __future__ import annotations
-
 import csv
 import json
 import re

@@ -1,7 +1,5 @@
 """A sheet of cells, wherever it was stored, and how its header is found."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass

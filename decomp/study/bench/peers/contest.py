@@ -1,7 +1,5 @@
 """A peer's run: a warm start, its model, its solver, and a checked plan from each solution."""
 
-from __future__ import annotations
-
 import math
 import tempfile
 from collections.abc import Callable, Iterator

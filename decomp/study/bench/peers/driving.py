@@ -1,7 +1,5 @@
 """Our side of the folder through which a driver is given a model and tells what it finds."""
 
-from __future__ import annotations
-
 import json
 import subprocess
 import sys

@@ -4,8 +4,6 @@ It is a restriction of the problem: tonnes are whole, a route holds its equipmen
 in a period run back to back. So its solutions are plans, and its bound is no bound for the problem.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
