@@ -26,9 +26,9 @@ from instances import Terminal, generate, read_instance
 MIP_SAMPLE = 10  # problems, as each takes seconds
 REPLAY = """
 import json, sys, time
-from decomp.pricing import replay, score
+from decomp.pricing import replay
 from heuristics.stable_sets import exact as stable_set
-score.perf_counter = time.process_time
+sys.modules[replay.__module__].perf_counter = time.process_time
 stable_set.compiler.load()
 (score,) = replay(sys.argv[1], [sys.argv[2]], sample=json.loads(sys.argv[3]))
 print(json.dumps(vars(score)))
