@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.stable_sets.graph import components, members
+from heuristics.stable_sets.graph import bit_rows, components, members
 
 TOLERANCE = 1e-9
 """Hours. A makespan this close to a target meets it."""
@@ -21,7 +21,7 @@ class Tasks:
         self.array = hours
         self.conflicts = conflicts
         self.hours: list[float] = hours.tolist()
-        self.rivals = _bit_rows(conflicts)
+        self.rivals = bit_rows(conflicts)
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -48,9 +48,3 @@ class Tasks:
     def parts(self) -> list[list[int]]:
         """The groups of tasks with no conflict between one group and another."""
         return [members(part) for part in components(self.rivals)]
-
-
-def _bit_rows(matrix: NDArray[np.bool_]) -> list[int]:
-    packed = np.packbits(matrix, axis=1, bitorder="little")
-    width, data = packed.shape[1], packed.tobytes()
-    return [int.from_bytes(data[row * width : (row + 1) * width], "little") for row in range(len(matrix))]
