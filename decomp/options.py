@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError,
 from decomp.parameters import Parameters
 from instances import InputError, Solution
 from instances.errors import offer
+from instances.schema.limits import THREADS
 
 Method = Literal["bnp", "original", "micro", "hierarchical"]
 
@@ -25,7 +26,7 @@ TECHNIQUES = {
     "dual-ascent": "a bound from ever better duals, ahead of the root on a long horizon",
     "ageing": "idle cuts and columns leaving the LP",
     "probing": "strong branching",
-    "sharing": "lending open nodes to other processes",
+    "sharing": "assigning open nodes to other processes",
     "annealing": "the search for better yards: annealing, sub-MIPs and rounding",
     "windows": "searching a long horizon a few periods at a time",
     "shortening": "planning again where tasks do not fit",
@@ -64,7 +65,7 @@ class Options(BaseModel):
     gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
     node_limit: PositiveInt | None = None
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
-    threads: PositiveInt = 2
+    threads: Annotated[int, Field(gt=0, le=THREADS)] = 2
     root_only: bool = False
     warm_start: Solution | str | Path = "auto"
     without: tuple[str, ...] = ()

@@ -82,7 +82,7 @@ class SharingParameters(_Group):
     round_ratio: Amount = 5.0
     """While every worker has nodes, a round lasts this many times as long as the run has so far."""
     cluster_round_ratio: Amount = 0.3
-    """The same for a round in which a cluster has nodes."""
+    """Has no effect: a cluster's workers take the same rounds as those on this machine."""
 
 
 class Parameters(_Group):

@@ -54,7 +54,7 @@ class Statistics:
     link_rows: int = 0
     """Those in the restricted master at the end."""
     shared_nodes: int = 0
-    """Open nodes that were lent to other processes."""
+    """Open nodes that were assigned to workers."""
     checkpoints: int = 0
     root_iterations: int = 0
     root_seconds: float | None = None

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 
 from instances.errors import InputError, nearest
 
-_PACKAGES = ("decomp", "formulations", "heuristics", "instances")
+PACKAGES = ("decomp", "formulations", "heuristics", "instances")
 FILE_MODULES = "_ppsfp_file_"
 """How the name of a module begins that was run from a user's file."""
 
@@ -107,7 +107,7 @@ def find_object(spec: str, kind: str = "plug-in", *, fits: Callable[[object], bo
 
 def describe(error: BaseException) -> str:
     """The exception, and the innermost line of the user's own that it passed through."""
-    ours = [Path(__file__).parent.with_name(package) for package in _PACKAGES]
+    ours = [Path(__file__).parent.with_name(package) for package in PACKAGES]
     ours += [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")]
     frames = [
         frame

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -12,18 +14,42 @@ from scipy import sparse
 from decomp.bnp.tree.nodes import Bound, Decision, Limit, OpenNode, Precedence, Proof, Window
 from decomp.bnp.warm_start import SavedColumn, WarmStart
 from decomp.caveats import Caveat
+from decomp.errors import InvalidCut
 from decomp.plugins.node import Pseudocosts
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.conditioning import Scale
 from formulations.plan import Plan
-from formulations.solvers.linear import Cuts
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import ABSENT, Cuts
 from instances import InputError, Solution, check_writable, write_atomically
 from instances.schema.fields import format_mistake
+from instances.schema.limits import CHECKPOINT_BYTES
 
 FORMAT = "ppsfp-checkpoint/1"
 _DECISIONS: dict[str, Any] = {"limit": Limit, "bound": Bound, "precedence": Precedence, "window": Window}
+_TOO_LARGE = f"is larger than the limit of {CHECKPOINT_BYTES // 2**20:,} MB"
 _HUGE = 1e300  # JSON has no infinity.
+
+
+@contextmanager
+def claim(run: Run) -> Iterator[None]:
+    """Keep other runs off this run's checkpoint. The lock ends with the process, however that ends."""
+    with ExitStack() as held:
+        if (path := run.options.checkpoint) is not None:
+            from filelock import FileLock, Timeout
+
+            check_writable(path)
+            try:
+                # A singleton may be taken again by the thread that has it, as a hedge and its tree both do.
+                held.enter_context(FileLock(f"{path.resolve()}.lock", timeout=0, is_singleton=True))
+            except Timeout:
+                raise InputError(f"{path} is in use by another run; wait for that, or name another file") from None
+            except (OSError, NotImplementedError) as error:
+                run.ledger.note(f"The checkpoint could not be locked against other runs: {error}")
+            if path.exists() and not run.options.resume and not run.statistics.checkpoints:
+                raise InputError(f"{path} exists; add --resume to go on from it, or delete it")
+        yield
 
 
 class Checkpoint:
@@ -34,10 +60,7 @@ class Checkpoint:
         self._timer = Budget(run.options.checkpoint_every)
         self._open: tuple[list[OpenNode], float] = [OpenNode(0.0)], math.inf
         self._knowledge: WarmStart | None = None
-        if self.path is not None:
-            check_writable(self.path)
-            if self.path.exists() and not run.options.resume and not run.statistics.checkpoints:
-                raise InputError(f"{self.path} exists; add --resume to go on from it, or delete it")
+        self._digests = {} if self.path is None else _digests(run)
 
     def due(self) -> bool:
         return self.path is not None and self._timer.expired()
@@ -60,7 +83,7 @@ class Checkpoint:
         kinds = {kind: name for name, kind in _DECISIONS.items()}
         content = {
             "instance": self.run.instance.name,
-            **_digests(self.run),
+            **self._digests,
             "plans": [solution.to_dict() for solution in ledger.solutions],
             "plan_source": ledger.plan_source,
             "bound": (ledger.bound or 0.0) * ledger.unit,
@@ -82,6 +105,8 @@ class Checkpoint:
         }
         text = json.dumps(content, separators=(",", ":"), allow_nan=False)
         try:
+            if len(text) > CHECKPOINT_BYTES - 200:  # The rest is for the format and the checksum.
+                raise InputError(f"it {_TOO_LARGE}")
             write_atomically(self.path, f'{{"format":"{FORMAT}","sha256":"{_digest(text)}","content":{text}}}\n')
             self.run.statistics.checkpoints += 1
         except InputError as error:
@@ -97,6 +122,9 @@ class Checkpoint:
             return None
         try:
             return self._enter(self._read())
+        except InvalidCut:
+            self.save()  # The file's proof is false, so the next run begins a new one.
+            raise
         except InputError:
             raise
         except (LookupError, TypeError, ValueError) as error:
@@ -127,7 +155,11 @@ class Checkpoint:
     def _read(self) -> dict[str, Any]:
         assert self.path is not None
         try:
+            if self.path.stat().st_size > CHECKPOINT_BYTES:
+                raise InputError(f"{self.path}: the checkpoint {_TOO_LARGE}")
             document = json.loads(self.path.read_bytes())
+        except InputError:
+            raise
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
         except (ValueError, RecursionError):
@@ -137,10 +169,14 @@ class Checkpoint:
         content = document.get("content")
         if _digest(json.dumps(content, separators=(",", ":"))) != document.get("sha256"):
             raise InputError(f"{self.path}: the checkpoint is damaged: its checksum does not match")
-        for key, digest in _digests(self.run).items():
-            if content[key] != digest:
-                other = f"another instance, or another version of {content['instance']!r}"
-                raise InputError(f"{self.path}: the checkpoint is for {other if key == 'data' else 'other side rules'}")
+        for key, digest in self._digests.items():
+            if content.get(key, digest if key == "model" else None) != digest:  # Older files do not digest the model.
+                other = {
+                    "data": f"another instance, or another version of {content['instance']!r}",
+                    "rules": "other side rules",
+                    "model": "a model with other variables or costs",
+                }
+                raise InputError(f"{self.path}: the checkpoint is for {other[key]}")
         return content
 
 
@@ -161,7 +197,20 @@ def _digests(run: Run) -> dict[str, str]:
                 data.update(np.ascontiguousarray(table, dtype="<f8").tobytes())
     rules = run.instance.terminal.rules
     rows = None if rules is None else [*_plain(rules.rows), rules.lower.tolist(), rules.upper.tolist()]
-    return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows))}
+    return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows)), "model": _model_digest(run)}
+
+
+def _model_digest(run: Run) -> str:
+    """Of the blocks that cost something or that a plan stores, in the user's money."""
+    model = Planning(run.instance.terminal).model
+    matrix, digest = model.matrix(), hashlib.sha256(repr(float(model.offset)).encode())
+    for block in model.variable_blocks:
+        tables = [matrix.cost, matrix.lower, matrix.upper] if block.stored else [matrix.cost]
+        values = np.array([table[block.index[block.index != ABSENT]] for table in tables], dtype="<f8")
+        if values.any() or block.stored:
+            kind = block.name, block.index.shape, block.integer, block.shared
+            digest.update(repr(kind).encode() + values.tobytes())
+    return digest.hexdigest()
 
 
 def _plain(rows: sparse.csr_array) -> list[Any]:

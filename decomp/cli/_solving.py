@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
@@ -15,7 +16,8 @@ from decomp.errors import PluginError
 from decomp.progress import Callback, Progress
 from decomp.result import Result
 from decomp.run import Run
-from instances import Hedged, Instance, write_hedged, write_solution
+from formulations.plan import Plan
+from instances import Hedged, InputError, Instance, check, read_solution, write_hedged, write_solution
 from instances.io.files import is_stream
 
 _DRAFT = "This plan was saved while the run was still going on."
@@ -27,12 +29,13 @@ class Steps(NamedTuple):
     search: Callable[[], object]
     so_far: Callable[[], Result | Hedged]
     rescue: Callable[[], object] = lambda: None
+    keep_earlier: Callable[[str], object] = lambda out: None
 
     @classmethod
     def of(
         cls, run: Run, search: Callable[[Run], object] = finish, result_of: Callable[[Run], Result] = Result._of
     ) -> Steps:
-        return cls(partial(search, run), partial(result_of, run), lambda: run.rescue())
+        return cls(partial(search, run), partial(result_of, run), lambda: run.rescue(), partial(_keep_earlier, run))
 
 
 def solve_guarded(
@@ -68,8 +71,20 @@ def solve_guarded(
         return outcome(_noted(steps.so_far(), note))
 
     shows: list[Callback] = []
-    steps = prepare([keep, lambda moment: any(show(moment) for show in shows)])
+    steps = prepare(callbacks := list[Callback]())
+    if out is not None and not is_stream(out):
+        steps.keep_earlier(out)
+    callbacks += keep, lambda moment: any(show(moment) for show in shows)
     guard.run(work, rescue)
+
+
+def _keep_earlier(run: Run, out: str) -> None:
+    """A run that was killed may have left a better plan in `out` than in its checkpoint."""
+    if run.options.resume:
+        with suppress(InputError):  # There is no such file, or it is not about this terminal.
+            earlier = read_solution(out, run.instance).model_copy(update={"objective": None, "bound": None})
+            if earlier.has_plan and check(run.instance, earlier).ok:
+                run.ledger.offer(Plan.from_solution(run.terminal, earlier), earlier.plan_source or "an earlier run")
 
 
 def _noted(found: Result | Hedged, note: str, **facts: Any) -> Result | Hedged:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Argument, Option
 
+from decomp.cli._guard import Guard, Outcome
 from decomp.cli.generate import load_share
+from decomp.workers.process import cores
 from instances import InputError
+from instances.schema.limits import THREADS
 
 if TYPE_CHECKING:
     from decomp.study.bench import Record
     from decomp.study.bench.jobs import Subject
 
+_INTERRUPTED = Outcome("", complaint="interrupted: finished runs are recorded, and the same command does the rest")
 _METHODS = (
     "bnp, original, micro, hierarchical, scip-original, highs-original, highs-micro, highs-cliques, gcg-original, "
     "gcg-micro or cp-sat"
@@ -34,8 +38,8 @@ def command(
     seeds: Annotated[str, Option(metavar="0-2", help="The methods' seeds.")] = "0",
     time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for each run.")] = 60.0,
     memory_limit: Annotated[int, Option(min=1, metavar="MB", help="For all the processes of a run.")] = 8000,
-    threads: Annotated[int, Option(min=1, help="Cores for each run.")] = 2,
-    jobs: Annotated[int, Option(min=1, help="Runs at once on this machine.")] = 1,
+    threads: Annotated[int, Option(min=1, max=THREADS, help="Cores for each run.")] = 2,
+    jobs: Annotated[int, Option(min=1, max=THREADS, help="Runs at once on this machine.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Hand the runs to a Dask cluster.")] = None,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where the records are kept.")] = Path("bench-results"),
     redo: Annotated[Literal["none", "failed", "all"], Option(help="Recorded runs to run again.")] = "none",
@@ -55,7 +59,7 @@ def command(
     from decomp.study.bench import load_records
     from decomp.study.bench.jobs import Job, numbers
     from decomp.study.bench.methods import PEERS, Method
-    from decomp.study.bench.profile import check_picture_path, save_profiles
+    from decomp.study.bench.profile import check_picture_path
     from decomp.study.bench.runner import run_jobs
 
     def tell(line: str) -> None:
@@ -78,19 +82,21 @@ def command(
             for seed in numbers(seeds, "--seeds", range(2**31))
             for chosen in methods
         ]
-        if scheduler is None and jobs * threads > (cores := os.cpu_count() or 1):
-            tell(f"warning: {jobs} runs of {threads} threads share {cores} cores, so times will be too long")
-        try:
-            records = run_jobs(wanted, out, at_once=jobs, scheduler=scheduler, redo=redo, tell=tell)
-        except KeyboardInterrupt:
-            typer.echo("interrupted: finished runs are recorded, and the same command does the rest", err=True)
-            raise typer.Exit(130) from None
-    elif method or not out.is_dir() or not (records := load_records(out)):
+        if scheduler is None and jobs * threads > cores():
+            tell(f"warning: {jobs} runs of {threads} threads share {cores()} cores, so times will be too long")
+        with Guard(None) as guard:
+
+            def work() -> Outcome:
+                records = run_jobs(
+                    wanted, out, at_once=jobs, scheduler=scheduler, redo=redo, tell=tell, budget=guard.budget
+                )
+                return _INTERRUPTED if guard.budget.stopped else _outcome(records, table, form, profile)
+
+            guard.run(work, lambda _: _INTERRUPTED)
+    if method or not out.is_dir() or not (records := load_records(out)):
         raise InputError("name instances or --paper 1-36 to run, or only a folder of records with --out to tabulate")
-    sound = _print(records, table, form)
-    if profile is not None:
-        save_profiles(records, profile)
-    raise typer.Exit(0 if sound else 1)
+    with Guard(None) as guard:
+        guard.run(lambda: _outcome(records, table, form, profile), lambda _: _INTERRUPTED)
 
 
 def _subjects(paths: list[str], paper: str | None, load: str | None, mesh: str | None) -> list[Subject]:
@@ -105,10 +111,11 @@ def _subjects(paths: list[str], paper: str | None, load: str | None, mesh: str |
     return own + [Subject.of(read_instance(path), unnamed=Path(path).stem) for path in paths]
 
 
-def _print(records: list[Record], which: str, form: str) -> bool:
-    """Print the tables, and say whether every claim held."""
+def _outcome(records: list[Record], which: str, form: str, profile: Path | None) -> Outcome:
+    """The tables, and a complaint about each claim that did not hold."""
     from decomp.study.bench import head_to_head, instance_table, paper_tables, plugin_table, root_table, summary_table
     from decomp.study.bench.grid import Grid
+    from decomp.study.bench.profile import save_profiles
 
     grid = Grid(records)
     if which == "all":
@@ -119,9 +126,12 @@ def _print(records: list[Record], which: str, form: str) -> bool:
     else:
         makers = {"instances": instance_table, "summary": summary_table, "root": root_table, "plugins": plugin_table}
         tables = [makers[which](records)]
-    typer.echo("\n".join(getattr(table, form)() for table in tables), nl=False)
-    false = [record for record in records if record.status == "invalid" or grid.refuted(record)]
-    for record in false:
-        reason = record.message if record.failed else "another run's plan refutes its bound"
-        typer.echo(f"check failed: {record.instance}, {record.method}: {reason}", err=True)
-    return not false
+    text = "\n".join(getattr(table, form)() for table in tables).removesuffix("\n")
+    complaints = [
+        f"check failed: {record.instance}, {record.method}: "
+        + (record.message if record.failed else "another run's plan refutes its bound")
+        for record in records
+        if record.status == "invalid" or grid.refuted(record)
+    ]
+    save = None if profile is None else partial(save_profiles, records, profile)
+    return Outcome(text, save, 1 if complaints else 0, "\n".join(complaints))

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 import instances
-from decomp.bnp.sharing import interpreters
 from decomp.cli import _process
 from decomp.cli._arguments import Quiet, Rules, Seed, Threads, TimeLimit, assignments, plugin_list, slots
 from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES, Options
+from decomp.workers.process import start_early
 from instances.io.outputs import check_paths
 
 _EXAMPLE_SECONDS = 60.0
@@ -70,7 +70,7 @@ def command(
     if instance is None and time_limit is None:
         time_limit = _EXAMPLE_SECONDS
     if _process.owned and method == "bnp" and threads > 1 and not (heuristic or textbook):
-        interpreters.start_early()  # It will search for plans.
+        start_early("decomp.bnp.sharing.worker")  # It will search for plans.
     with Guard(time_limit) as guard:
         from decomp.api import prepare
         from decomp.cli._solving import Steps, solve_guarded

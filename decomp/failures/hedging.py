@@ -9,6 +9,7 @@ from scipy import sparse
 
 import decomp
 from decomp.api import ctrl_c_stops, finish, prepare
+from decomp.bnp.checkpoint import claim
 from decomp.display import display
 from decomp.errors import InvalidCut, PluginError
 from decomp.ledger import Ledger
@@ -86,6 +87,10 @@ class Hedging:
         self._unhedged_yard = np.empty(0, dtype=np.int64)
 
     def search(self) -> None:
+        with claim(self.run):
+            self._search()
+
+    def _search(self) -> None:
         ledger = self.run.ledger
         try:
             self._compare()

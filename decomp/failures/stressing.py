@@ -11,13 +11,15 @@ from decomp.failures.history import History, Operator
 from decomp.failures.outcomes import Stress
 from decomp.failures.repair import Repair
 from decomp.result import Result
-from decomp.spreading import cores, in_processes, on_cluster
+from decomp.workers.process import cores
+from decomp.workers.spreading import Lost, spread
 from formulations.budget import Budget
 from formulations.plan import Plan
 from instances import Hedged, InputError, Instance, Scenarios, Solution, check
 from instances.errors import distinct, refusal
 from instances.instance import under_rules
 from instances.scenarios import dangling_within
+from instances.schema.limits import THREADS
 
 ITERATIONS = 10_000
 _FIRST_PLAN_SHARE = 5  # The one plan that every history starts from gets the iterations of so many replans.
@@ -105,13 +107,22 @@ class StressTest:
     def _lived(self, budget: Budget, jobs: int | None, scheduler: str | None) -> Generator[History, None, None]:
         """In the order of the file, so that a test that is cut short does not favour the quick scenarios."""
         scenarios = self._scenarios.scenarios
-        if jobs is not None and jobs < 1:
-            raise InputError(f"jobs is {jobs}; give 1 or more")
-        if scheduler is not None:
-            return on_cluster(self._operator, scenarios, scheduler, budget)
-        if (jobs := min(jobs or cores(), len(scenarios))) > 1:
-            return in_processes(self._operator, scenarios, jobs, budget)
-        return (self._operator(scenario, budget) for scenario in scenarios)
+        if jobs is not None and not 1 <= jobs <= THREADS:
+            raise InputError(f"jobs is {jobs}; give from 1 to the limit of {THREADS}")
+        if (jobs := min(jobs or cores(), len(scenarios))) == 1 and scheduler is None:
+            yield from (self._operator(scenario, budget) for scenario in scenarios)
+            return
+        early: dict[int, History] = {}
+        with closing(spread(self._operator, scenarios, jobs, scheduler, budget)) as answers:
+            for number, history in answers:
+                if isinstance(history, Lost):
+                    raise InputError(
+                        f"each worker that took scenario {number + 1} was lost, the last as {history.reason}; "
+                        "if memory ran out, use fewer jobs"
+                    )
+                early[number] = history
+                while len(self._histories) in early and not budget.stopped:
+                    yield early.pop(len(self._histories))
 
 
 def _checked(instance: Instance, plan: Solution) -> Solution:

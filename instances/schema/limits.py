@@ -1,7 +1,9 @@
-"""The most that a file may ask for. Each is tested before the memory that it guards is taken."""
+"""The most that a file or an option may ask for. Each is tested before the memory that it guards is taken."""
 
 FILE_BYTES = 32 * 2**20
 UNPACKED_BYTES = 64 * 2**20
+CHECKPOINT_BYTES = 2**30
+THREADS = 1_024  # or jobs, on one machine
 NESTING = 20
 ROWS = 250_000  # of one table
 COLUMNS = 200  # filled in one row

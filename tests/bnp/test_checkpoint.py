@@ -3,14 +3,19 @@
 import hashlib
 import json
 import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from random import Random
 
 import pytest
 
 from decomp import solve
+from decomp.cli import main
 from decomp.plugins import PluginError
-from instances import InputError, Instance, read_instance
+from formulations.rules.planning import Planning
+from instances import InputError, Instance, read_instance, read_solution, write_solution
 from tests.bnp.reference import BARE, EXACT, assert_solved, crowded, crowded_optimum
 from tests.drawn import draw_terminal
 from tests.formulations.worked import failing
@@ -136,6 +141,57 @@ def test_nothing_that_rests_on_an_invalid_cut_is_kept(file):
     assert_solved(solve(instance, **options), crowded_optimum(0))
 
 
+def test_a_checkpoint_that_is_in_use_is_refused_to_a_second_run(file):
+    options, refusals = BARE | {"checkpoint": file, "resume": True}, []
+
+    def second_run(_):
+        with ThreadPoolExecutor(1) as thread:
+            refusals.append(thread.submit(solve, ring(400), **options).exception())
+        return True
+
+    solve(ring(400), callback=second_run, **options)
+    assert "proof.json is in use by another run" in str(refusals[0])
+    assert solve(ring(400), **options).status == "optimal"
+
+
+def test_a_refused_run_leaves_no_checkpoint(file):
+    with pytest.raises(InputError, match="neither a method nor a file"):
+        solve(ring(400), checkpoint=file, threads=1, warm_start="missing.json")
+    assert not file.exists()
+
+
+def test_a_resumed_run_keeps_the_better_plan_that_is_in_its_output(stored, file, tmp_path):
+    best, out = solve(stored, **BARE).solution, tmp_path / "plan.json"
+    rewrite(file, plans=[])
+    write_solution(best, out, stored)
+    words = ["solve", DATA / "port.json", "--checkpoint", file, "--resume", "--time-limit", 0, "--out", out]
+    with pytest.raises(SystemExit):
+        main(list(map(str, words)))
+    assert read_solution(out).objective == pytest.approx(best.objective)
+
+
+def test_a_checkpoint_is_for_one_model(file, monkeypatch):
+    options, build = BARE | {"checkpoint": file, "resume": True}, Planning.__init__
+    solve(ring(400), node_limit=1, **options)
+
+    def with_a_new_cost(planning, *given, **named):
+        build(planning, *given, **named)
+        planning.model.add_cost(planning.hours, 1.0)
+
+    monkeypatch.setattr(Planning, "__init__", with_a_new_cost)
+    with pytest.raises(InputError, match="a model with other variables or costs"):
+        solve(ring(400), **options)
+
+
+def test_a_huge_checkpoint_and_a_huge_number_of_threads_are_refused_by_their_limits(file):
+    with open(file, "wb") as sparse:
+        sparse.truncate(2**30 + 1)
+    with pytest.raises(InputError, match="larger than the limit of 1,024 MB"):
+        solve(ring(400), checkpoint=file, resume=True, **BARE)
+    with pytest.raises(InputError, match=r"threads = 1000000000: .* 1024"):
+        solve(ring(400), threads=10**9)
+
+
 def test_a_file_for_another_instance_or_other_rules_is_refused(stored, file):
     options, before = BARE | {"checkpoint": file, "resume": True}, file.read_bytes()
     dearer = Instance.from_dict(stored.to_dict() | {"changeover_cost": [{"value": 123}]})
@@ -166,3 +222,25 @@ def test_a_damaged_file_is_refused_and_left_alone(damage, cause, stored, file):
     with pytest.raises(InputError, match=rf"proof\.json: .*{cause}"):
         solve(stored, checkpoint=file, resume=True, **BARE)
     assert file.read_bytes() == before
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="runs the manual's script")
+@pytest.mark.parametrize(
+    ("solver", "said", "code"),
+    [
+        ("""echo '{"status": "time_limit"}' >plan.json; return 1""", "requeue 7\n", 0),
+        ("""echo '{"status": "infeasible"}' >plan.json; return 1""", "", 1),
+        ("return 2", "", 2),
+        (
+            "trap 'sleep .2; echo saved >>log; exit 143' TERM; sleep .5; kill $$; while sleep .1; do :; done",
+            "saved\n",
+            143,
+        ),
+    ],
+)
+def test_the_slurm_script_requeues_without_a_plan_and_waits_for_the_last_checkpoint(solver, said, code, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/long-runs.md").read_text()
+    script = manual.partition("#!/bin/bash")[2].partition("```")[0]
+    mocks = f'ppsfp() {{ {solver}; }}; scontrol() {{ echo "$@" >>log; }}; python() {{ "{sys.executable}" "$@"; }}'
+    ended = subprocess.run(["bash", "-c", f"SLURM_JOB_ID=7; : >log; {mocks}{script}"], cwd=tmp_path, timeout=60)
+    assert ((tmp_path / "log").read_text(), ended.returncode) == (said, code)

@@ -15,11 +15,12 @@ from decomp.api import finish, prepare
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
 from decomp.bnp.sharing import rounds, team, worker
-from decomp.bnp.sharing.hands import Process
-from decomp.bnp.sharing.worker import Borrower, Loan, Report
+from decomp.bnp.sharing.worker import BatchReport, BatchSearch, NodeBatch
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.bnp.tree.search import TreeSearch
 from decomp.plugins import PluginError
+from decomp.workers import pool
+from decomp.workers.process import Process
 from formulations.budget import Budget
 from tests.bnp.reference import BARE, assert_solved, crowded, crowded_optimum
 from tests.bnp.witness import Witness
@@ -30,7 +31,6 @@ AT_ONCE = {
     "sharing.least_seconds": 0,
     "sharing.setup_ratio": 0,
     "sharing.round_ratio": 1,
-    "sharing.cluster_round_ratio": 1,
 }
 _KILLED = """
 from decomp import solve
@@ -38,11 +38,18 @@ from decomp.bnp.sharing.team import Team
 from instances import generate
 
 def announce(self):
-    print(self.hands[0].process.pid, flush=True)
+    print(self.pool.workers[0].channel.process.pid, flush=True)
     input()
 
 Team.exchange = announce
 solve(generate(periods=6, products=6, surplus=0.5, same_products=False), gap=0, time_limit=120)
+"""
+_FALSE_ELSEWHERE = """
+import os, beside_the_plug_in
+
+class Mine:
+    def separate(self, node):
+        return [] if os.getpid() == {home} else [beside_the_plug_in.cut(node.model)]
 """
 
 
@@ -60,13 +67,20 @@ def started(monkeypatch):
     monkeypatch.setattr(Process, "__init__", lambda self, *given: start(self, *given) or processes.append(self.process))
     monkeypatch.setattr("decomp.bnp.primal.heuristics._SMALL", 0)
     yield processes
-    assert all(process.poll() is not None for process in processes)
+    wait_until(lambda: all(process.poll() is not None for process in processes))
 
 
 @pytest.fixture
 def shared(monkeypatch):
-    """Solves a small terminal. Once nodes are lent, the first process waits until the witness has seen `role`."""
-    monkeypatch.setattr(rounds, "Loan", lambda nodes, _, *others: Loan(nodes, 600, *others))
+    """Solves a small terminal. The first process waits until its workers are ready, and the witness has seen `role`."""
+    recruit = team.Team.recruit
+
+    def recruit_and_wait(self, *seed):
+        worker = recruit(self, *seed)
+        wait_until(lambda: self.exchange() or worker.ready or worker not in self.pool.workers)
+        return worker
+
+    monkeypatch.setattr(team.Team, "recruit", recruit_and_wait)
 
     def run_with(witness, role, **options):
         def wait(moment):
@@ -116,13 +130,15 @@ def test_the_nodes_of_a_killed_process_are_searched_again(shared, tmp_path):
     assert "Another process of the run failed" in result.solution.notes[0]
 
 
-def test_each_report_on_a_loan_keeps_the_optimum_open():
+def test_each_report_on_a_batch_keeps_the_optimum_open():
     instance, optimum, reports = crowded(0, products=3), crowded_optimum(0), []
     run = prepare(instance, "bnp", [], **BARE)
     knowledge = TreeSearch(run, Components(run, built_in(run, None, lambda: None))).warm_start()
     with mock.patch.object(worker, "_REPORT_SECONDS", 0):
-        account = Borrower(run).search(Loan([OpenNode(0.0)], 600, knowledge, pickle.dumps({})), bool, reports.append)
-    bounds = [min([report.closed, *(node.bound for node in report.nodes)]) for report in (*reports, account)]
+        result = BatchSearch(run).search(
+            NodeBatch([OpenNode(0.0)], knowledge, [], pickle.dumps({})), bool, reports.append
+        )
+    bounds = [min([report.closed, *(node.bound for node in report.nodes)]) for report in (*reports, result)]
     assert max(len(report.nodes) for report in reports) > 1
     assert bounds == pytest.approx(sorted(bounds))
     assert bounds[-1] * run.ledger.unit == pytest.approx(optimum)
@@ -131,13 +147,13 @@ def test_each_report_on_a_loan_keeps_the_optimum_open():
 def test_a_report_raises_the_bound_and_outlives_its_worker():
     run = prepare(crowded(0), "bnp", [], **BARE)
     crew, proof, later = team.Team(run), Proof([]), [OpenNode(7.0), OpenNode(8.0)]
-    dealer, proof.lent["worker"] = rounds.Rounds(crew, proof, None), [OpenNode(5.0)]
-    crew.reports.append(("worker", Report(later, 9.0, run.statistics)))
-    dealer.settle()
+    dealer, proof.assigned["worker"] = rounds.Rounds(crew, proof, None), [OpenNode(5.0)]
+    crew.reports.append(("worker", BatchReport(later, 9.0, run.statistics)))
+    dealer.enter_reports()
     assert (proof.bound, proof.waiting) == (7, [])
     crew.reports.append(("worker", None))
-    dealer.settle()
-    assert (proof.waiting, proof.lent, proof.closed) == (later, {}, 9)
+    dealer.enter_reports()
+    assert (proof.waiting, proof.assigned, proof.closed) == (later, {}, 9)
 
 
 def test_a_plug_in_that_fails_in_another_process_is_named(shared, tmp_path):
@@ -154,35 +170,50 @@ def test_a_plug_in_that_cannot_be_pickled_keeps_the_nodes_here(shared, tmp_path)
     assert "No nodes were shared" in result.solution.notes[0]
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_dask_worker_that_is_killed_costs_no_node(workers, shared, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(team, "_COUNT_SECONDS", 0.1)
-    witness, environment = Witness(tmp_path, "die"), os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += [
-            "--host",
-            "127.0.0.1",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--no-dashboard",
-            "--no-nanny",
-            "--nthreads",
-            "1",
-        ]
-        processes = [subprocess.Popen(command, env=environment) for _ in range(workers)]
-        try:
-            wait_until(lambda: len(cluster.scheduler.workers) == workers)
-            role = "death" if workers == 1 else "heuristic"
-            result = shared(witness, role, scheduler=cluster.scheduler_address)
-        finally:
-            for process in processes:
-                process.kill()
-                process.wait()
-    assert witness.saw("death")
+@pytest.mark.parametrize(("fate", "note"), [("freeze", "no sign of life"), ("hang", "did not answer in time")])
+def test_nodes_are_taken_back_from_a_worker_that_stands_still(fate, note, shared, tmp_path, monkeypatch):
+    monkeypatch.setattr(*((pool, "_SILENT_SECONDS", 3) if fate == "freeze" else (rounds, "_RECALL_SECONDS", 0)))
+    result = shared(Witness(tmp_path, fate), "death", threads=2)
     assert_solved(result, crowded_optimum(0), notes=1)
-    assert ("no worker left" if workers == 1 else "heuristic Witness was refused") in result.solution.notes[0]
+    assert note in result.solution.notes[0]
+
+
+def test_a_plug_in_travels_with_the_modules_beside_it_and_its_cuts_come_back(shared, tmp_path):
+    (tmp_path / "beside_the_plug_in.py").write_text("def cut(model):\n    return model.hours.sum() <= 0\n")
+    (tmp_path / "mine.py").write_text(_FALSE_ELSEWHERE.format(home=os.getpid()))
+    witness = Witness(tmp_path)
+    with pytest.raises(PluginError, match="separator Mine gave a cut that removes a checked plan") as caught:
+        shared(witness, "separator", threads=2, separators=[witness, f"{tmp_path / 'mine.py'}:Mine"])
+    assert caught.value.result.bound is None
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
+        yield cluster
+
+
+def test_a_task_that_fails_costs_no_node_and_does_not_end_the_use_of_the_cluster(cluster, shared, tmp_path, started):
+    result = shared(Witness(tmp_path, "die"), "death", scheduler=cluster.scheduler_address)
+    assert result.objective == pytest.approx(crowded_optimum(0))
+    assert (result.status, len(started)) == ("optimal", 2)
+    assert "Another process of the run failed" in result.solution.notes[0]
+
+
+def test_the_proof_does_not_wait_for_a_busy_cluster(cluster):
+    import distributed
+
+    with cluster.get_client() as client:
+        release = distributed.Event("release", client)
+        other = client.submit(release.wait)
+        wait_until(lambda: any(client.processing().values()))
+        result = solve(crowded(0, products=3), **BARE, parameters=AT_ONCE, scheduler=cluster.scheduler_address)
+        release.set()
+        other.result()
+    assert_solved(result, crowded_optimum(0))
+    assert result.statistics.shared_nodes == 0
 
 
 def test_an_exception_ends_the_second_process(started):

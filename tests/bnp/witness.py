@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import suppress
 
 from decomp.plugins import MostFractional
@@ -10,7 +11,7 @@ from instances import Solution
 
 
 class Witness:
-    """Its `fate` elsewhere may be to "raise", or to "die" in the first process that calls it."""
+    """Its `fate` elsewhere may be to "raise", or to "die", "freeze" or "hang" in the first process that calls it."""
 
     def __init__(self, folder, fate=None):
         self.folder, self.fate, self.home = folder, fate, os.getpid()
@@ -21,10 +22,11 @@ class Witness:
     def _sign(self, role):
         if os.getpid() == self.home:
             return False
-        if self.fate == "die":
+        if self.fate in ("die", "freeze", "hang"):
             with suppress(FileExistsError):
                 (self.folder / "death").touch(exist_ok=False)
-                os.kill(os.getpid(), signal.SIGKILL)
+                time.sleep(600 * (self.fate == "hang"))
+                os.kill(os.getpid(), signal.SIGKILL if self.fate == "die" else signal.SIGSTOP)
         (self.folder / role).touch()
         if self.fate == "raise":
             raise ZeroDivisionError("no luck")

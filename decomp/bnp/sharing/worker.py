@@ -1,64 +1,60 @@
-"""Another process of a run. It searches the nodes that it is lent, and for plans when it has none."""
+"""A worker of branch-and-price. It searches the nodes that it is assigned, and for plans when it has none."""
 
-import os
-import signal
-import sys
+import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import cloudpickle
 
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
-from decomp.bnp.sharing.channel import Channel
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.bnp.tree.search import TreeSearch
 from decomp.bnp.warm_start import WarmStart
-from decomp.errors import PluginError
+from decomp.caveats import Caveat
 from decomp.options import Options
 from decomp.plans import plan_search
 from decomp.progress import Progress
 from decomp.run import Run
 from decomp.statistics import Statistics
+from decomp.workers.child import Parent
 from formulations.budget import Budget
 from formulations.conditioning import Scale
-from formulations.plan import Plan
 from instances import Instance
 
 _REPORT_SECONDS = 1.0  # A report is made this often, and more rarely by as much again for each thousand open nodes.
+_PLAN_SECONDS = 0.05  # Plans are sent this often at most, times the scenarios, as the parent checks each again.
 
 
 @dataclass(frozen=True)
 class Job:
-    """A run, as another process needs to know it. The options hold none of the user's plug-ins."""
+    """A run, as a worker needs to know it. The options hold none of the user's plug-ins."""
 
     instance: Instance
     futures: Sequence[tuple[float, Instance]]
     options: Options
     scale: Scale
     seconds: float
-
-    def run(self, callbacks: Sequence[Callable[[Progress], object]] = ()) -> Run:
-        run = Run(self.instance, self.options, Budget(self.seconds), callbacks, self.futures)
-        run.ledger.rescale(self.scale)
-        return run
+    seed: int | None
+    """For the search for plans. A worker with none only searches nodes."""
 
 
 @dataclass(frozen=True, eq=False)
-class Loan:
-    """Open nodes to search for so many seconds. `plugins` are the user's, pickled."""
+class NodeBatch:
+    """Open nodes to search until they are closed or recalled. `plugins` are the user's, pickled."""
 
     nodes: list[OpenNode]
-    seconds: float
-    knowledge: WarmStart
+    learnt: WarmStart
+    caveats: list[str]
+    """What the nodes' bounds and the cuts already rest on."""
     plugins: bytes
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
-    """Where a loan stands. Every plan of its nodes lies in one of these, or costs `closed` at least."""
+class BatchReport:
+    """Where a batch stands. Every plan of its nodes lies in one of these, or costs `closed` at least."""
 
     nodes: list[OpenNode]
     closed: float
@@ -66,115 +62,128 @@ class Report:
 
 
 @dataclass(frozen=True, eq=False)
-class Account(Report):
-    """The last report on a loan, which hands its open nodes back."""
+class BatchResult(BatchReport):
+    """The last report on a batch, which hands its open nodes back."""
 
-    knowledge: WarmStart
-    plans: tuple[Plan, ...]
-    plan_source: str | None
-    notes: list[str]
+    learnt: WarmStart
     failed: bool
 
 
-class Borrower:
-    """Searches loans with its own master and SCIP tree. It states no bound: only the lender knows all open nodes."""
+class BatchSearch:
+    """Searches batches with its own master and SCIP tree. It states no bound: only the parent knows all open nodes."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._prover: TreeSearch | None = None
+        self._trees: TreeSearch | None = None
 
-    def search(self, loan: Loan, recalled: Callable[[], bool], tell: Callable[[Report], None] | None) -> Account:
-        run, clock, silence = self.run, Budget(loan.seconds), Budget(_REPORT_SECONDS)
-        if self._prover is None:
-            run.options = run.options.model_copy(update=cloudpickle.loads(loan.plugins))
-            self._prover = TreeSearch(run, Components(run, built_in(run, None, lambda: self._prover)), loan.knowledge)
-        prover, proof = self._prover, Proof(loan.nodes)
-        prover.load(loan.knowledge)
+    def search(
+        self,
+        batch: NodeBatch,
+        recalled: Callable[[], bool],
+        tell: Callable[[BatchReport], None],
+    ) -> BatchResult:
+        run, silence = self.run, Budget(_REPORT_SECONDS)
+        for text in batch.caveats:
+            run.ledger.assume(Caveat(text))
+        if self._trees is None:
+            run.options = run.options.model_copy(update=cloudpickle.loads(batch.plugins))
+            self._trees = TreeSearch(run, Components(run, built_in(run, None, lambda: self._trees)), batch.learnt)
+        trees, proof = self._trees, Proof(batch.nodes)
+        trees.load(batch.learnt)
 
-        def stop() -> bool:
+        def should_stop() -> bool:
             nonlocal silence
-            ends = recalled() or clock.expired()  # This sends the notes first, as a bound may rest on one.
-            if tell is not None and silence.expired():
-                tell(Report(nodes := proof.nodes(), proof.closed, run.statistics.take()))
+            if silence.expired():
+                tell(BatchReport(nodes := proof.nodes(), proof.closed, run.statistics.take()))
                 silence = Budget(_REPORT_SECONDS * (1 + len(nodes) / 1000))
-            return ends
+            return recalled()
 
-        while not (stop() or run.over() or prover.failed) and (nodes := proof.deal(1, run.ledger.good_enough)[0]):
-            prover.search(proof, nodes, stop)
-        ledger = run.ledger
-        found = prover.warm_start(), ledger.plans, ledger.plan_source, ledger.notes
-        return Account(proof.nodes(), proof.closed, run.statistics.take(), *found, prover.failed)
-
-
-def search_on_a_cluster(job: Job, loan: Loan, plans: tuple[Plan, ...], source: str) -> Account:
-    """One task of a Dask cluster."""
-    run = job.run()
-    if plans:
-        run.ledger.offer(plans, source)
-    return Borrower(run).search(loan, lambda: False, None)
+        while not (should_stop() or run.over() or trees.failed):
+            if not (nodes := proof.deal(1, run.ledger.good_enough)[0]):
+                break
+            trees.search(proof, nodes, should_stop)
+        return BatchResult(proof.nodes(), proof.closed, run.statistics.take(), trees.warm_start(), trees.failed)
 
 
-def serve() -> None:
-    """The program of a process on this machine. It ends when its input closes, so it cannot outlive the run."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints must not get into the messages.
-    channel = Channel(sys.stdin.buffer, pipe, lambda: os._exit(0))
-    try:
-        _Worker(channel, *channel.wait()[1]).work()
-    except PluginError as error:
-        channel.send("fault", error)
-    except Exception as error:
-        channel.send("error", repr(error))
-    while True:
-        channel.wait()
+def work(parent: Parent) -> None:
+    _Work(parent, parent.wait()[1]).go_on()
 
 
-class _Worker:
-    def __init__(self, channel: Channel, job: Job, seed: int | None) -> None:
-        """It searches for plans only if it has a seed for that."""
-        self.channel, self.run = channel, job.run([self._share])
-        self._search = None if seed is None else plan_search(self.run, seed)
-        self._borrower = Borrower(self.run)
-        self._loan: Loan | None = None
+class _Work:
+    def __init__(self, parent: Parent, job: Job) -> None:
+        self.parent = parent
+        self.run = Run(job.instance, job.options, parent.budget.within(job.seconds), [self._notice], job.futures)
+        self.run.ledger.rescale(job.scale)
+        self._plan_search = None if job.seed is None else plan_search(self.run, job.seed)
+        self._batch_search = BatchSearch(self.run)
+        self._batch: NodeBatch | None = None
         self._guides: list[Any] = []
-        self._recalled, self._told = False, 0
+        self._recalled = False
+        self._notes_sent = self._caveats_sent = 0
+        self._parents_plans: object = ()
+        self._improved = threading.Event()
+        threading.Thread(target=self._send_better_plans, daemon=True).start()
 
-    def work(self) -> None:
-        while not self.run.budget.expired():
-            self._read()
-            if self._loan is not None:
-                account = self._borrower.search(self._loan, self._read, partial(self.channel.send, "report"))
-                self._loan = None
-                self.channel.send("account", account)
-            elif self._search is None or self.run.over():
-                self._handle(*self.channel.wait())
+    def go_on(self) -> None:
+        while True:
+            self._exchange()
+            if (batch := self._batch) is not None:
+                self._batch = None
+                self._report(self._batch_search.search(batch, self._exchange, self._report))
+            elif self._plan_search is None or self.run.over():
+                self._handle(*self.parent.wait())
             elif self._guides:
-                self._search.guide(self._guides.pop())
+                self._plan_search.guide(self._guides.pop())
             else:
-                self._search.step()
+                self._plan_search.step()
 
-    def _read(self) -> bool:
-        for message in self.channel.received():
+    def _exchange(self) -> bool:
+        """Say whether the batch has been recalled."""
+        for message in self.parent.received():
             self._handle(*message)
-        for note in self.run.ledger.notes[self._told :]:
-            self.channel.send("note", note)
-        self._told = len(self.run.ledger.notes)
+        self._send_notes()
         return self._recalled
 
     def _handle(self, kind: str, content: Any) -> None:
         if kind == "plans":
+            self._parents_plans = content[0]
             self.run.ledger.offer(*content)
         elif kind == "guide":
             guide, bound = content
             # The search shares its time out by the gap. This bound is never sent back.
             self.run.ledger.raise_bound(bound, "the first process")
             self._guides = [*(waiting for waiting in self._guides[-3:] if waiting.whole), guide]
-        elif kind == "loan":
-            self._loan, self._recalled = content, False
-        else:
+        elif kind == "batch":
+            self._batch, self._recalled = content, False
+        elif kind == "recall":
             self._recalled = True
 
-    def _share(self, moment: Progress) -> None:
+    def _report(self, report: BatchReport) -> None:
+        """The caveats go first, as the report's bounds may rest on them, and so does the plan that closed its nodes."""
+        self._send_notes()
+        self._send_plans()
+        self.parent.send("report", report)
+
+    def _send_notes(self) -> None:
+        caveats, notes = self.run.ledger.caveats, self.run.ledger.notes
+        for caveat in caveats[self._caveats_sent :]:
+            self.parent.send("caveat", caveat)
+        for note in notes[self._notes_sent :]:
+            self.parent.send("note", note)
+        self._caveats_sent, self._notes_sent = len(caveats), len(notes)
+
+    def _notice(self, moment: Progress) -> None:
         if moment.event == "plan":
-            self.channel.send("plans", (self.run.ledger.plans, self.run.ledger.plan_source))
+            self._improved.set()
+
+    def _send_better_plans(self) -> None:
+        """A thread does this, so that a plan which was held back does not wait for a long step of the search."""
+        while self._improved.wait():
+            self._improved.clear()
+            self._send_plans()
+            time.sleep(_PLAN_SECONDS * len(self.run.scenarios))
+
+    def _send_plans(self) -> None:
+        if (incumbent := self.run.ledger.incumbent).plans is not self._parents_plans:
+            self.parent.send("plans", (incumbent.plans, incumbent.source))
+            self._parents_plans = incumbent.plans

@@ -60,15 +60,15 @@ class OpenNode(NamedTuple):
 class Proof:
     """Every plan lies in an open node, or costs `closed` at least. So the least of their bounds holds for all plans.
 
-    An open node is waiting, or in this process's tree, or lent to another process. It stays open until whoever has it
-    has accounted for it.
+    An open node is waiting, or in this process's tree, or assigned to a worker. It stays open until whoever has it
+    reports otherwise.
     """
 
     def __init__(self, nodes: Iterable[OpenNode], closed: float = math.inf) -> None:
         self.waiting, self.closed = list(nodes), closed
         self.in_tree: dict[int, OpenNode] = {}
         """By SCIP's number of the node."""
-        self.lent: dict[Hashable, list[OpenNode]] = {}
+        self.assigned: dict[Hashable, list[OpenNode]] = {}
         """By who has them."""
         self.stuck: list[OpenNode] = []
         """Those that a fault has kept from being closed. This run does not search them again."""
@@ -87,11 +87,11 @@ class Proof:
 
     @property
     def bound(self) -> float:
-        elsewhere = (node.bound for nodes in (self.waiting, self.stuck, *self.lent.values()) for node in nodes)
+        elsewhere = (node.bound for nodes in (self.waiting, self.stuck, *self.assigned.values()) for node in nodes)
         return min(self.closed, self.tree_bound, min(elsewhere, default=math.inf))
 
     def nodes(self) -> list[OpenNode]:
-        groups = self.waiting, self.stuck, self.in_tree.values(), *self.lent.values()
+        groups = self.waiting, self.stuck, self.in_tree.values(), *self.assigned.values()
         return [node for nodes in groups for node in nodes]
 
     def leave_tree(self) -> None:
@@ -99,12 +99,12 @@ class Proof:
         self.waiting += self.in_tree.values()
         self.in_tree, self._heap = {}, []
 
-    def deal(self, hands: int, enough: float) -> list[list[OpenNode]]:
+    def deal(self, shares: int, enough: float) -> list[list[OpenNode]]:
         """Share out, evenly by bound, the waiting nodes whose bound is below `enough`. Each waits until it is taken."""
         live = sorted((node for node in self.waiting if node.bound < enough), key=lambda node: node.bound)
-        return [live[k::hands] for k in range(hands)]
+        return [live[k::shares] for k in range(shares)]
 
     def take(self, nodes: Iterable[OpenNode]) -> None:
-        """These nodes, which are now in the tree or lent, wait no longer."""
+        """These nodes, which are now in the tree or assigned, wait no longer."""
         taken = set(map(id, nodes))
         self.waiting = [node for node in self.waiting if id(node) not in taken]

@@ -6,7 +6,6 @@ import pickle
 import signal
 import sys
 import tempfile
-import threading
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +14,14 @@ from decomp.study.bench.grid import above
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.process import Ending, last_words, supervise
 from decomp.study.bench.records import Moment, Record, thinned
+from decomp.workers.process import THREAD_POOLS
+from formulations.budget import Budget
 from instances import InputError, Solution, check
 
-_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")}
 
 
-def execute(job: Job, stop: threading.Event | None = None) -> Record:
+def execute(job: Job, budget: Budget | None = None) -> Record:
     with tempfile.TemporaryDirectory(prefix="ppsfp-bench-") as name:
         folder = Path(name)
         (folder / worker.JOB).write_bytes(pickle.dumps(job))
@@ -30,8 +30,8 @@ def execute(job: Job, stop: threading.Event | None = None) -> Record:
             folder / "log",
             seconds=1.1 * job.time_limit + job.grace,
             memory_mb=job.memory_limit_mb,
-            environment=os.environ | dict.fromkeys(_THREAD_POOLS, str(job.threads)),
-            stop=stop,
+            environment=os.environ | dict.fromkeys((*THREAD_POOLS, "NUMBA_NUM_THREADS"), str(job.threads)),
+            budget=budget,
         )
         outcome: dict[str, Any] = {"seconds": round(ending.seconds, 3), "versions": {}}
         if ending.cause == "exit" and (folder / worker.ANSWER).exists():

@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +11,8 @@ from pathlib import Path
 from typing import Literal
 
 import psutil
+
+from formulations.budget import Budget
 
 _LOOK = 0.05  # seconds between two looks at the memory
 _LOOKS_PER_CENSUS = 5  # listing descendants reads the whole process table, which would take time from the run
@@ -37,7 +38,7 @@ def supervise(
     seconds: float,
     memory_mb: float,
     environment: Mapping[str, str] | None = None,
-    stop: threading.Event | None = None,
+    budget: Budget | None = None,
 ) -> Ending:
     """Wait for the command to end, or end it. Either way, none of its processes is left."""
     began, ending = time.monotonic(), Ending()
@@ -49,7 +50,7 @@ def supervise(
     try:
         looks = 0
         while leader.poll() is None and ending.cause == "exit":
-            if stop is not None and stop.is_set():
+            if budget is not None and budget.stopped:
                 raise Stopped
             if looks % _LOOKS_PER_CENSUS == 0:
                 _add_descendants(family)

@@ -80,7 +80,7 @@ def _figures(result: Result) -> dict[str, Any]:
 
 
 def _end_with(parent: int) -> None:
-    """A run must not go on after the benchmark, or a cluster's worker, was killed."""
+    """A run must not go on after the worker that watches it was killed."""
     while os.getppid() == parent:
         time.sleep(0.5)
     os.killpg(os.getpid(), signal.SIGKILL)  # this process leads a group of its own

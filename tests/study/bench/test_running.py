@@ -1,7 +1,7 @@
 import json
 import os
+import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -17,6 +17,7 @@ from decomp.study.bench.jobs import Job, Subject
 from decomp.study.bench.methods import Method
 from decomp.study.bench.process import Stopped, supervise
 from decomp.study.bench.runner import run_jobs
+from formulations.budget import Budget
 from instances import generate, write_instance
 from tests.drawn import draw_terminal
 
@@ -40,7 +41,7 @@ def runs_under(parent):
         except psutil.Error:
             return False
 
-    return list(filter(is_run, psutil.Process(parent).children()))
+    return list(filter(is_run, psutil.Process(parent).children(recursive=True)))
 
 
 def gone(pid):
@@ -143,15 +144,28 @@ def test_a_second_process_counts_toward_the_memory_and_ends_with_the_run(tmp_pat
 
 
 def test_a_stopped_run_leaves_no_record_and_no_process():
-    stop = threading.Event()
-    stop.set()
+    stop = Budget()
+    stop.stop()
     with pytest.raises(Stopped):
         execute(job(), stop)
     assert not runs_under(os.getpid())
 
 
-def test_a_cluster_that_loses_a_worker_loses_no_result(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))  # a killed worker cannot clear its run's folder
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_signal_to_the_whole_job_ends_its_runs_and_leaves_no_record_and_no_folder(tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "decomp", "bench", "--paper", "36", "--threads", "1", "--out", tmp_path / "out"]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as first:
+        wait_for(lambda: runs_under(first.pid))
+        family = psutil.Process(first.pid).children(recursive=True)
+        for process in (*family, first):
+            process.terminate()
+    assert first.returncode == 143
+    wait_for(lambda: all(gone(process.pid) for process in family))
+    assert not [*scratch.iterdir(), *(tmp_path / "out").iterdir()]
+
+
+def test_a_cluster_that_loses_a_worker_loses_no_result(tmp_path):
     distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     jobs = [job(seed=seed) for seed in range(2)]
