@@ -21,6 +21,9 @@ _RESTARTS = 3  # of a child that a signal ended
 CACHE_NOTE = "Numba's cache could not be written, as on a full disk, so the compiled searches started late or never."
 _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as compiler; compiler._fill_cache(sys.argv[1])"
 
+environment: dict[str, str] = {}
+"""What another process needs in order to use the same cache."""
+
 
 class Compiler:
     """For the kernels that `warm_up()` of this module calls. They lie in that module's package."""
@@ -85,8 +88,6 @@ class Compiler:
         return self._child.returncode < 0 and self._restarts >= 0
 
     def _start_child(self) -> subprocess.Popen[bytes] | None:
-        from heuristics.compiling.jit import environment
-
         try:
             child = subprocess.Popen(
                 [sys.executable, "-c", _CHILD, self._module, *map(str, sys.path)],

@@ -10,9 +10,7 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from heuristics.compiling import bits
 from heuristics.compiling.cache import KernelCache
-
-environment: dict[str, str] = {}
-"""What another process needs in order to use the same cache."""
+from heuristics.compiling.compiler import environment
 
 # Kernels allocate nothing, so reference counting is left out: that shortens both the compilation and the run.
 _OPTIONS: Any = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
