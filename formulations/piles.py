@@ -3,6 +3,9 @@
 A pile is one product in one subarea, over the whole horizon. Without side rules, leaving piles out never makes a model
 infeasible when the whole one has a plan: drop that plan's work on those piles, and the ore waits and the orders stay
 owed.
+
+The limit on what absent piles could save assumes that ore enters a pile only from known trains, and that no cost is
+negative. Every other row enters it through the reduced costs.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 Every cut says that some ore is at most a sum of terms, each of which may be chosen from several valid ones. The
 choices are made so that the sum is small at the LP's solution.
+
+The proofs assume rules 1 to 5, with each train and each order known. A further rule, variable or cost only takes plans
+away or prices them, and so leaves every cut valid. A new way for ore to come or go would not.
 """
 
 from collections.abc import Callable, Iterable, Sequence
