@@ -8,6 +8,7 @@ import threading
 import uuid
 from concurrent.futures import Future
 from contextlib import closing, suppress
+from importlib import import_module
 from typing import Any
 
 from decomp.workers.channel import HEARTBEAT_SECONDS, Channel
@@ -76,11 +77,9 @@ class Task(Channel):
     def _run(self, cluster: Cluster, program: str) -> None:
         import distributed
 
-        def task(program: str, names: list[str]) -> None:
+        def task(module: str, program: str, names: list[str]) -> None:
             # A local function travels by value, so a machine without ppsfp fails this task and no more than that.
-            from decomp.workers.cluster import relay
-
-            relay(program, names)
+            import_module(module).relay(program, names)
 
         try:
             names = [f"ppsfp-{uuid.uuid4().hex}" for _ in range(2)]
@@ -88,7 +87,7 @@ class Task(Channel):
             cluster.queues += down, up
             self._queues.set_result((down, up))
             try:
-                cluster.client.submit(task, program, names, pure=False).result()
+                cluster.client.submit(task, __name__, program, names, pure=False).result()
             except ImportError as error:
                 self.reason = f"it has another version of ppsfp, or none: {error}"
             except Exception as error:
