@@ -32,6 +32,7 @@ def command(
     paper: Annotated[str | None, Option(metavar="1-36", help="The project's own instances, by number.")] = None,
     load: Annotated[str | None, Option(metavar="SHARE|light", help="The load of those. Default: 0.55.")] = None,
     mesh: Annotated[str | None, Option(metavar="1-6", help="The project's own meshes, by number.")] = None,
+    tangle: Annotated[str | None, Option(metavar="1-7", help="The project's own tangles, from easy to hard.")] = None,
     method: Annotated[
         list[str] | None, Option(help=f"{_METHODS}, with its options: 'bnp --without cuts'. May be repeated.")
     ] = None,
@@ -72,7 +73,7 @@ def command(
         out_first = profile.parent == out and not out.exists()  # the picture may go into a folder still to be made
         check_picture_path(Path(profile.name) if out_first else profile)
     methods = [Method.parse(text) for text in method or ["bnp"]]
-    if subjects := _subjects(instances or [], paper, load, mesh):
+    if subjects := _subjects(instances or [], paper, load, mesh, tangle):
         interpreters = {"cp-sat": cp_sat_python, "gcg": gcg_python}
         pythons = {name: interpreters.get(peer.solver) for name, peer in PEERS.items()}
         sharing = jobs if scheduler is None else None
@@ -99,15 +100,18 @@ def command(
         guard.run(lambda: _outcome(records, table, form, profile), lambda _: _INTERRUPTED)
 
 
-def _subjects(paths: list[str], paper: str | None, load: str | None, mesh: str | None) -> list[Subject]:
+def _subjects(
+    paths: list[str], paper: str | None, load: str | None, mesh: str | None, tangle: str | None
+) -> list[Subject]:
     from decomp.study.bench.jobs import Subject
-    from decomp.study.bench.sets import mesh_set, paper_set
+    from decomp.study.bench.sets import mesh_set, paper_set, tangle_set
     from instances import read_instance
 
     if load is not None and paper is None:
         raise InputError("--load is the load of the instances that --paper names")
     own = [] if paper is None else paper_set(paper) if load is None else paper_set(paper, load_share(load))
     own += [] if mesh is None else mesh_set(mesh)
+    own += [] if tangle is None else tangle_set(tangle)
     return own + [Subject.of(read_instance(path), unnamed=Path(path).stem) for path in paths]
 
 

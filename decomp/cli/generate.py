@@ -22,9 +22,9 @@ def command(
     layout: Annotated[
         str | None,
         Option(
-            metavar="paper|mesh|assembly",
+            metavar="paper|mesh|tangle|assembly",
             help="The paper's terminal, whose defaults are given below; routes over shared transfer belts; "
-            "or a small yard where each ship is a product.",
+            "a wide such mesh, where pricing is hard; or a small yard where each ship is a product.",
         ),
     ] = None,
     name: Annotated[str | None, Option(help="The instance's name.")] = None,
@@ -40,7 +40,9 @@ def command(
     reclaimers: Annotated[int | None, Option(help="Default: one for every 2 rows.")] = None,
     stacker_reclaimers: Annotated[int | None, Option(help="Default: one for every 2 inner rows.")] = None,
     routes: Annotated[int | None, Option(help="At least 2 for each subarea. Default: 2.75 for each.")] = None,
-    belts: Annotated[int | None, Option(help="A mesh's transfer belts. Default: 15 for 120 routes.")] = None,
+    belts: Annotated[
+        int | None, Option(help="A mesh's transfer belts. Default: 15 for 120 routes; in a tangle, 30.")
+    ] = None,
     terminals: Annotated[int | None, Option(help="So many side by side, sharing the supply. Default: 1.")] = None,
     initial_stock: Annotated[float | None, Option(help="The share of the yard that starts full. Default: 0.")] = None,
     same_products: Annotated[

@@ -1,4 +1,4 @@
-"""Seeded instances of three kinds, and the paper's 36 shapes."""
+"""Seeded instances of four kinds, and the paper's 36 shapes."""
 
 import inspect
 from collections.abc import Callable
@@ -8,13 +8,18 @@ from typing import Any, Literal
 from instances.errors import InputError
 from instances.generation.assembly import draw_assembly
 from instances.generation.draw import Draw, require
-from instances.generation.mesh import draw_mesh
+from instances.generation.mesh import draw_mesh, draw_tangle
 from instances.generation.paper import STANDARD_LOAD, draw_paper
 from instances.instance import Instance
 from instances.schema import limits
 
 PAPER_INSTANCES = 36
-_LAYOUTS: dict[str, Callable[..., Draw]] = {"paper": draw_paper, "mesh": draw_mesh, "assembly": draw_assembly}
+_LAYOUTS: dict[str, Callable[..., Draw]] = {
+    "paper": draw_paper,
+    "mesh": draw_mesh,
+    "tangle": draw_tangle,
+    "assembly": draw_assembly,
+}
 _OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "stock_rule")
 _TICKS = 24  # a failure starts and ends on such a part of a period: a half hour, if that has 12
 _REPAIR_TICKS = (1, 2, 4, 6, 8, 16)
@@ -28,7 +33,7 @@ _RANGES = {
 
 def generate(
     *,
-    layout: Literal["paper", "mesh", "assembly"] = "paper",
+    layout: Literal["paper", "mesh", "tangle", "assembly"] = "paper",
     periods: int | None = None,
     products: int | None = None,
     seed: int = 0,
@@ -60,6 +65,8 @@ def generate(
       sets that many side by side, sharing only the supply.
     - `mesh`: every route crosses three of the shared transfer `belts`. 2 periods, 3 products, 6 berths, 24 subareas,
       120 routes. `load` (0.55) is the share of what those belts can carry that the orders take.
+    - `tangle`: a mesh on which pricing is hard, as ten or more routes run at once. 30 `belts`, as many subareas, half
+      as many berths and machines of each kind, and 8 routes for each belt.
     - `assembly`: each of the `products` is the cargo of one ship, and a small yard turns over. 30 days, 20 ships,
       12 subareas, and the strict stock rule.
 

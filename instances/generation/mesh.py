@@ -4,6 +4,7 @@ Routes then conflict in ways that neither a row for each piece nor a row for eac
 the decomposition give a far higher bound than either.
 """
 
+from functools import wraps
 from math import sqrt
 from random import Random
 from typing import Any
@@ -86,6 +87,19 @@ def draw_mesh(
         "changeover_cost": [{"value": 10}],
     }
     return Draw(tables, [piece for kind in ("CD", "TB", "ST", "RC") for piece in pieces[kind]], random)
+
+
+@wraps(draw_mesh, assigned=())  # It takes the same options.
+def draw_tangle(seed: int, *, belts: int = 30, **options: Any) -> Draw:
+    """A mesh that grows with its belts, and has machines to spare, so that the belts alone limit what runs at once.
+
+    That is up to a third as many routes as belts. The good sets are then rare, and pricing is hard.
+    """
+    require(_CROSSED, limits.LENGTHS["equipment"], belts=belts)
+    subareas = options.get("subareas", belts)
+    half = -(-belts // 2)
+    usual = {"subareas": subareas, "berths": half, "dumpers": half, "stackers": -(-subareas // 2), "routes": 8 * belts}
+    return draw_mesh(seed, belts=belts, **usual | {"same_products": True} | options)
 
 
 def _routes(

@@ -86,10 +86,12 @@ def test_every_size_has_a_way_into_and_out_of_each_subarea(options, subareas, ro
         ({"initial_stock": 1.5}, "initial stock must be at most 1"),
         ({"load": float("nan")}, "load must be"),
         ({"outages": 1_000}, "outages must be at most 188"),
-        ({"layout": "ring"}, "layout must be one of paper, mesh, assembly"),
+        ({"layout": "ring"}, "layout must be one of paper, mesh, tangle, assembly"),
         ({"belts": 9}, "belts is not an option of the paper layout"),
         ({"layout": "mesh", "routes": 71}, "routes must be at least 72"),
         ({"layout": "mesh", "belts": 2}, "belts must be at least 3"),
+        ({"layout": "tangle", "loaders": 2}, "loaders is not an option of the tangle layout"),
+        ({"layout": "tangle", "belts": 0}, "belts must be at least 3"),
         ({"layout": "assembly", "load": 0.5}, "load is not an option of the assembly layout"),
         ({"layout": "assembly", "periods": 10}, "periods must be at least 11"),
         ({"failures": 51}, "failures must be at most 50"),
@@ -125,6 +127,20 @@ def test_every_route_of_a_mesh_crosses_three_transfer_belts(routes, belts):
     assert warnings_for(instance) == []
 
 
+def test_ten_routes_of_a_tangle_can_run_at_once():
+    instance = generate(layout="tangle", belts=42)
+    assert (len(instance.routes), len(instance.subareas), len(instance.berths)) == (336, 42, 21)
+    most = 0
+    for first in range(len(instance.routes)):
+        taken, running = set(), 0
+        for route in instance.routes[first:] + instance.routes[:first]:
+            if taken.isdisjoint(route.equipment):
+                taken, running = taken | set(route.equipment), running + 1
+        most = max(most, running)
+    assert 10 <= most <= 14
+    assert warnings_for(instance) == []
+
+
 def test_each_ship_of_a_cargo_assembly_is_a_product_that_arrives_before_it():
     instance = generate(layout="assembly", products=30, seed=1)
     terminal = instance.terminal
@@ -152,7 +168,7 @@ def test_the_command_passes_on_the_layout_and_the_load(line, expected, capsys):
     assert json.loads(capsys.readouterr().out) == expected().to_dict()
 
 
-@pytest.mark.parametrize("layout", ["paper", "mesh", "assembly"])
+@pytest.mark.parametrize("layout", ["paper", "mesh", "tangle", "assembly"])
 def test_failures_add_timed_outages_and_change_nothing_else(layout):
     calm, failing = (generate(layout=layout, periods=12, outages=2, failures=count) for count in (0, 3))
     assert Counter(row.period for row in failing.outages) == dict.fromkeys(range(1, 13), 3)

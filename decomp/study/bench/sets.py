@@ -13,6 +13,15 @@ _MESHES = (  # periods, products, routes and load
     (2, 3, 240, 0.65),
     (4, 5, 360, 0.55),
 )
+_TANGLES = (  # periods, belts, routes and load, from easy to out of reach
+    (1, 18, 120, 0.5),
+    (2, 30, 240, 0.5),
+    (2, 30, 240, 0.7),
+    (2, 42, 360, 0.6),
+    (2, 48, 480, 0.7),
+    (1, 60, 720, 0.7),
+    (4, 90, 1200, 0.7),
+)
 
 
 def paper_set(selection: str, load: float = STANDARD_LOAD) -> list[Subject]:
@@ -27,4 +36,14 @@ def mesh_set(selection: str) -> list[Subject]:
         name = f"m{number}-{periods}P{routes}R"
         mesh = generate(layout="mesh", name=name, periods=periods, products=products, routes=routes, load=load)
         subjects.append(Subject.of(mesh))
+    return subjects
+
+
+def tangle_set(selection: str) -> list[Subject]:
+    subjects = []
+    for number in numbers(selection, "--tangle", range(1, len(_TANGLES) + 1)):
+        periods, belts, routes, load = _TANGLES[number - 1]
+        name = f"t{number}-{periods}P{routes}R{belts}B"
+        tangle = generate(layout="tangle", name=name, periods=periods, belts=belts, routes=routes, load=load)
+        subjects.append(Subject.of(tangle))
     return subjects

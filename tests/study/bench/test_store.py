@@ -10,7 +10,7 @@ from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import Method
 from decomp.study.bench.records import FILE, add_record
 from decomp.study.bench.runner import run_jobs
-from decomp.study.bench.sets import mesh_set, paper_set
+from decomp.study.bench.sets import mesh_set, paper_set, tangle_set
 from instances import LIGHT_LOAD, InputError
 
 RELEASED = Path(__file__).with_name("released")  # a folder that version 0.1.0 wrote
@@ -66,5 +66,5 @@ def test_a_bad_record_is_refused_by_its_number(line, cause, tmp_path):
 
 
 def test_the_instances_of_the_sets_differ_in_name_and_content():
-    subjects = [*paper_set("1"), *paper_set("1", LIGHT_LOAD), *mesh_set("1-6")]
-    assert len({subject.name for subject in subjects}) == len({subject.digest for subject in subjects}) == 8
+    subjects = [*paper_set("1"), *paper_set("1", LIGHT_LOAD), *mesh_set("1-6"), *tangle_set("1-7")]
+    assert len({subject.name for subject in subjects}) == len({subject.digest for subject in subjects}) == 15
