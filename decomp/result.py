@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from html import escape
 
 import decomp
 from decomp import tables
 from decomp.progress import Progress, relative_gap
 from decomp.run import Run
-from decomp.statistics import Root, Statistics
+from decomp.statistics import Root, Statistics, TreeNode
 from decomp.tables import Columns
 from instances import InputError, Instance, Solution, Verdict, check
 from instances.solution import Status
@@ -31,6 +31,8 @@ class Result:
     statistics: Statistics
     trace: tuple[Progress, ...]
     root: Root | None
+    nodes: tuple[TreeNode, ...] = field(default=(), kw_only=True)
+    """The tree of branch-and-price, which `tree()` gives as a table."""
 
     @classmethod
     def _of(cls, run: Run) -> Result:
@@ -56,7 +58,7 @@ class Result:
             "notes": tuple(run.ledger.notes),
         }
         solution = (run.ledger.solution or Solution()).model_copy(update=facts)
-        return cls(run.instance, solution, run.ledger.verdict, run.statistics, tuple(run.trace), root)
+        return cls(run.instance, solution, run.ledger.verdict, run.statistics, tuple(run.trace), root, nodes=run.tree)
 
     @classmethod
     def from_solution(cls, instance: Instance, solution: Solution) -> Result:
@@ -120,6 +122,10 @@ class Result:
     def root_duals(self) -> Columns:
         """A row per period and route: the dual value of an hour at the root, on whichever row or limit it lies."""
         return tables.root_duals(self.instance.terminal, self.root)
+
+    def tree(self) -> Columns:
+        """A row per node: its parent, the decision that made it, its bound, and how it ended."""
+        return tables.tree(self.nodes)
 
     def _summary(self) -> list[tuple[str, str]]:
         solution, verdict, statistics = self.solution, self.verdict, self.statistics

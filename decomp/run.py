@@ -6,7 +6,7 @@ from dataclasses import replace
 from decomp.ledger import Ledger, Scenario
 from decomp.options import Options
 from decomp.progress import Callback, Event, Progress
-from decomp.statistics import Root, Statistics
+from decomp.statistics import Root, Statistics, TreeNode
 from formulations.budget import Budget
 from instances import Instance, Terminal
 from instances.solution import Status
@@ -28,6 +28,7 @@ class Run:
         self.statistics = Statistics()
         self.trace: list[Progress] = []
         self.root: Root | None = None
+        self.tree: tuple[TreeNode, ...] = ()
         self.node_limit_reached = False
         self.rescue: Callable[[], None] = lambda: None
         """Saves what a method can from another thread, if the process must end before the method does."""

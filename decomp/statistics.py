@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from instances.terminal import Floats
 
@@ -94,6 +94,21 @@ class Statistics:
             took = time.monotonic() - began
             self.seconds[activity] = self.seconds.get(activity, 0.0) + took - self._inner
             self._inner = outer + took
+
+
+NodeOutcome = Literal["branched", "plan", "bound", "infeasible", "open"]
+
+
+class TreeNode(NamedTuple):
+    """A node of branch-and-price. Nodes are numbered from 1, and the root has no parent."""
+
+    node: int
+    parent: int | None
+    depth: int
+    decision: str
+    """What it adds to its parent, in words."""
+    bound: float | None
+    outcome: NodeOutcome
 
 
 @dataclass(frozen=True)

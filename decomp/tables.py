@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from decomp.progress import Progress
-from decomp.statistics import Root
+from decomp.statistics import Root, TreeNode
 from instances import NONE, TONNES, Task, Terminal, Verdict
 
 Columns = dict[str, list[Any]]
@@ -72,6 +72,10 @@ def root_columns(root: Root | None) -> Columns:
 def root_duals(terminal: Terminal, root: Root | None) -> Columns:
     values = () if root is None or root.hour_value is None else np.ndenumerate(root.hour_value)
     return _columns("period route value", ((t + 1, terminal.routes[r], float(value)) for (t, r), value in values))
+
+
+def tree(nodes: Sequence[TreeNode]) -> Columns:
+    return _columns(" ".join(TreeNode._fields), nodes)
 
 
 def _tonnes(value: float) -> float:

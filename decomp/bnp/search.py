@@ -12,6 +12,7 @@ from decomp.bnp.sharing.rounds import Rounds
 from decomp.bnp.sharing.team import Team
 from decomp.bnp.tree import settings
 from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.record import tree_of
 from decomp.bnp.tree.search import TreeSearch
 from decomp.bnp.tree.uninterrupted import SOURCE
 from decomp.bnp.warm_start import WarmStart
@@ -133,11 +134,18 @@ class BranchAndPrice:
                 self._fall_back_on_idling()
             finally:
                 self._save()
+                self._keep_tree()
 
     def _rescue(self) -> None:
         with suppress(InvalidCut):  # The ledger has then withdrawn the bounds, with a note.
             self._fall_back_on_idling()
         self.checkpoint.save()
+        with suppress(RuntimeError):  # The search goes on in another thread, and may be changing the open nodes.
+            self._keep_tree()
+
+    def _keep_tree(self) -> None:
+        if self.trees is not None and not self.run.ledger.withdrawn:
+            self.run.tree = tree_of(self.proof, self.trees.master.planning, self.run.ledger)
 
     def _fall_back_on_idling(self) -> None:
         run, ledger = self.run, self.run.ledger

@@ -16,9 +16,11 @@ from decomp.errors import PluginError
 from decomp.progress import Callback, Progress
 from decomp.result import Result
 from decomp.run import Run
+from decomp.statistics import TreeNode
 from formulations.plan import Plan
-from instances import Hedged, InputError, Instance, check, read_solution, write_hedged, write_solution
+from instances import Hedged, InputError, Instance, check, read_solution, write_atomically, write_hedged, write_solution
 from instances.io.files import is_stream
+from instances.io.sheets.delimited import csv_text
 
 _DRAFT = "This plan was saved while the run was still going on."
 
@@ -39,7 +41,12 @@ class Steps(NamedTuple):
 
 
 def solve_guarded(
-    guard: Guard, instance: Instance, prepare: Callable[[Sequence[Callback]], Steps], out: str | None, quiet: bool
+    guard: Guard,
+    instance: Instance,
+    prepare: Callable[[Sequence[Callback]], Steps],
+    out: str | None,
+    quiet: bool,
+    tree: str | None = None,
 ) -> NoReturn:
     """Do the search that `prepare(callbacks)` makes, keep its best plan in `out`, print the result and exit."""
 
@@ -48,7 +55,7 @@ def solve_guarded(
             guard.draft(partial(_write, _noted(steps.so_far(), _DRAFT, status="interrupted"), out))
 
     def outcome(found: Result | Hedged) -> Outcome:
-        save = None if out is None else partial(_write, found, out)
+        save = partial(_write, found, out, tree) if out or tree else None
         if found.objective is not None:
             return Outcome(str(found), save)
         notes = found.notes if isinstance(found, Hedged) else found.solution.notes
@@ -93,8 +100,19 @@ def _noted(found: Result | Hedged, note: str, **facts: Any) -> Result | Hedged:
     return replace(found, solution=found.solution.model_copy(update={"notes": (*found.solution.notes, note), **facts}))
 
 
-def _write(found: Result | Hedged, out: str) -> None:
-    if isinstance(found, Hedged):
+def _write(found: Result | Hedged, out: str | None, tree: str | None = None) -> None:
+    if out is not None and isinstance(found, Hedged):
         write_hedged(found, out)
-    else:
+    elif out is not None and isinstance(found, Result):
         write_solution(found.solution, out, found.instance)
+    if tree is not None and isinstance(found, Result):
+        _write_tree(found, tree)
+
+
+def _write_tree(result: Result, path: str) -> None:
+    if (form := path.lower().rpartition(".")[2]) == "csv":
+        write_atomically(path, csv_text([TreeNode._fields, *result.nodes]))
+    else:
+        from decomp.study.plots.tree import tree_figure
+
+        write_atomically(path, tree_figure(result, form))

@@ -12,7 +12,7 @@ from decomp.cli._arguments import Quiet, Rules, Seed, Threads, TimeLimit, assign
 from decomp.cli._guard import Guard
 from decomp.options import TECHNIQUES, Options
 from decomp.workers.process import start_early
-from instances.io.outputs import check_paths
+from instances.io.outputs import check_paths, check_suffix
 
 _EXAMPLE_SECONDS = 60.0
 
@@ -28,6 +28,7 @@ def command(
     seed: Seed = 0,
     threads: Threads = 2,
     out: Annotated[str | None, Option(metavar="FILE", help="Write the plan: .json, .xlsx or a folder/.")] = None,
+    tree: Annotated[str | None, Option(metavar="FILE", help="Draw the tree: .png, .svg, .pdf, or .csv.")] = None,
     quiet: Quiet = False,
     warm_start: Annotated[str, Option(help="auto, none, hierarchical, original, micro or a solution file.")] = "auto",
     pricer: Annotated[list[str] | None, Option(help="NAME, module:attr or file.py:attr. May be repeated.")] = None,
@@ -75,7 +76,10 @@ def command(
         from decomp.api import prepare
         from decomp.cli._solving import Steps, solve_guarded
 
-        check_paths([instance], document=out, files=[record_pricing, checkpoint], old=warm_start)
+        check_suffix("--tree", tree, ".png", ".svg", ".pdf", ".csv")
+        if tree is not None and method != "bnp":
+            raise instances.InputError(f"--tree is for method bnp, not {method}")
+        check_paths([instance], document=out, files=[tree, record_pricing, checkpoint], old=warm_start)
         port = instances.example() if instance is None else instances.read_instance(instance)
         options: dict[str, Any] = {
             name: context.params[name] for name in context.params.keys() & Options.model_fields.keys()
@@ -92,4 +96,4 @@ def command(
             "micro_periods": slots(micro_periods),
         }
         prepared = partial(prepare, port, budget=guard.budget, **options)
-        solve_guarded(guard, port, lambda callbacks: Steps.of(prepared(callbacks=callbacks)), out, quiet)
+        solve_guarded(guard, port, lambda callbacks: Steps.of(prepared(callbacks=callbacks)), out, quiet, tree)

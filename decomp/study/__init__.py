@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from decomp.study.plots.gantt import plot_equipment, plot_gantt
     from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
     from decomp.study.plots.stress import plot_stress
+    from decomp.study.plots.tree import plot_tree
     from decomp.study.report import write_report
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "plot_gantt",
     "plot_stock",
     "plot_stress",
+    "plot_tree",
     "plot_yard",
     "write_report",
 ]

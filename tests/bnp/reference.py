@@ -1,6 +1,7 @@
 """What branch-and-price is held against: models that price nothing, cut nothing and list every stable set."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -101,3 +102,15 @@ def assert_solved(result, cost, notes=0):
     assert math.isclose(result.objective, cost, rel_tol=1e-6, abs_tol=1e-6), (result.objective, cost)
     assert check(result.instance, result.solution).ok
     assert len(result.solution.notes) == notes, result.solution.notes
+
+
+def assert_whole_tree(result):
+    """Every branch has both its children, bounds rise downward, and the least of the leaves' is the run's bound."""
+    nodes = {node.node: node for node in result.nodes}
+    children = Counter(node.parent for node in result.nodes)
+    assert children.pop(None) == 1
+    assert children == {node.node: 2 for node in result.nodes if node.outcome == "branched"}
+    for node in result.nodes[1:]:
+        assert (nodes[node.parent].bound or 0) <= node.bound
+    leaves = [node.bound for node in result.nodes if node.outcome not in ("branched", "infeasible")]
+    assert math.isclose(min(*leaves, result.objective or math.inf), result.bound, rel_tol=1e-6)

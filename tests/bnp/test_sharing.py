@@ -22,7 +22,7 @@ from decomp.plugins import PluginError
 from decomp.workers import pool
 from decomp.workers.process import Process
 from formulations.budget import Budget
-from tests.bnp.reference import BARE, assert_solved, crowded, crowded_optimum
+from tests.bnp.reference import BARE, assert_solved, assert_whole_tree, crowded, crowded_optimum
 from tests.bnp.witness import Witness
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
@@ -107,6 +107,7 @@ def test_nodes_are_shared_with_the_users_plug_ins_and_notes_come_back(shared, st
     assert "A plan from heuristic Witness was refused" in result.solution.notes[0]
     assert result.statistics.shared_nodes > 0
     assert len(started) == 2
+    assert_whole_tree(result)
     assert all(map(witness.saw, ("pricer", "separator", "branching rule", "heuristic")))
 
 
@@ -148,7 +149,7 @@ def test_a_report_raises_the_bound_and_outlives_its_worker():
     run = prepare(crowded(0), "bnp", [], **BARE)
     crew, proof, later = team.Team(run), Proof([]), [OpenNode(7.0), OpenNode(8.0)]
     dealer, proof.assigned["worker"] = rounds.Rounds(crew, proof, None), [OpenNode(5.0)]
-    crew.reports.append(("worker", BatchReport(later, 9.0, run.statistics)))
+    crew.reports.append(("worker", BatchReport(later, 9.0, [], run.statistics)))
     dealer.enter_reports()
     assert (proof.bound, proof.waiting) == (7, [])
     crew.reports.append(("worker", None))

@@ -57,6 +57,7 @@ class Rounds:
             worker, report = self.team.reports.pop(0)
             if report is not None and worker in proof.assigned:
                 proof.closed, proof.assigned[worker] = min(proof.closed, report.closed), report.nodes
+                proof.record(*report.ended)
             if isinstance(report, BatchResult):
                 self._learnt.append(report.learnt)
             if report is None or isinstance(report, BatchResult):

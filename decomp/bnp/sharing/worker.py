@@ -10,7 +10,7 @@ import cloudpickle
 
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
-from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.nodes import Ended, OpenNode, Proof
 from decomp.bnp.tree.search import TreeSearch
 from decomp.bnp.warm_start import WarmStart
 from decomp.caveats import Caveat
@@ -58,6 +58,8 @@ class BatchReport:
 
     nodes: list[OpenNode]
     closed: float
+    ended: list[Ended]
+    """Since the last report."""
     statistics: Statistics
 
 
@@ -91,18 +93,22 @@ class BatchSearch:
         trees, proof = self._trees, Proof(batch.nodes)
         trees.load(batch.learnt)
 
+        def progress() -> tuple[list[OpenNode], float, list[Ended], Statistics]:
+            ended, proof.ended = proof.ended, []
+            return proof.nodes(), proof.closed, ended, run.statistics.take()
+
         def should_stop() -> bool:
             nonlocal silence
             if silence.expired():
-                tell(BatchReport(nodes := proof.nodes(), proof.closed, run.statistics.take()))
-                silence = Budget(_REPORT_SECONDS * (1 + len(nodes) / 1000))
+                tell(report := BatchReport(*progress()))
+                silence = Budget(_REPORT_SECONDS * (1 + len(report.nodes) / 1000))
             return recalled()
 
         while not (should_stop() or run.over() or trees.failed):
             if not (nodes := proof.deal(1, run.ledger.good_enough)[0]):
                 break
             trees.search(proof, nodes, should_stop)
-        return BatchResult(proof.nodes(), proof.closed, run.statistics.take(), trees.warm_start(), trees.failed)
+        return BatchResult(*progress(), trees.warm_start(), trees.failed)
 
 
 def work(parent: Parent) -> None:

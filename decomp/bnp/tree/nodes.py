@@ -8,6 +8,11 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
+from decomp.statistics import NodeOutcome
+
+MOST_RECORDED = 10_000
+"""So many nodes that have ended are kept, for the user to look at."""
+
 TaskKey = tuple[int, int, int, int]
 """A task's period, route, product and product ordered."""
 
@@ -57,6 +62,11 @@ class OpenNode(NamedTuple):
     decisions: tuple[Decision, ...] = ()
 
 
+class Ended(NamedTuple):
+    node: OpenNode
+    outcome: NodeOutcome
+
+
 class Proof:
     """Every plan lies in an open node, or costs `closed` at least. So the least of their bounds holds for all plans.
 
@@ -72,7 +82,12 @@ class Proof:
         """By who has them."""
         self.stuck: list[OpenNode] = []
         """Those that a fault has kept from being closed. This run does not search them again."""
+        self.ended: list[Ended] = []
+        """The first nodes that were branched on or closed. No bound rests on these."""
         self._heap: list[tuple[float, int]] = []
+
+    def record(self, *ended: Ended) -> None:
+        self.ended += ended[: MOST_RECORDED - len(self.ended)]
 
     def put(self, number: int, node: OpenNode) -> None:
         """Add a node of the tree, or raise its bound."""

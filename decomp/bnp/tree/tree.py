@@ -13,7 +13,7 @@ from decomp.bnp.lp.scip import ScipMaster
 from decomp.bnp.root import RootRecord
 from decomp.bnp.tree import settings
 from decomp.bnp.tree.children import Children, admit
-from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.nodes import Ended, OpenNode, Proof
 from formulations.solvers.linear import Matrix
 from formulations.solvers.scip import Scip
 
@@ -37,6 +37,7 @@ class Tree:
         self.generation, self.proof, self._between_lps = generation, proof, between_lps
         self.to_split: set[int] = set()
         """Periods with pooled orders whose tasks would not fit. Their nodes wait for a master that splits them."""
+        self._solved = 0  # This is the number of the last node whose LP gave a plan.
         self.failed = False
         self.setup_seconds = 0.0
         self._nodes, self._began = nodes, self.run.budget.elapsed
@@ -144,6 +145,10 @@ class Tree:
             self.proof.waiting.append(self.proof.in_tree.pop(self._number))
             self.to_split.update(periods)
 
+    def solved(self) -> None:
+        """The current node's LP has given a checked plan."""
+        self._solved = self._number
+
     def give_up(self) -> None:
         """Take the current node out of this tree, and leave it open for good."""
         if self._trusted:
@@ -185,12 +190,15 @@ class Tree:
         for number, child in children:
             self.proof.put(number, child)
         for number in self._standing:
-            if children:
+            if not children:
+                self._close(number, self._infeasible)
+            elif number < 0:  # It is one of the children now.
                 del self.proof.in_tree[number]
             else:
-                self._close(number, self._infeasible)
+                self.proof.record(Ended(self.proof.in_tree.pop(number), "branched"))
 
     def _close(self, number: int, infeasible: bool = False) -> None:
         """The best plan may hold only to the checker's tolerance, so no proof is taken to reach past its cost."""
-        bound = self.proof.in_tree.pop(number).bound
-        self.proof.closed = min(self.proof.closed, self._limit, math.inf if infeasible else bound)
+        node = self.proof.in_tree.pop(number)
+        self.proof.record(Ended(node, "infeasible" if infeasible else "plan" if number == self._solved else "bound"))
+        self.proof.closed = min(self.proof.closed, self._limit, math.inf if infeasible else node.bound)

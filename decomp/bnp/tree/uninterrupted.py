@@ -109,6 +109,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
     def _accept(self, plans: list[Plan]) -> int:
         """A node is solved only if the checker accepts its plan. If not, the model and the checker disagree."""
         if self._offer(plans):
+            self.tree.solved()
             return int(SCIP_RESULT.FEASIBLE)
         if not self.run.budget.expired():
             for plan, own in zip(plans, self.run.scenarios, strict=True):

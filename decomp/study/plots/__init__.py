@@ -5,6 +5,7 @@ from decomp.study.plots.convergence import plot_convergence
 from decomp.study.plots.gantt import plot_equipment, plot_gantt
 from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
 from decomp.study.plots.stress import plot_stress
+from decomp.study.plots.tree import plot_tree
 
 __all__ = [
     "plot_backlog",
@@ -14,5 +15,6 @@ __all__ = [
     "plot_gantt",
     "plot_stock",
     "plot_stress",
+    "plot_tree",
     "plot_yard",
 ]
