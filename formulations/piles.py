@@ -100,8 +100,7 @@ class Piles:
             return np.empty(0, dtype=np.int64), 0.0
         costs = np.pad(np.atleast_2d(reduced), ((0, 0), (0, 1)), constant_values=np.inf)
         stack, reclaim = np.stack([cheapest_ways(planning, self._per_hour(own)) for own in costs], axis=2)
-        gain = -least_later(stack + np.minimum(least_later(reclaim), 0.0))  # [period, scenario, subarea, product]
-        gain = np.where(absent, np.maximum(gain, 0.0), 0.0)
+        gain = _gain(stack, reclaim) * absent  # [period, scenario, subarea, product]
         arrivals = supply[:, None, None] / planning.unit
         saving, worth = float((gain.max(axis=2, keepdims=True) * arrivals).sum()), (gain * arrivals).sum(axis=(0, 1))
         if spells and (pays := worth > _GAIN).any():
@@ -111,10 +110,23 @@ class Piles:
         chosen = np.take_along_axis(np.where(worth > _GAIN, self.number, NONE), best, axis=0)
         return chosen[chosen != NONE], saving
 
+    def duals_for_absent(self, reduced: Floats, present: Bools) -> tuple[Floats, Floats]:
+        """The limit of `price` as duals: what to add to those of the rows of supply, and of hours by order.
+
+        With a tonne in an absent pile worth its best way out, none of the pile's variables then pays.
+        """
+        reduced, absent = np.append(reduced, np.inf), ~present[self.number]
+        gain = _gain(*cheapest_ways(self.planning, self._per_hour(reduced))) * absent
+        left_out = ~present[np.append(self.of_variable, CORE)[self.planning.hours]]
+        return -gain.max(axis=1), self._best_order(reduced) * left_out
+
     def _per_hour(self, reduced: Floats) -> Floats:
         """[period, route, product]: the reduced cost of an hour, for the order that it serves best."""
+        return reduced[self.planning.hours] + self._best_order(reduced)
+
+    def _best_order(self, reduced: Floats) -> Floats:
         best = reduced[self._by_order].min(axis=3, initial=np.inf)
-        return reduced[self.planning.hours] + np.where(np.isfinite(best), best, 0.0)
+        return np.where(np.isfinite(best), best, 0.0)
 
     def _best_spells(self, reduced: Floats, stack: Floats, reclaim: Floats, gain: Floats, piles: Bools) -> Floats:
         """The most that each of these piles could save in a plan, where it must have the whole subarea or none.
@@ -150,6 +162,11 @@ def cheapest_ways(planning: Planning, per_hour: Floats) -> tuple[Floats, Floats]
         np.minimum.at(least.swapaxes(0, 1), planning.terminal.route_subarea[routes], per_unit.swapaxes(0, 1))
         ways.append(least)
     return ways[0], ways[1]
+
+
+def _gain(stack: Floats, reclaim: Floats) -> Floats:
+    """The most that a unit of ore which has arrived by each period could save in each pile."""
+    return np.maximum(-least_later(stack + np.minimum(least_later(reclaim), 0.0)), 0.0)
 
 
 def least_later(values: Floats) -> Floats:

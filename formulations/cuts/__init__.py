@@ -7,6 +7,7 @@ The proofs assume rules 1 to 5, with each train and each order known. A further 
 away or prices them, and so leaves every cut valid. A new way for ore to come or go would not.
 """
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -36,10 +37,11 @@ def separate(
     """
     point = Point(plan, values, periods)
     cuts = [cut for family in families for cut in family(point)]
-    row = np.repeat(np.arange(len(cuts)), [len(terms) for terms, _ in cuts])
-    variable, coefficient = np.array([term for terms, _ in cuts for term in terms], dtype=float).reshape(-1, 2).T
+    row = np.repeat(np.arange(len(cuts)), [len(cut.terms) for cut in cuts])
+    variable, coefficient = np.array([term for cut in cuts for term in cut.terms], dtype=float).reshape(-1, 2).T
     real = variable != ABSENT
     entries = coefficient[real], (row[real], variable[real].astype(np.int64))
     rows = sparse.csr_array(entries, shape=(len(cuts), len(values)))
     rows.eliminate_zeros()
-    return Cuts(rows, np.array([upper for _, upper in cuts], dtype=float))
+    derivations = [json.dumps(cut.derivation, separators=(",", ":")) for cut in cuts]
+    return Cuts(rows, np.array([cut.upper for cut in cuts], dtype=float), derivations)

@@ -14,7 +14,8 @@ so every binary that keeps the product on up to either rung is 1. The cut takes,
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,13 +45,15 @@ class _Rung(NamedTuple):
     share: float
     binary: Terms
     """It is 1 in each plan in which the rung counts, and `share` in the LP."""
+    border: int = 0
+    """Which binary that is: 0 for the allocation, and -k or k for staying on across the kth border back or onward."""
 
 
 class _Piles:
     """Some piles that share their subareas. An *item* is one of them in a period in which ore passes through it."""
 
     def __init__(self, point: Point, subarea: Ints, product: Ints) -> None:
-        self.values = point.values
+        self.values, self._unit, self._subarea, self._product = point.values, point.plan.unit, subarea, product
         self.sides = into, _ = Side.into(point, subarea, product), Side.out_of(point, subarea, product)
         self.held = Amounts.of(point.values, point.plan.held[:, subarea, product].T)
         self.through = into.stock + into.flow.sum()
@@ -61,13 +64,13 @@ class _Piles:
         held, explained = self.held[at], np.zeros(len(pile))
         # A flow alone is at most its limit if the pile has the subarea, and 0 if not.
         for side in self.sides:
-            flow, (size, slack) = side.flow[at], side.on_flow(at, side.on_all(at, held.value))
+            flow, (size, slack, orders) = side.flow[at], side.on_flow(at, side.on_all(at, held.value))
             excess = flow.value - size * held.value[:, None] - slack.value
             explained += excess.clip(0).sum(axis=1)
             for k, way in np.argwhere(excess > VIOLATED).tolist():
-                yield from self._cut(
-                    flow.terms((k, way)), slack.terms((k, way)) + times(size[k, way], held.terms((k,)))
-                )
+                limit = slack.terms((k, way)) + times(size[k, way], held.terms((k,)))
+                derivation = ["share", self._place(at, k), way if side.direction > 0 else None, orders((k, way))]
+                yield from self._cut(flow.terms((k, way)), limit, derivation)
         yield from self._ladder_cuts(at, explained)
 
     def _ladder_cuts(self, at: At, explained: Floats) -> Iterator[Cut]:
@@ -98,16 +101,26 @@ class _Piles:
             where = at[0].item(item[k]), at[1].item(item[k])
             if count[where[0]] < _DEEPEST:
                 (slack, rungs), (more, others) = (ladder.rungs(k, self.held.terms(where)) for ladder in ladders)
-                for cut in self._cut(self.through.terms(where), slack + more + _lower(rungs, others)):
+                lower = _lower(rungs, others)
+                limit = slack + more + [term for rung in lower for term in times(rung.size, rung.binary)]
+                heights = accumulate((rung.size * self._unit for rung in lower), initial=0.0)
+                steps = [[rung.border, height] for rung, height in zip(lower, heights, strict=False)]
+                derivation = ["ladder", self._place(at, item[k]), *(ladder.choices(k) for ladder in ladders), steps]
+                for cut in self._cut(self.through.terms(where), limit, derivation):
                     count[where[0]] += 1
                     yield cut
 
-    def _cut(self, ore: Terms, limit: Terms) -> Iterator[Cut]:
+    def _place(self, at: At, item: int) -> list[int]:
+        """An item's period, subarea and product."""
+        pile = at[0].item(item)
+        return [at[1].item(item), self._subarea.item(pile), self._product.item(pile)]
+
+    def _cut(self, ore: Terms, limit: Terms, derivation: list[Any]) -> Iterator[Cut]:
         """ore <= limit, if the LP's solution breaks that."""
         terms = [term for term in ore + times(-1.0, limit) if term[0] >= 0]
         upper = sum(coefficient for k, coefficient in limit if k == ONE)
         if sum(self.values.item(k) * coefficient for k, coefficient in terms) > upper + VIOLATED:
-            yield terms, upper
+            yield Cut(terms, upper, derivation)
 
 
 class _Span:
@@ -127,14 +140,16 @@ class _Ladders:
 
     def __init__(self, span: _Span, other: Side, item: Ints, weight: Floats) -> None:
         side, at = span.side, (span.pile[item], span.period[item])
+        self._direction = side.direction
         self._share, self._stays, self._used = span.share[item], side.stays[at], weight[:, 0] > 0
         # In the period of the cut itself, ore counts even if it comes and goes.
         self._flows = on_net_flow(side, other, at, weight[:, :-1], np.arange(at[0].shape[1]) > 0)
         stock = side.stock[at]
-        room = Limit(side.room[at], Amounts.constant(np.zeros(at[0].shape)))
+        room = Limit(side.room[at], Amounts.constant(np.zeros(at[0].shape)), lambda _: "room")
         self._stocks = room.or_less(Limit.by_itself(stock), weight[:, 1:])
         by_end = self._flows.value(weight[:, :-1]).cumsum(axis=1) + self._stocks.value(weight[:, 1:])
         by_end[~span.inside[item]] = np.inf
+        by_end[:, 1:][np.logical_or.accumulate(room.size[:, :-1] == 0, axis=1)] = np.inf  # No stock crosses there.
         self._end, self.value = by_end.round(6).argmin(axis=1), np.where(self._used, by_end.min(axis=1), 0.0)
 
     def rungs(self, k: int, held: Terms) -> tuple[Terms, list[_Rung]]:
@@ -149,16 +164,23 @@ class _Ladders:
         rungs = [_Rung(sizes[0], share[0], held)]
         for j, size in enumerate(sizes[1:]):
             least = self._stays.value[k, j] <= share[j] + WHOLE
-            rungs.append(_Rung(size, share[j + 1], self._stays.terms((k, j)) if least else rungs[-1].binary))
+            binary = (self._stays.terms((k, j)), self._direction * (j + 1)) if least else rungs[-1][2:]
+            rungs.append(_Rung(size, share[j + 1], *binary))
         return slack + self._stocks.slack.terms((k, end)), rungs
 
+    def choices(self, k: int) -> list[Any] | None:
+        """The limits that one ladder's rungs have, and whether its last stock is its own slack."""
+        end = self._end.item(k)
+        limits = [self._flows.choice((k, j)) for j in range(end + 1)]
+        return [limits, self._stocks.choice((k, end)) is None] if self._used[k] else None
 
-def _lower(one: list[_Rung], other: list[_Rung]) -> Terms:
-    """A limit on the lesser height of two ladders, of which one at most is endless."""
-    terms: Terms = []
+
+def _lower(one: list[_Rung], other: list[_Rung]) -> list[_Rung]:
+    """Rungs that limit the lesser height of two ladders, of which one at most is endless."""
+    rungs = []
     while one and other:
         (short, *one), (long, *other) = sorted((one, other), key=lambda rungs: rungs[0].size)
         if short.size:
-            terms += times(short.size, (short if short.share < long.share else long).binary)
+            rungs.append((short if short.share < long.share else long)._replace(size=short.size))
         other.insert(0, long._replace(size=long.size - short.size))
-    return terms
+    return rungs

@@ -1,6 +1,7 @@
 """An LP's solution, with the look-ups that the families of cuts share."""
 
 from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,18 @@ from formulations.solvers.linear import ABSENT, read
 from instances.terminal import Floats
 
 Terms = list[tuple[int, float]]  # pairs of variable and coefficient
-Cut = tuple[Terms, float]  # the terms add up to no more than the number
 
 VIOLATED = 1e-2  # units of ore by which a cut must be broken to be worth a row
 WHOLE = 1e-6
+
+
+class Cut(NamedTuple):
+    """The terms add up to no more than `upper`."""
+
+    terms: Terms
+    upper: float
+    derivation: list[Any]
+    """Its family and the choices that made it, in tonnes, from which `decomp.verify` builds it again."""
 
 
 class Point:

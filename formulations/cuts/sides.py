@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from formulations.cuts.amounts import Amounts
 from formulations.cuts.point import VIOLATED, Point
 from formulations.rules.planning import before
 from formulations.solvers.linear import ABSENT, read
-from instances.terminal import Bools, Floats, Ints
+from instances.terminal import NONE, Bools, Floats, Ints
 
 At = tuple[Ints, Ints]  # piles and periods
 
@@ -26,6 +26,8 @@ class Limit(NamedTuple):
 
     size: Floats
     slack: Amounts
+    choice: Callable[[tuple[int, ...]], Any] = lambda _: None
+    """Which of the valid limits this is, at one position. None stands for ore that is its own slack."""
 
     @classmethod
     def by_itself(cls, ore: Amounts) -> Limit:
@@ -35,12 +37,14 @@ class Limit(NamedTuple):
         return self.size.clip(0) * share + self.slack.value
 
     def sum(self) -> Limit:
-        return Limit(self.size.sum(axis=-1), self.slack.sum())
+        last = range(self.size.shape[-1])
+        return Limit(self.size.sum(axis=-1), self.slack.sum(), lambda at: [self.choice((*at, k)) for k in last])
 
     def or_less(self, other: Limit, share: Floats) -> Limit:
         """This limit, or the other where that is clearly less."""
         less = other.value(share) < self.value(share) - 1e-6
-        return Limit(np.where(less, other.size, self.size), other.slack.where(less, self.slack))
+        size, slack = np.where(less, other.size, self.size), other.slack.where(less, self.slack)
+        return Limit(size, slack, lambda at: (other if less.item(at) else self).choice(at))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,7 @@ class Side:
     most: Floats  # [way]: the flow is never more
     direct: Amounts  # [way]: what it carries of the product from reception straight to a berth
     cargoes: Limit  # [way, cargo]: what is new of a cargo, and what was waiting or owed
+    ordered: Ints  # [way, cargo]: the product that a cargo was ordered as, or NONE for a train
     carried: Amounts | None  # [way, cargo]: what was loaded of the product against an order
     idle: Amounts  # [way]: the same for the orders that are not among the cargoes, as they got none
     stock: Amounts
@@ -78,6 +83,7 @@ class Side:
             most=own(plan.bounds.stackable)[..., None] / plan.unit,
             direct=_flow(point, [[plan.direct.tolist()]], product),
             cargoes=Limit(train, Amounts.of(values, waited)),
+            ordered=np.full(train.shape, NONE),
             carried=None,
             idle=Amounts.total(values, waited[..., :0]),
             stock=Amounts.of(values, own(plan.opening)),
@@ -105,6 +111,7 @@ class Side:
             most=rate[:, None] * terminal.period_hours[:, None],
             direct=_flow(point, [direct], product),
             cargoes=Limit(order, Amounts.of(values, owed)),
+            ordered=listed,
             carried=Amounts.of(values, np.take_along_axis(loaded, listed, axis=3)),
             idle=Amounts.total(values, np.take_along_axis(loaded, others, axis=3)),
             stock=Amounts.of(values, own(plan.stock)),
@@ -113,16 +120,19 @@ class Side:
         )
 
     def on_all(self, at: At, share: Floats) -> Limit:
-        """[..., way]: a limit on all that a way carries of the product. It is the least one at this share."""
-        cargoes = Limit(self.cargoes.size[at], self.cargoes.slack[at])
+        """[..., way]: a limit on all that a way carries of the product. It is the least one at this share.
+
+        Its choice is the list of the orders that count by their size.
+        """
+        cargoes = Limit(self.cargoes.size[at], self.cargoes.slack[at], self.ordered[at].item)
         if self.carried is not None:
             cargoes = Limit.by_itself(self.carried[at]).or_less(cargoes, share[..., None, None])
-        size, slack = cargoes.sum()
-        return Limit(size, slack + self.idle[at])
+        size, slack, chosen = cargoes.sum()
+        return Limit(size, slack + self.idle[at], lambda way: sorted(set(chosen(way)) - {None, NONE}))
 
     def on_flow(self, at: At, on_all: Limit) -> Limit:
         """[..., way]: that limit, cut down to what the pile's own routes can carry."""
-        return Limit(np.minimum(on_all.size, self.most[at]), on_all.slack)
+        return on_all._replace(size=np.minimum(on_all.size, self.most[at]))
 
 
 def on_net_flow(side: Side, other: Side, at: At, share: Floats, nets: Bools) -> Limit:
@@ -132,15 +142,19 @@ def on_net_flow(side: Side, other: Side, at: At, share: Floats, nets: Bools) -> 
     less what goes direct and the pile's flow on the other side. On a way of the other side, those two are at least
     the size of a limit less what they leave unused of it. So a share of a subarea gets that share of the *difference*
     of train and orders, unless other piles serve the orders or take the train.
+
+    Its choice is a list of those of this side's ways, and a list of those of the other side's.
     """
     on_all = side.on_all(at, share)
     gross = Limit.by_itself(side.flow[at]).or_less(side.on_flow(at, on_all), share[..., None]).sum()
-    size, slack = other.on_all(at, 1 - share)
+    size, slack, orders = other.on_all(at, 1 - share)
     own = other.flow[at].where(np.broadcast_to(nets[..., None], size.shape))
     unused = Amounts.constant(size) + slack - other.direct[at] - own
     pays = unused.value < size * share[..., None] - 1e-6
-    whole, taken = on_all.sum(), Limit(size * pays, unused.where(pays)).sum()
-    return gross.or_less(Limit(whole.size - taken.size, whole.slack + taken.slack), share)
+    whole = on_all.sum()
+    taken = Limit(size * pays, unused.where(pays), lambda way: orders(way) if pays.item(way) else None).sum()
+    net = Limit(whole.size - taken.size, whole.slack + taken.slack, lambda k: [whole.choice(k), taken.choice(k)])
+    return gross._replace(choice=lambda k: [gross.choice(k), [None] * size.shape[-1]]).or_less(net, share)
 
 
 def _of_piles(subarea: Ints, product: Ints, block: Any) -> Any:

@@ -10,6 +10,7 @@ since for K <= n that is at least L K, and for K > n at least N + E. This is mix
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def surplus_cuts(point: Point) -> Iterator[Cut]:
         piles = np.flatnonzero(stock > VIOLATED)
         piles = piles[np.argsort(-stock[piles] / np.maximum(stays[piles], WHOLE), kind="stable")]
         counted = shared[t, :, p] | (stock > ledger.first_stock + WHOLE)
-        found: dict[float, tuple[_Surplus, Ints, float, float]] = {}
+        found: dict[float, tuple[_Surplus, Ints, float]] = {}
         for share in sorted({round(share, 3) for share in (stays[piles].cumsum() % 1).tolist()} - {0.0, 1.0}):
             surplus = _Surplus(ledger, t, p, share, counted)
             free = piles[~(surplus.by_reclaiming & ledger.first[:, p])[piles]]
@@ -39,18 +40,19 @@ def surplus_cuts(point: Point) -> Iterator[Cut]:
             room = point.plan.bounds.stock[t, free, p].max() / point.plan.unit
             whole, rest = divmod(surplus.number, room)
             chosen = free[stock[free] > rest * stays[free]]
-            upper = (room - rest) * whole
-            excess = (stock[chosen] - rest * stays[chosen]).sum() - upper - surplus.value
+            excess = (stock[chosen] - rest * stays[chosen]).sum() - (room - rest) * whole - surplus.value
             if excess > VIOLATED:
-                found[round(excess, 6)] = surplus, chosen, rest, upper
+                found[round(excess, 6)] = surplus, chosen, room
         for excess in sorted(found)[-2:]:
-            surplus, chosen, rest, upper = found[excess]
+            surplus, chosen, room = found[excess]
+            whole, rest = divmod(surplus.number, room)
             terms = [(k, -coefficient) for k, coefficient in surplus.terms()]
             for s in chosen.tolist():
                 terms += [(point.plan.stock[t, s, p], 1.0), (point.stays_plus[t, s, p], -rest)]
                 terms += [(point.stays_minus[t, s, p], rest)]
             if len(terms) <= _LONGEST:
-                yield terms, upper
+                choices = [t, p], chosen.tolist(), *surplus.choices(), float(room * point.plan.unit), int(whole)
+                yield Cut(terms, (room - rest) * whole, ["surplus", *choices])
 
 
 class _Ledger:
@@ -68,6 +70,7 @@ class _Ledger:
         self.reclaimed = np.zeros((terminal.periods + 1, len(terminal.subareas)))  # of first piles, before a period
         np.add.at(self.reclaimed[1:].T, subarea, (ore.cumsum(axis=0) * plan.rate[plan.reclaiming]).T)
         orders = np.nonzero(point.demand)
+        self.orders = np.transpose(orders)  # period, berth and product ordered
         self.period, self.size = orders[0], point.demand[orders]
         self.loaded_at, self.owed_at = plan.loaded[orders], plan.owed[orders]
         self.loaded, self.owed = read(point.values, self.loaded_at), read(point.values, self.owed_at)
@@ -111,6 +114,11 @@ class _Surplus:
         piles = ledger.first_stock[(pile_until > 0) & ~cheaper].sum()
         self.number = max(0.0, ledger.arrived[until, products].sum() + piles - size[self.orders].sum())
         self.value = unmet[self.orders].sum() + reclaimed[self.by_reclaiming].sum()
+
+    def choices(self) -> list[Any]:
+        return [
+            part.tolist() for part in (self.until, np.flatnonzero(self.by_reclaiming), self.ledger.orders[self.orders])
+        ]
 
     def terms(self) -> Terms:
         """E."""

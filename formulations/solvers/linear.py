@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,12 +109,15 @@ class Cuts:
 
     rows: sparse.csr_array
     upper: Floats
+    derivations: Sequence[Any] = ()
+    """For each row, what a certificate needs to show that it holds. It is empty if none is known."""
 
     def __len__(self) -> int:
         return len(self.upper)
 
     def __getitem__(self, chosen: Bools | Ints) -> Cuts:
-        return Cuts(self.rows[chosen], self.upper[chosen])
+        known = np.arange(len(self))[chosen].tolist() if self.derivations else ()
+        return Cuts(self.rows[chosen], self.upper[chosen], [self.derivations[k] for k in known])
 
     def __add__(self, other: Cuts) -> Cuts:
         return Cuts.joined([self, other])
@@ -120,7 +125,8 @@ class Cuts:
     @classmethod
     def joined(cls, parts: Sequence[Cuts]) -> Cuts:
         """There must be one at least."""
-        return cls(sparse.vstack([c.rows for c in parts], format="csr"), np.concatenate([c.upper for c in parts]))
+        rows, upper = sparse.vstack([c.rows for c in parts], format="csr"), np.concatenate([c.upper for c in parts])
+        return cls(rows, upper, [*chain.from_iterable(c.derivations or [None] * len(c) for c in parts)])
 
     @classmethod
     def none(cls, variables: int) -> Cuts:

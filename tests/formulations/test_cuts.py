@@ -49,7 +49,7 @@ def assert_cuts_are_valid(family, terminal, seed, count):
     """Check up to `count` of the cuts separated, and say how many that was."""
     planning, found = Planning(terminal), {}
     for values in points(planning, seed):
-        for terms, upper in family(Point(planning, values)):
+        for terms, upper, _ in family(Point(planning, values)):
             row = np.zeros(len(values) + 1)  # ABSENT falls in the last place
             np.add.at(row, [k for k, _ in terms], [value for _, value in terms])
             assert row[:-1] @ values > upper + 1e-3
