@@ -48,6 +48,7 @@ nav:
       - side-rules.md
       - failures.md
       - numbers.md
+      - certificates.md
       - long-runs.md
       - notebooks/README.md
   - Methods:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from decomp.certificate import LEFT_OUT, Certificate, refuse_uncertifiable
 from decomp.display import display
 from decomp.errors import PluginError
 from decomp.memory import refuse_if_too_large
@@ -55,6 +56,7 @@ def solve(
         checkpoint: for "bnp", a file that keeps the proof in progress.
         checkpoint_every: seconds between its saves. Default: 60.
         resume: go on from that file, if it is there.
+        certificate: for "bnp", a file for a proof of the bound, which `decomp.verify` checks.
         scheduler: for "bnp", the address of a Dask cluster to share open nodes with.
         lazy: for "original", add a pair's precedence rows only once the pair overlaps.
         micro_periods: for "micro", slots in a period: one number, or one for each period. Default: 4.
@@ -85,12 +87,18 @@ def prepare(
         raise InputError(f"solve needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}")
     chosen = Options.of(method=method, **options)
     refuse_if_too_large(instance, method)
+    if chosen.certificate is not None:
+        refuse_uncertifiable(instance, chosen, hedging=bool(futures))
     if chosen.rules:
         instance = under_rules(instance, chosen.rules)
         futures = [(share, own.with_rules(instance.side_rules)) for share, own in futures]
     run = Run(instance, chosen, Budget(chosen.time_limit) if budget is None else budget, callbacks, futures)
     for remark in run.scenarios[0].instance._remarks:
         run.ledger.note(remark)
+    if chosen.certificate is not None:
+        run.certificate = certificate = Certificate()
+        run.ledger.provable = lambda: certificate.bound
+        run.ledger.note(LEFT_OUT)
     return run
 
 
@@ -108,8 +116,10 @@ def finish(run: Run) -> Result:
     except PluginError as error:
         run.budget.stop()
         run.ledger.note(str(error))
+        run.write_certificate()
         error.result = Result._of(run)
         raise
+    run.write_certificate()
     if Compiler.cache_failed:
         run.ledger.note(CACHE_NOTE)
     return Result._of(run)

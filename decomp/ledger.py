@@ -73,6 +73,8 @@ class Ledger:
         self._instance = instance
         self.incumbent = Incumbent()
         self.infeasible = False
+        self.provable: Callable[[], float] = lambda: math.inf
+        """The most that may be claimed, in the user's money: what the run's certificate proves, if it has one."""
         self.notes: list[str] = []
         self.caveats: list[Caveat] = []
         self._faulty: set[tuple[str, str]] = set()  # each source that broke a rule, with that rule
@@ -194,6 +196,9 @@ class Ledger:
         if not math.isfinite(value) or source in self._refuted or not self._believing:
             return
         value = value * self.unit if value > self._scaling.least_bound else 0.0
+        if value > self.provable() * (1 + _ROUNDING):
+            self.note("A bound that the certificate does not prove was not counted.")
+        value = min(value, self.provable())
         if value <= self._bounds.get(source, -1.0):
             return
         before = self.bound
@@ -204,6 +209,9 @@ class Ledger:
 
     def prove_infeasible(self, reason: str) -> None:
         """Record a solver's proof that there is no plan, unless one is known or doing nothing at all is one."""
+        if self.provable() < math.inf:
+            self.note("The solver found that there is no plan, but its certificate does not prove that.")
+            return
         idle = Plan.idle(self.scenarios[0].terminal)
         idle_obeys = all(check(own.instance, idle.to_solution(own.terminal)).ok for own in self.scenarios)
         self.infeasible = self.plan is None and not idle_obeys

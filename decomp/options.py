@@ -84,6 +84,7 @@ class Options(BaseModel):
     checkpoint_every: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 60.0
     resume: bool = False
     scheduler: str | None = None
+    certificate: Path | None = None
     lazy: bool = False
     micro_periods: PositiveInt | tuple[PositiveInt, ...] = 4
     pairwise: bool = False

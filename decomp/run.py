@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from decomp.certificate import Certificate
 from decomp.ledger import Ledger, Scenario
 from decomp.options import Options
 from decomp.progress import Callback, Event, Progress
@@ -32,6 +33,7 @@ class Run:
         self.node_limit_reached = False
         self.rescue: Callable[[], None] = lambda: None
         """Saves what a method can from another thread, if the process must end before the method does."""
+        self.certificate: Certificate | None = None
         self._callbacks = callbacks
 
     @property
@@ -42,6 +44,13 @@ class Run:
     def terminal(self) -> Terminal:
         """The working terminal. Inside a run, every cost is in its money. It has no scenario's further outages."""
         return self.ledger.terminal
+
+    def write_certificate(self) -> None:
+        """Write the certificate, if one was asked for. Another thread may do so while the run goes on."""
+        if self.certificate is not None and self.options.certificate is not None:
+            self.certificate.write(self.options.certificate)
+            if self.certificate.failure is not None:
+                self.ledger.note(f"There is no certificate: {self.certificate.failure}.")
 
     def over(self) -> bool:
         """The method should return. If that is for a better scale, it will be called again."""

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from decomp import verify
 from decomp.cli import main
 from decomp.memory import refuse_if_too_large
 from instances import InputError, check, generate, read_solution, write_instance
@@ -70,6 +71,12 @@ def test_a_signal_ends_a_step_that_does_not_listen():
     printed, code = stuck_command("solve", "port.json", "--out", "plan.json", wait_for="stuck", send=signal.SIGTERM)
     assert (code, saved_plan().status) == (128 + signal.SIGTERM, "interrupted")
     assert "after SIGTERM was abandoned" in printed
+
+
+def test_a_run_that_is_abandoned_writes_its_certificate():
+    words = "solve", "port.json", "--certificate", "proof.json.gz"
+    assert stuck_command(*words, wait_for="stuck", send=signal.SIGTERM)[1] == 128 + signal.SIGTERM
+    assert verify.verify(PORT.to_dict(), verify.read("proof.json.gz")) == 0
 
 
 def test_the_time_limit_ends_a_step_that_does_not_listen():

@@ -11,7 +11,7 @@ import numpy as np
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from formulations.solvers.linear import Matrix
-from instances.terminal import Floats
+from instances.terminal import Bools, Floats
 
 _ROUNDING = 1e-7  # Only where a variable has no limit does a reduced cost that is this near to 0 count as 0.
 
@@ -21,17 +21,20 @@ class Lagrangian(NamedTuple):
     """A bound for the node, once what absent piles and columns could save is subtracted."""
     duals: Floats  # [row of the master]
     reduced_costs: Floats  # [variable of the master]
+    of_cuts: Floats  # [cut of the LP]: their duals
+    present: Bools  # [pile]
 
 
-def at_node(master: Master, lp: RestrictedMaster) -> Lagrangian:
-    """At the duals of the LP's rows and cuts, over the variables of the piles that are present."""
-    matrix, (of_rows, of_cuts) = master.matrix, np.split(lp.duals(), [master.row_count])
+def at_node(master: Master, lp: RestrictedMaster, *, farkas: bool = False) -> Lagrangian:
+    """At the duals of the LP's rows and cuts, over the variables of the piles that are present. A ray has no costs."""
+    matrix, (of_rows, of_cuts) = master.matrix, np.split(lp.duals(farkas), [master.row_count])
+    cost, offset = (0.0, 0.0) if farkas else (matrix.cost, matrix.offset)
     duals, value = _on_sides(of_rows, matrix.row_lower, matrix.row_upper)
     of_cuts = np.minimum(of_cuts, 0.0)
-    reduced = matrix.cost - master.by_variable @ duals - of_cuts @ lp.cuts.rows
+    reduced = cost - master.by_variable @ duals - of_cuts @ lp.cuts.rows
     present = master.present[master.pile_of_variable]
-    value += matrix.offset + float(of_cuts @ lp.cuts.upper) + _least(reduced * present, *lp.limits)
-    return Lagrangian(value, duals, reduced)
+    value += offset + float(of_cuts @ lp.cuts.upper) + _least(reduced * present, *lp.limits)
+    return Lagrangian(value, duals, reduced, of_cuts, master.present.copy())
 
 
 def lagrangian(matrix: Matrix, duals: Floats) -> float:

@@ -6,17 +6,20 @@ The root in HiGHS and every node in SCIP go through the same steps. `price` is r
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from decomp.bnp.bound import Lagrangian, at_node
+from decomp.bnp.certifying.leaves import Leaves
 from decomp.bnp.columns import Subproblem
 from decomp.bnp.components import Components
 from decomp.bnp.links import LinkRows
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.pricers.period_plans import PeriodPlans
+from decomp.bnp.tree.nodes import Decision
 from decomp.caveats import Caveat
 from decomp.run import Run
 from formulations.solvers.linear import Cuts
@@ -46,6 +49,7 @@ class ColumnGeneration:
         self._subproblems: list[Subproblem] = [self._plans]
         self._links = LinkRows(master, run.options.parameters.master.link_rounds)
         self._rounds, self._stalls, self._value = 0, 0, -math.inf
+        self._leaves = Leaves(run.certificate, master, run.ledger.unit) if run.certificate and counted else None
 
     def price(self, lp: RestrictedMaster) -> Iteration:
         """Add the piles and columns that pay. What all absent ones could save comes off the Lagrangian's value."""
@@ -55,10 +59,10 @@ class ColumnGeneration:
             piles, saving = master.piles.price(
                 lagrangian.reduced_costs[master.position],
                 master.present,
-                spells=run.options.uses("cuts"),
+                spells=run.options.uses("cuts") and self._leaves is None,
                 share=run.options.parameters.pricing.piles_per_round,
             )
-            proved = lagrangian.value - saving
+            proved = lagrangian.value - saving - (self._leaves.allowance(lagrangian) if self._leaves else 0.0)
             offers = [subproblem.price(lagrangian.duals, values, proved) for subproblem in self._subproblems]
             proved -= sum(offer.saving for offer in offers)
             master.present[piles] = True
@@ -70,6 +74,17 @@ class ColumnGeneration:
         if self._counted:
             self._report(iteration)
         return iteration
+
+    def certify(self, decisions: Sequence[Decision], lp: RestrictedMaster, iteration: Iteration | None) -> None:
+        """Put an iteration's bound in the run's certificate, if it has one. With none, the LP is infeasible."""
+        if self._leaves is None:
+            return
+        with self.run.statistics.timing("certificate"):
+            if iteration is None:
+                if (ray := self._leaves.ray(lp)) is not None:
+                    self._leaves.add(decisions, lp, ray, math.inf)
+            elif iteration.bound > 0:
+                self._leaves.add(decisions, lp, iteration.lagrangian, iteration.bound)
 
     def _report(self, iteration: Iteration) -> None:
         run, pricers = self.run, self.components.pricers
@@ -97,7 +112,8 @@ class ColumnGeneration:
             added = bool(columns)
             self._note_trust()
             # Only a side rule or a user's cut can forbid the backlog that takes the place of an absent pile.
-            if not added and (self.run.terminal.rules is not None or self.components.has_own_cuts):
+            doubtful = self.run.terminal.rules is not None or self.components.has_own_cuts
+            if not added and (doubtful or (self._leaves is not None and self._leaves.ray(lp) is None)):
                 added = not master.present[master.pile_of_variable].all()
                 master.present[:] = True
             if added:

@@ -110,7 +110,7 @@ class Components:
                 if offered and type(separator) not in SEPARATORS.values():
                     offered = [self._own(name, offered, node, scenario)]
                 for cuts in offered:
-                    found += Cuts(master.copies.of_scenario(cuts.rows, scenario), cuts.upper)
+                    found += Cuts(master.copies.of_scenario(cuts.rows, scenario), cuts.upper, cuts.derivations)
                     statistics.effect += len(cuts)
         return found
 

@@ -34,6 +34,7 @@ def solve_root(generation: ColumnGeneration, pause: Callable[[], object]) -> Flo
             if not solved:
                 break
             iteration, master.cuts = generation.price(lp), lp.tight_cuts()
+            generation.certify((), lp, iteration)
             run.ledger.raise_bound(iteration.bound, SOURCE)
             record.add(iteration)
             components.catch_up()
@@ -89,7 +90,7 @@ class RootRecord:
 
 def _beside_link_rows(master: Master, iteration: Iteration) -> Floats:
     """[period, route]: what of an hour's value lies on the other rows that share time out, or on the hours' limit."""
-    planning, (_, duals, reduced) = master.planning, iteration.lagrangian
+    planning, (_, duals, reduced, *_) = master.planning, iteration.lagrangian
     on_time = np.zeros(master.row_count)
     for block in planning.time_rows:
         rows = master.copies.rows[:, block[block != ABSENT]]

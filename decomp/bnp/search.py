@@ -63,7 +63,8 @@ class BranchAndPrice:
     def _search(self, learnt: WarmStart | None) -> None:
         run, options, proof = self.run, self.run.options, self.proof
         at_root = bool(proof.waiting) and not any(node.decisions for node in proof.waiting)
-        if at_root and options.uses("dual-ascent") and not options.root_only and FirstOrderBound.suits(run.terminal):
+        ascends = options.uses("dual-ascent") and not options.root_only and run.certificate is None
+        if at_root and ascends and FirstOrderBound.suits(run.terminal):
             self._ascend()
             if run.over():
                 return

@@ -32,12 +32,21 @@ class Steps(NamedTuple):
     so_far: Callable[[], Result | Hedged]
     rescue: Callable[[], object] = lambda: None
     keep_earlier: Callable[[str], object] = lambda out: None
+    unwritten: Callable[[], object] = lambda: None
+    """Why a file that the search writes by itself could not be written, if it could not."""
 
     @classmethod
     def of(
         cls, run: Run, search: Callable[[Run], object] = finish, result_of: Callable[[Run], Result] = Result._of
     ) -> Steps:
-        return cls(partial(search, run), partial(result_of, run), lambda: run.rescue(), partial(_keep_earlier, run))
+        def rescue() -> None:
+            run.rescue()
+            run.write_certificate()
+
+        def unwritten() -> object:
+            return run.certificate and run.certificate.failure
+
+        return cls(partial(search, run), partial(result_of, run), rescue, partial(_keep_earlier, run), unwritten)
 
 
 def solve_guarded(
@@ -56,6 +65,8 @@ def solve_guarded(
 
     def outcome(found: Result | Hedged) -> Outcome:
         save = partial(_write, found, out, tree) if out or tree else None
+        if failure := steps.unwritten():
+            return Outcome(str(found), save, 2, f"error: {failure}")
         if found.objective is not None:
             return Outcome(str(found), save)
         notes = found.notes if isinstance(found, Hedged) else found.solution.notes

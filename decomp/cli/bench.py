@@ -47,10 +47,13 @@ def command(
     cp_sat_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has OR-Tools.")] = None,
     gcg_python: Annotated[str | None, Option(metavar="PYTHON", help="An interpreter that has PyGCGOpt.")] = None,
     table: Annotated[
-        Literal["all", "instances", "summary", "root", "plugins"], Option(help="Which tables to print.")
+        Literal["all", "instances", "summary", "root", "plugins", "certificates"], Option(help="Which tables to print.")
     ] = "all",
     form: Annotated[Literal["markdown", "csv", "latex"], Option("--format", help="How to print them.")] = "markdown",
     profile: Annotated[Path | None, Option(metavar="FILE", help="Draw performance profiles: .png, .svg, .pdf.")] = None,
+    certify: Annotated[
+        bool, Option("--certify", help="Have each run of bnp write a certificate, and verify it.")
+    ] = False,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Run methods × instances × seeds, check every plan, and print tables. Runs that have a record are not repeated.
@@ -73,6 +76,7 @@ def command(
         out_first = profile.parent == out and not out.exists()  # the picture may go into a folder still to be made
         check_picture_path(Path(profile.name) if out_first else profile)
     methods = [Method.parse(text) for text in method or ["bnp"]]
+    methods = [chosen.certified() if certify else chosen for chosen in methods]
     if subjects := _subjects(instances or [], paper, load, mesh, tangle):
         interpreters = {"cp-sat": cp_sat_python, "gcg": gcg_python}
         pythons = {name: interpreters.get(peer.solver) for name, peer in PEERS.items()}
@@ -120,6 +124,7 @@ def _outcome(records: list[Record], which: str, form: str, profile: Path | None)
     from decomp.study.bench import head_to_head, instance_table, paper_tables, plugin_table, root_table, summary_table
     from decomp.study.bench.grid import Grid
     from decomp.study.bench.profile import save_profiles
+    from decomp.study.bench.tables import certificate_table
 
     grid = Grid(records)
     if which == "all":
@@ -127,9 +132,10 @@ def _outcome(records: list[Record], which: str, form: str, profile: Path | None)
         tables += [head_to_head(records)] if "bnp" in grid.methods and len(grid.methods) > 1 else []
         if rooted := [record for record in records if record.options.get("root_only")]:
             tables += [table for table in (root_table(rooted), plugin_table(rooted)) if table.rows]
+        tables += [certificate_table(records)] if any(record.certified for record in records) else []
     else:
         makers = {"instances": instance_table, "summary": summary_table, "root": root_table, "plugins": plugin_table}
-        tables = [makers[which](records)]
+        tables = [(makers | {"certificates": certificate_table})[which](records)]
     text = "\n".join(getattr(table, form)() for table in tables).removesuffix("\n")
     complaints = [
         f"check failed: {record.instance}, {record.method}: "

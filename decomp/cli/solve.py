@@ -60,6 +60,9 @@ def command(
     checkpoint_every: Annotated[float, Option(metavar="S", help="Seconds between checkpoints.")] = 60.0,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint, if it is there.")] = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share open nodes with a Dask cluster.")] = None,
+    certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a proof of the bound: .json or .json.gz.")
+    ] = None,
     lazy: Annotated[bool, Option("--lazy", help="original: add a pair's rows once it overlaps.")] = False,
     micro_periods: Annotated[str, Option(metavar="I", help="micro: slots in a period, or a list: 4,4,2.")] = "4",
     pairwise: Annotated[bool, Option("--pairwise", help="micro: the paper's row per pair in conflict.")] = False,
@@ -79,7 +82,7 @@ def command(
         check_suffix("--tree", tree, ".png", ".svg", ".pdf", ".csv")
         if tree is not None and method != "bnp":
             raise instances.InputError(f"--tree is for method bnp, not {method}")
-        check_paths([instance], document=out, files=[tree, record_pricing, checkpoint], old=warm_start)
+        check_paths([instance], document=out, files=[tree, record_pricing, checkpoint, certificate], old=warm_start)
         port = instances.example() if instance is None else instances.read_instance(instance)
         options: dict[str, Any] = {
             name: context.params[name] for name in context.params.keys() & Options.model_fields.keys()

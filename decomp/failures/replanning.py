@@ -125,6 +125,8 @@ class Replanning:
             raise InputError(f"replan takes the method {' or '.join(_METHODS)}, not {method!r}")
         if "warm_start" in options:
             raise InputError("replan takes no warm_start: it starts from the old plan")
+        if options.get("certificate") is not None:
+            raise InputError("a certificate cannot be written with replanning")
 
         def tell(moment: Progress) -> bool:
             moment = self._whole_moment(moment)

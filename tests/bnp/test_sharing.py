@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 
-from decomp import solve
+from decomp import solve, verify
 from decomp.api import finish, prepare
 from decomp.bnp.components import Components
 from decomp.bnp.primal.heuristics import built_in
@@ -100,6 +100,13 @@ def test_two_threads_agree_with_one(started):
     assert len(started) == 1
 
 
+def test_the_nodes_that_workers_close_are_in_the_certificate(shared, tmp_path):
+    path = tmp_path / "proof.json"
+    result = shared(Witness(tmp_path), "branching rule", threads=3, separators=["history"], gap=1e-6, certificate=path)
+    assert (result.status, result.statistics.shared_nodes > 0) == ("optimal", True)
+    assert result.bound <= verify.verify(result.instance.to_dict(), verify.read(path)) <= result.objective
+
+
 def test_nodes_are_shared_with_the_users_plug_ins_and_notes_come_back(shared, started, tmp_path):
     witness = Witness(tmp_path)
     result = shared(witness, "branching rule", threads=3)
@@ -149,7 +156,7 @@ def test_a_report_raises_the_bound_and_outlives_its_worker():
     run = prepare(crowded(0), "bnp", [], **BARE)
     crew, proof, later = team.Team(run), Proof([]), [OpenNode(7.0), OpenNode(8.0)]
     dealer, proof.assigned["worker"] = rounds.Rounds(crew, proof, None), [OpenNode(5.0)]
-    crew.reports.append(("worker", BatchReport(later, 9.0, [], run.statistics)))
+    crew.reports.append(("worker", BatchReport(later, 9.0, [], run.statistics, [])))
     dealer.enter_reports()
     assert (proof.bound, proof.waiting) == (7, [])
     crew.reports.append(("worker", None))

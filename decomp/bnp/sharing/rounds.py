@@ -55,6 +55,8 @@ class Rounds:
         proof = self.proof
         while self.team.reports:
             worker, report = self.team.reports.pop(0)
+            if report is not None and self.run.certificate is not None:
+                self.run.certificate.add(report.leaves)
             if report is not None and worker in proof.assigned:
                 proof.closed, proof.assigned[worker] = min(proof.closed, report.closed), report.nodes
                 proof.record(*report.ended)

@@ -14,6 +14,7 @@ from decomp.bnp.tree.nodes import Ended, OpenNode, Proof
 from decomp.bnp.tree.search import TreeSearch
 from decomp.bnp.warm_start import WarmStart
 from decomp.caveats import Caveat
+from decomp.certificate import Certificate, Leaf
 from decomp.options import Options
 from decomp.plans import plan_search
 from decomp.progress import Progress
@@ -61,6 +62,8 @@ class BatchReport:
     ended: list[Ended]
     """Since the last report."""
     statistics: Statistics
+    leaves: list[Leaf]
+    """For the run's certificate, if it has one: those found since the last report."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +96,10 @@ class BatchSearch:
         trees, proof = self._trees, Proof(batch.nodes)
         trees.load(batch.learnt)
 
-        def progress() -> tuple[list[OpenNode], float, list[Ended], Statistics]:
+        def progress() -> tuple[list[OpenNode], float, list[Ended], Statistics, list[Leaf]]:
             ended, proof.ended = proof.ended, []
-            return proof.nodes(), proof.closed, ended, run.statistics.take()
+            leaves = run.certificate.take() if run.certificate else []
+            return proof.nodes(), proof.closed, ended, run.statistics.take(), leaves
 
         def should_stop() -> bool:
             nonlocal silence
@@ -120,6 +124,7 @@ class _Work:
         self.parent = parent
         self.run = Run(job.instance, job.options, parent.budget.within(job.seconds), [self._notice], job.futures)
         self.run.ledger.rescale(job.scale)
+        self.run.certificate = Certificate() if job.options.certificate else None
         self._plan_search = None if job.seed is None else plan_search(self.run, job.seed)
         self._batch_search = BatchSearch(self.run)
         self._batch: NodeBatch | None = None

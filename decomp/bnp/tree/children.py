@@ -165,7 +165,7 @@ def _row(master: Master, limit: Limit) -> Cuts:
     quantities = master.planning.quantities
     terms = limit.coefficients, limit.quantities, [0, len(limit.quantities)]
     row = sparse.csr_array(terms, shape=(1, quantities.shape[0])) @ quantities
-    return Cuts(master.copies.of_scenario(row, 0), np.array([limit.upper]))
+    return Cuts(master.copies.of_scenario(row, 0), np.array([limit.upper]), [limit])
 
 
 def _sides(quantities: Ints, coefficients: Floats, value: float) -> tuple[Limit, Limit]:

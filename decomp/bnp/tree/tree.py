@@ -124,6 +124,8 @@ class Tree:
     def priced(self, iteration: Iteration) -> None:
         """Take note of an iteration of column generation at the current node."""
         self._infeasible = False
+        if self._trusted and iteration.bound > self.current.bound:
+            self.generation.certify(self.current.decisions, self.lp, iteration)
         for number in self._standing if self._trusted else ():
             if iteration.bound > (node := self.proof.in_tree[number]).bound:
                 self.proof.put(number, node._replace(bound=iteration.bound))
@@ -137,6 +139,8 @@ class Tree:
 
     def priced_ray(self, added: bool) -> None:
         self._infeasible = not added
+        if self._infeasible and self._trusted:
+            self.generation.certify(self.current.decisions, self.lp, None)
 
     def set_aside(self, periods: Sequence[int]) -> None:
         """Take the current node out of this tree, to wait until these periods are split by order."""

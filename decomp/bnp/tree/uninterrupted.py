@@ -1,6 +1,7 @@
 """SCIP's constraint handler: a solution counts only if its tasks fit in their periods without interruption."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT
 from scipy import sparse
 
+from decomp.bnp.certifying.splits import chain_of
 from decomp.bnp.tree.ordering import Ordering, overlong_chain, period_of
 from decomp.bnp.tree.precedence import clash
 from decomp.bnp.tree.tree import Tree
@@ -127,7 +129,8 @@ class Uninterrupted(pyscipopt.Conshdlr):
         if (chain := overlong_chain(ordering)) is not None:
             tasks, span = self.master.position[ordering.scenario, chain[0]], chain[1]
             row = sparse.csr_array((np.ones(len(tasks)), tasks, [0, len(tasks)]), shape=(1, self.master.size))
-            self.tree.lp.add_to_node(self.scip.model.getCurrentNode(), Cuts(row, np.array([span])))
+            derivation = chain_of(compress(ordering.keys, np.isin(ordering.variables, chain[0])))
+            self.tree.lp.add_to_node(self.scip.model.getCurrentNode(), Cuts(row, np.array([span]), [derivation]))
         return chain is not None
 
     def _sequence(self, values: Floats, effort: int) -> tuple[list[Plan], list[tuple[int, int]]]:

@@ -4,6 +4,7 @@ from decomp.study.bench.profile import plot_profile
 from decomp.study.bench.records import Record, load_records
 from decomp.study.bench.table import Table
 from decomp.study.bench.tables import (
+    certificate_table,
     head_to_head,
     instance_table,
     paper_tables,
@@ -15,6 +16,7 @@ from decomp.study.bench.tables import (
 __all__ = [
     "Record",
     "Table",
+    "certificate_table",
     "head_to_head",
     "instance_table",
     "load_records",

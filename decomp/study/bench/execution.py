@@ -1,6 +1,7 @@
 """From a job to its record. Whatever the run does, there is one."""
 
 import json
+import math
 import os
 import pickle
 import signal
@@ -9,16 +10,18 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from decomp import verify
 from decomp.study.bench import machine, worker
 from decomp.study.bench.grid import above
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.process import Ending, last_words, supervise
-from decomp.study.bench.records import Moment, Record, thinned
+from decomp.study.bench.records import Certified, Moment, Record, thinned
 from decomp.workers.process import THREAD_POOLS
 from formulations.budget import Budget
 from instances import InputError, Solution, check
 
 _FROM_OUTSIDE = {getattr(signal, name, None) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")}
+_NO_CREDIT = {"status": "invalid", "objective": None, "bound": None, "trace": ()}
 
 
 def execute(job: Job, budget: Budget | None = None) -> Record:
@@ -36,6 +39,8 @@ def execute(job: Job, budget: Budget | None = None) -> Record:
         outcome: dict[str, Any] = {"seconds": round(ending.seconds, 3), "versions": {}}
         if ending.cause == "exit" and (folder / worker.ANSWER).exists():
             outcome |= judge(job, json.loads((folder / worker.ANSWER).read_text()), _trace(folder))
+            if job.method.options.get("certificate") and outcome["status"] not in ("refused", "invalid"):
+                outcome |= _verified(job, folder, outcome, budget)
         else:
             outcome |= _failure(job, ending, last_words(folder / "log")) | {"trace": thinned(_trace(folder))}
     outcome["versions"] = machine.versions() | outcome["versions"]
@@ -66,6 +71,27 @@ def judge(job: Job, answer: dict[str, Any], trace: list[Moment]) -> dict[str, An
         "versions": answer.get("versions", {}),
         "trace": thinned(trace),
     }
+
+
+def _verified(job: Job, folder: Path, outcome: dict[str, Any], budget: Budget | None) -> dict[str, Any]:
+    """Run the verifier as a referee would, with no packages. It must prove what the run claims."""
+    instance, certificate, log = folder / "instance.json", folder / worker.CERTIFICATE, folder / "verdict"
+    instance.write_text(job.subject.content, encoding="utf-8")
+    ending = supervise(
+        [sys.executable, "-I", "-S", verify.__file__, str(instance), str(certificate)],
+        log,
+        seconds=10 * job.time_limit + job.grace,
+        memory_mb=job.memory_limit_mb,
+        environment=dict(os.environ),
+        budget=budget,
+    )
+    if ending.cause != "exit" or ending.code < 0:
+        return {"message": f"{outcome['message']} The verifier did not end: {_failure(job, ending, '')['message']}."}
+    proved = -math.inf if ending.code else float(last_words(log).split()[-1])
+    if proved < (math.inf if outcome["status"] == "infeasible" else outcome["bound"] or 0.0) * (1 - 1e-9):
+        return _NO_CREDIT | {"message": f"the certificate does not prove the bound: {last_words(log)}"}
+    used = certificate.stat().st_size, round(ending.seconds, 2), round(ending.memory_mb, 1)
+    return {"certified": Certified(proved if proved < math.inf else None, *used)}
 
 
 def _faults(job: Job, solution: Solution) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -45,7 +45,7 @@ PEERS = {
 _OWN = get_args(own.Method)
 _OF_MODEL = {"lazy": "original", "micro_periods": "micro", "grid": "intervals"}
 _NOT_OF_A_METHOD = {"method", "time_limit", "seed", "threads", "record_pricing"}
-_NOT_OF_A_METHOD |= {"checkpoint", "checkpoint_every", "resume", "scheduler"}
+_NOT_OF_A_METHOD |= {"checkpoint", "checkpoint_every", "resume", "scheduler", "certificate"}
 _PLUGINS = {"pricers": "--pricer", "separators": "--separator", "branching": "--branching", "heuristics": "--heuristic"}
 _LISTS = _PLUGINS | {"rules": "--rule"}
 _ASSIGNMENTS = {"parameters": "--set", "scip": "--scip"}
@@ -73,6 +73,10 @@ class Method:
             return cls(name, options, _digests(specs), _digests(options.get("rules", [])))
         except ValueError as error:
             raise InputError(f"--method {text!r}: {error}") from None
+
+    def certified(self) -> Method:
+        """The same with a certificate, if it is branch-and-price. Each run chooses the file."""
+        return replace(self, options=self.options | {"certificate": True}) if self.name == "bnp" else self
 
     @property
     def label(self) -> str:

@@ -39,6 +39,16 @@ class Moment(NamedTuple):
         return own is not None and own <= gap
 
 
+class Certified(NamedTuple):
+    """What the verifier made of a run's certificate."""
+
+    bound: float | None
+    """None if it proves that there is no plan."""
+    bytes: int
+    verify_seconds: float
+    verify_memory_mb: float
+
+
 class Record(BaseModel):
     """What was asked, what came of it, and on what machine. It holds no plan, no path and no host name."""
 
@@ -76,6 +86,7 @@ class Record(BaseModel):
     versions: dict[str, str] = {}
     hardware: dict[str, Any] = {}
     trace: tuple[Moment, ...] = ()
+    certified: Certified | None = None
 
     @property
     def failed(self) -> bool:

@@ -188,6 +188,19 @@ def root_table(records: Iterable[Record]) -> Table:
     return Table("Root", list(columns), rows, list(columns.values()), notes + grid.notes())
 
 
+def certificate_table(records: Iterable[Record]) -> Table:
+    """A row per run whose certificate was verified."""
+    columns = {"instance": "", "method": "", "seed": "d", "cost": MONEY, "certified bound": MONEY, "s": ".1f"}
+    columns |= {"file MB": ".2f", "verify s": ".1f", "verify MB": ",.0f"}
+    rows: list[list[Cell]] = []
+    for run in records:
+        if run.certified is not None:
+            bound, size, *used = run.certified
+            figures: list[Cell] = [run.objective, "no plan" if bound is None else bound, run.seconds, size / 1e6, *used]
+            rows.append([run.instance, run.method, run.seed, *figures])
+    return Table("Certificates", list(columns), rows, list(columns.values()), ())
+
+
 def plugin_table(records: Iterable[Record]) -> Table:
     """A row per instance, method and plug-in that was called: its figures for a whole run, as means over the seeds."""
     columns = {"instance": "", "method": "", "kind": "", "plug-in": "", "calls": ",.1f", "s": ".2f", "effect": ",.1f"}

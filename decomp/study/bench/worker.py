@@ -24,7 +24,7 @@ from instances import InputError, Solution, write_atomically
 if TYPE_CHECKING:
     from decomp.result import Result
 
-JOB, TRACE, ANSWER = "job.pickle", "trace.jsonl", "answer.json"
+JOB, TRACE, ANSWER, CERTIFICATE = "job.pickle", "trace.jsonl", "answer.json", "certificate.json"
 _COUNTS = ("nodes", "columns", "cuts", "variables", "rows")
 
 
@@ -53,7 +53,10 @@ def _solve(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solu
             note(Moment(progress.seconds, progress.objective, progress.bound))
 
     limits: dict[str, Any] = {"time_limit": job.time_limit, "seed": job.seed, "threads": job.threads}
-    result = solve(job.subject.instance(), job.method.name, callback=watch, **limits, **job.method.options)
+    options = job.method.options.copy()
+    if options.get("certificate"):
+        options["certificate"] = folder / CERTIFICATE
+    result = solve(job.subject.instance(), job.method.name, callback=watch, **limits, **options)
     return result.solution, {"statistics": _figures(result)}
 
 
