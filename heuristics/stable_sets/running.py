@@ -20,7 +20,9 @@ _seconds_in_python = 0.0
 def run(loop: Callable[..., Any], budget: Budget, *arguments: Any) -> Any:
     """A process that has only a few small graphs to search never imports Numba."""
     global _seconds_in_python
-    if compiler.loaded or (_seconds_in_python > _SECONDS_BEFORE_LOADING and compiler.ready(budget.remaining)):
+    if not compiler.loaded and _seconds_in_python > _SECONDS_BEFORE_LOADING:
+        compiler.ready(budget.remaining)
+    if compiler.loaded:
         return getattr(sys.modules[_KERNELS], loop.__name__)(*arguments)
     began = thread_time()
     with np.errstate(over="ignore"):  # Hashes wrap around.
