@@ -120,6 +120,11 @@ def finish(run: Run) -> Result:
         error.result = Result._of(run)
         raise
     run.write_certificate()
+
+    for name, pricer in run.statistics.pricers.items():
+        if pricer.passed_over:
+            why = f"pricer {name} was held to its share of the time; pricing.time_share=1 lifts that"
+            run.ledger.note(f"Tabu search stood in on {pricer.passed_over:,} problems, as {why}.")
     if Compiler.cache_failed:
         run.ledger.note(CACHE_NOTE)
     return Result._of(run)

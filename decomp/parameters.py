@@ -36,6 +36,8 @@ class PricingParameters(_Group):
     """The share of the subareas in which a product may gain a pile, and two at least."""
     bound_interval: NonNegativeInt = 10
     """At every so many iterations, the exact pricer runs for the Lagrangian bound. 0 is never."""
+    time_share: Share = 0.6
+    """The most of the time that one pricer may take before the built-in searches stand in for it. 1 is no limit."""
     mispricings: PositiveInt = 5
     """After so many mispricings in a row, the true duals are priced."""
     column_age: PositiveInt = 15

@@ -158,6 +158,9 @@ class Result:
             if pricer.calls:
                 work = f"{pricer.calls:,} calls, {pricer.seconds:.2f} s, {pricer.columns:,} columns"
                 lines.append(("pricer", f"{name}: {work}, {pricer.in_basis:,} in the final basis"))
+            if pricer.plan_calls:
+                work = f"{pricer.plan_calls:,} calls, {pricer.plan_seconds:.2f} s, {pricer.plan_sets:,} sets"
+                lines.append(("pricer", f"{name}, for plans: {work}"))
         for kind, named in statistics.plugins.items():
             for name, plugin in named.items():
                 if plugin.calls and name != "none":

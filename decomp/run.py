@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from decomp.certificate import Certificate
 from decomp.ledger import Ledger, Scenario
 from decomp.options import Options
+from decomp.pricing.chain import PricerChain, Shares
 from decomp.progress import Callback, Event, Progress
 from decomp.statistics import Root, Statistics, TreeNode
 from formulations.budget import Budget
@@ -51,6 +53,25 @@ class Run:
             self.certificate.write(self.options.certificate)
             if self.certificate.failure is not None:
                 self.ledger.note(f"There is no certificate: {self.certificate.failure}.")
+
+    @cached_property
+    def pricers(self) -> PricerChain:
+        """One chain serves the master and the search for plans.
+
+        The master passes a slow pricer over only under a time limit, and never in a run that measures the root alone.
+        """
+        options, pricing = self.options, self.options.parameters.pricing
+        timed = options.time_limit is not None
+        for_bound = pricing.time_share if timed and not options.root_only else 1.0
+        chain = PricerChain(
+            options.pricers,
+            trust_bounds=options.trust_pricer_bounds,
+            record=options.record_pricing,
+            max_columns=pricing.columns_per_round,
+            shares=Shares(for_bound, pricing.time_share, by_clock=timed or options.threads > 1),
+        )
+        self.statistics.pricers = chain.statistics
+        return chain
 
     def over(self) -> bool:
         """The method should return. If that is for a better scale, it will be called again."""

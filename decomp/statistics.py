@@ -14,7 +14,8 @@ from instances.terminal import Floats
 if TYPE_CHECKING:
     from decomp.pricing.chain import PricerStatistics
 
-_SUMMED = ("nodes", "cuts", "iterations", "mispricings", "simplex_iterations", "trials")
+_SUMMED = ("nodes", "cuts", "iterations", "mispricings", "simplex_iterations", "trials", "pricing_effort")
+_FOR_PLANS = ("plan_calls", "plan_seconds", "plan_sets", "passed_over")
 
 
 @dataclass
@@ -45,6 +46,8 @@ class Statistics:
     """Passes of the pricers at stabilised duals that gave no column."""
     simplex_iterations: int = 0
     """Of the restricted master, strong branching included."""
+    pricing_effort: float = 0.0
+    """The work of the pricers for the master, as so many simplex iterations."""
     ascent_entries: int = 0
     """The entries of dual ascent's matrix, counted once for each of its steps."""
     trials: int = 0
@@ -78,7 +81,9 @@ class Statistics:
         ]
         for own, theirs in named:
             pairs += [
-                (own[name], theirs[name], ("calls", "seconds", "columns", "effect")) for name in theirs if name in own
+                (own[name], theirs[name], ("calls", "seconds", "columns", "effect", *_FOR_PLANS))
+                for name in theirs
+                if name in own
             ]
         for own_counts, their_counts, names in pairs:
             for name in filter(vars(own_counts).__contains__, names):

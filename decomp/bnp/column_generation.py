@@ -1,6 +1,6 @@
 """Column generation, apart from any solver: duals, stabiliser, pricers, Lagrangian bound and separators.
 
-The root in HiGHS and every node in SCIP go through the same steps. `price` is repeated until it adds nothing, and
+The root in HiGHS and every node in SCIP go through the same steps. `price` is repeated until it has converged, and
 `cut` and `link` may then add rows, after which pricing begins again.
 """
 
@@ -32,7 +32,7 @@ class Iteration:
 
     value: float
     bound: float
-    """The Lagrangian bound for the node. It is -inf if some pricing problem was not solved exactly."""
+    """The Lagrangian bound for the node. It is -inf unless the exact search put a limit on every pricing problem."""
     added: bool
     converged: bool
     """Nothing was added, and no search was cut short."""
@@ -70,7 +70,8 @@ class ColumnGeneration:
                 master.add_column(column)
             if added := bool(columns or len(piles)):
                 lp.update()
-        iteration = Iteration(value, proved, added, not added and not run.budget.expired(), values, lagrangian)
+        converged = not added and all(offer.finished for offer in offers) and not run.budget.expired()
+        iteration = Iteration(value, proved, added, converged, values, lagrangian)
         if self._counted:
             self._report(iteration)
         return iteration

@@ -29,6 +29,8 @@ class Offer(NamedTuple):
     """Those that pay at the duals and are not in the restricted master."""
     saving: float
     """A proven limit on what any mix of the subproblem's columns could save at those duals. It may be infinite."""
+    finished: bool = True
+    """False if a search was cut short: asked again at the same duals, it searches harder."""
 
 
 class Subproblem(Protocol):

@@ -22,7 +22,6 @@ from decomp.plugins.node import Node, Pseudocosts, WeightedColumn
 from decomp.plugins.protocols import Duals
 from decomp.plugins.separators import HistoryCuts, SurplusCuts
 from decomp.plugins.stabilisers import BoxStep, Smoothing, Unstabilised
-from decomp.pricing.chain import PricerChain
 from decomp.run import Run
 from decomp.statistics import PluginStatistics
 from formulations.solvers.linear import Cuts
@@ -54,18 +53,12 @@ class Components:
 
     def __init__(self, run: Run, heuristics: Mapping[str, Callable[[], Any]]) -> None:
         self.run, options = run, run.options
-        self.pricers = PricerChain(
-            options.pricers,
-            trust_bounds=options.trust_pricer_bounds,
-            record=options.record_pricing,
-            max_columns=options.parameters.pricing.columns_per_round,
-        )
+        self.pricers = run.pricers
         built_in = STABILISERS, SEPARATORS, BRANCHING_RULES, heuristics
         self.plugins = {
             kind: named_plugins(kind, specs, known)  # type: ignore[arg-type]
             for (kind, specs), known in zip(options.plugins().items(), built_in, strict=True)
         }
-        run.statistics.pricers = self.pricers.statistics
         for kind, named in self.plugins.items():
             run.statistics.plugins.setdefault(kind, {name: PluginStatistics() for name in named})
         self.model = Quantities(run.terminal)
@@ -164,7 +157,7 @@ class Components:
 
     def pickled(self) -> bytes:
         """The options that give another process these plug-ins. The search for plans is not among them."""
-        chosen: dict[str, Any] = {"pricers": tuple(self.pricers.pricers.values())}
+        chosen: dict[str, Any] = {"pricers": self.run.options.pricers and tuple(self.pricers.pricers.values())}
         for option, (kind, named) in zip(PLUGINS[1:], self.plugins.items(), strict=True):
             chosen[option] = tuple(
                 name if name in self.run.options.plugins()[kind] else plugin

@@ -32,6 +32,7 @@ class CheckedPlan(NamedTuple):
     """Of each route that runs."""
     stable: bool
     """No two of its routes conflict."""
+    runs: list[Run]
 
 
 class Answer(NamedTuple):
@@ -107,7 +108,7 @@ def _check_plan(plan: object, problem: PricingProblem, value: Sequence[float]) -
             blocked |= neighbours[route]
     if not stable or len(runs) > len(hours):
         _check_overlaps(runs, neighbours, slack)
-    return CheckedPlan(sum([value[route] * length for route, length in hours.items()], 0.0), hours, stable)
+    return CheckedPlan(sum([value[route] * length for route, length in hours.items()], 0.0), hours, stable, runs)
 
 
 def _read_run(run: Run, routes: int) -> Run:

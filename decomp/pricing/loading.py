@@ -5,6 +5,7 @@ from functools import partial
 
 from decomp.pricing.contract import Pricer
 from decomp.pricing.exact import ExactPricer
+from decomp.pricing.tabu import TabuPricer
 from instances import InputError
 from instances.user_code import find_object, load, name_of, unique_name
 
@@ -16,6 +17,7 @@ ENTRY_POINTS = "ppsfp.pricers"
 BUILT_IN = {
     "greedy": "decomp.pricing.greedy:GreedyPricer",
     "local": "decomp.pricing.local:LocalSearchPricer",
+    "tabu": "decomp.pricing.tabu:TabuPricer",
     "exact": "decomp.pricing.exact:ExactPricer",
     "repeated": "decomp.pricing.repeated:RepeatedSearchPricer",
     "mip": "decomp.bnp.pricers.mip:MipPricer",  # by name, so that this package imports no SCIP
@@ -36,11 +38,12 @@ def load_pricer(spec: PricerSpec) -> Pricer:
 
 
 def named_pricers(specs: Iterable[PricerSpec]) -> dict[str, Pricer]:
-    """Each pricer under a name of its own, in order. Only the built-in search is ever called "exact"."""
+    """Each pricer under a name of its own, in order. Only built-in searches are called "exact" or "tabu"."""
     if isinstance(specs, str) or not isinstance(specs, Iterable):
         raise InputError(f"pricers must be a list: write [{specs!r}]")
     named: dict[str, Pricer] = {}
     for spec in specs:
         pricer = load_pricer(spec)
-        named[unique_name(name_of(pricer, spec), named if type(pricer) is ExactPricer else {*named, "exact"})] = pricer
+        reserved = {kind.name for kind in (ExactPricer, TabuPricer) if type(pricer) is not kind}
+        named[unique_name(name_of(pricer, spec), {*named, *reserved})] = pricer
     return named

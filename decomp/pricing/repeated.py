@@ -2,6 +2,7 @@
 
 from decomp.pricing import exact
 from decomp.pricing.contract import PeriodPlan, Priced, PricingProblem, Stop, improves
+from formulations.budget import Budget
 
 
 class RepeatedSearchPricer:
@@ -16,7 +17,7 @@ class RepeatedSearchPricer:
         return self.price_until(problem, lambda: False)
 
     def price_until(self, problem: PricingProblem, stop: Stop) -> Priced:
-        first = priced = exact.search(problem, problem.threshold, stop)
+        first = priced = exact.search(problem, problem.threshold, Budget(stop=stop))
         values = problem.route_value.copy()
         plans: list[PeriodPlan] = list(first.plans)
         for _ in range(self.searches - 1):
@@ -25,6 +26,6 @@ class RepeatedSearchPricer:
                 break
             values[max(best, key=values.__getitem__)] = 0.0
             rest = PricingProblem(values, problem.conflicts, problem.hours, problem.threshold)
-            priced = exact.search(rest, problem.threshold, stop)
+            priced = exact.search(rest, problem.threshold, Budget(stop=stop))
             plans += priced.plans
         return Priced(plans, first.bound)

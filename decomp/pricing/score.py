@@ -11,6 +11,7 @@ from decomp.pricing.answers import Answer, call, check_answer, check_bound
 from decomp.pricing.contract import PricerError, PricingProblem, improves, tolerance
 from decomp.pricing.loading import BUILT_IN, PricerSpec, named_pricers
 from decomp.pricing.recording import read_recording
+from formulations.budget import Budget
 from instances import InputError
 
 
@@ -93,7 +94,7 @@ def replay(
     scores = [Score(name) for name in named]
     for position in chosen:
         problem = problems[position]
-        best = check_answer("exact", exact.search(problem, 0.0, None), problem).plans[0].value
+        best = check_answer("exact", exact.search(problem, 0.0, Budget()), problem).plans[0].value
         for score, (name, pricer) in zip(scores, named.items(), strict=True):
             try:
                 began = perf_counter()

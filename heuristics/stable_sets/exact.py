@@ -44,11 +44,18 @@ def heaviest_stable_set(
 
 
 def heavy_stable_sets(
-    weights: ArrayLike, conflicts: ArrayLike, budget: Budget, *, floor: float = 0.0, cliques: ArrayLike | None = None
+    weights: ArrayLike,
+    conflicts: ArrayLike,
+    budget: Budget,
+    *,
+    floor: float = 0.0,
+    cliques: ArrayLike | None = None,
+    patience: float = math.inf,
 ) -> tuple[list[list[int]], float]:
     """The same, with every set that was for a time the best known, heaviest first.
 
-    It charges the budget, and stops when that is exhausted.
+    It charges the budget, and stops when that is exhausted. Once it has a set above the floor, it stops after an
+    effort of `patience`.
     """
     given = np.asarray(weights, dtype=float)
     if not np.isfinite(given).all():
@@ -71,7 +78,7 @@ def heavy_stable_sets(
         settled += found[-1]
         bound += limit
     floor_on_grid = math.floor(min(max(floor, 0.0), weight.sum()) / step) * step
-    found, limit = _search(graph, neighbours, largest, floor_on_grid - bound, budget)
+    found, limit = _search(graph, neighbours, largest, floor_on_grid - bound, budget, patience)
     return [sorted(vertices[settled + chosen].tolist()) for chosen in reversed(found)], max(floor, bound + limit)
 
 
@@ -86,7 +93,7 @@ def _on_grid(weights: Floats) -> tuple[Floats, float]:
 
 
 def _search(
-    graph: Graph, neighbours: Sequence[int], root: int, floor: float, budget: Budget
+    graph: Graph, neighbours: Sequence[int], root: int, floor: float, budget: Budget, patience: float = math.inf
 ) -> tuple[list[list[int]], float]:
     """Ever heavier stable sets within the bit set `root`, the first of them greedy, and a bound."""
     greedy, rest = [], root
@@ -99,8 +106,8 @@ def _search(
 
     # Pauses fall on multiples of their length, so that a search goes the same way whether or not it is compiled.
     tree, depth, work = Tree.of(graph, root), 0, 0
-    most = budget.effort_left * _WORK_PER_EFFORT
-    while work < most:
+    empty_handed, with_sets = budget.effort_left, min(patience, budget.effort_left)
+    while work < (most := _WORK_PER_EFFORT * (with_sets if best > floor else empty_handed)):
         pause = _WORK_BETWEEN_STOPS if compiler.loaded else _WORK_BETWEEN_STOPS_IN_PYTHON
         depth = run(advance, budget, graph, tree, depth, best, math.ceil(min(work - work % pause + pause, most)))
         work = int(tree.work[0])

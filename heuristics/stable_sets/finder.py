@@ -1,7 +1,5 @@
 """How the search for plans asks for heavy stable sets of routes, whoever finds them."""
 
-from __future__ import annotations
-
 import math
 from typing import Protocol
 
@@ -62,10 +60,12 @@ class BuiltIn:
     def heaviest(
         self, period: int, weights: Floats, floor: float, budget: Budget, *, effort: float = math.inf
     ) -> tuple[list[int], float]:
-        known = np.flatnonzero(self.heavy(period, weights[None], np.array([floor]), budget)[0]).tolist()
-        reached = float(weights[known].sum())
-        conflicts, uses = self.terminal.conflicts, self.terminal.uses
-        found, limit = heavy_stable_sets(
-            weights, conflicts, budget.within(effort=effort), floor=max(floor, reached), cliques=uses
-        )
-        return found[0] if weights[found[0]].sum() > reached else known, limit
+        known = self.heavy(period, weights[None], np.array([floor]), budget)[0]
+        return self.prove(known, weights, floor, budget.within(effort=effort))
+
+    def prove(self, known: Bools, weights: Floats, floor: float, budget: Budget) -> tuple[list[int], float]:
+        """The exact search for a set heavier than a known one."""
+        reached, terminal = float(weights[known].sum()), self.terminal
+        floor = max(floor, reached)
+        found, limit = heavy_stable_sets(weights, terminal.conflicts, budget, floor=floor, cliques=terminal.uses)
+        return found[0] if weights[found[0]].sum() > reached else np.flatnonzero(known).tolist(), limit

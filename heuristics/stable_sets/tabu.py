@@ -39,8 +39,9 @@ class Scratch(NamedTuple):
 
     @staticmethod
     def of(size: int, seed: int) -> Scratch:
-        narrow, wide = np.empty((3, size), np.int32), np.empty((3, size), np.int64)
-        return Scratch(wide[0], np.empty(size * size, np.uint8), *narrow, *wide[1:], np.array([seed]))
+        weight, gain, barred = np.empty((3, size), np.int32)
+        vertex, members, best = np.empty((3, size), np.int64)
+        return Scratch(vertex, np.empty(size * size, np.uint8), weight, gain, barred, members, best, np.array([seed]))
 
 
 def tabu_sets(

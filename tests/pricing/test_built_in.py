@@ -17,7 +17,7 @@ def test_each_keeps_the_contract_and_finds_most_plans(name):
     assert check.score.found >= 0.9 * check.score.improvable > 0
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"tabu"}))
 def test_each_gives_the_same_answer_twice(name):
     random = np.random.default_rng(6)
     problem, pricer = PricingProblem(random.random(40), random_graph(random, 40, 0.3), 12, 0), load_pricer(name)

@@ -5,6 +5,7 @@ import pytest
 
 from decomp.pricing import PeriodPlan, Priced, PricerError, PricingProblem
 from decomp.pricing.chain import PricerChain
+from formulations.budget import Budget
 from tests.pricing.cases import (
     Fixed,
     Greedy,
@@ -30,7 +31,7 @@ def test_a_column_comes_exactly_when_some_plan_beats_the_threshold(pricers):
         best = 7 * heaviest_by_brute_force(values, conflicts)
         [column, *_] = chain.price(PricingProblem(values, conflicts, 7, best - 1e-6)).columns
         assert column.value == pytest.approx(best) == column.hours @ values
-        columns, bound = chain.price(PricingProblem(values, conflicts, 7, best))
+        columns, bound, _ = chain.price(PricingProblem(values, conflicts, 7, best))
         assert not columns
         assert bound == pytest.approx(best, rel=1e-12)
 
@@ -40,11 +41,7 @@ def test_later_pricers_are_called_only_when_earlier_ones_find_nothing():
     offer = chain.price(row_of_three())
     assert (hours_of(offer), offer.columns[0].pricer, offer.bound) == ([[0, 10, 0]], "Greedy", None)
     counts = {name: (row.calls, row.columns) for name, row in chain.statistics.items()}
-    assert counts == {"Idle": (1, 0), "Greedy": (1, 1), "Raising": (0, 0), "exact": (0, 0)}
-
-
-def test_without_proof_a_heuristic_that_finds_nothing_gives_no_bound():
-    assert PricerChain([Greedy()]).price(row_of_three(35), prove=False) == ([], None)
+    assert counts == {"Idle": (1, 0), "Greedy": (1, 1), "Raising": (0, 0), "tabu": (0, 0), "exact": (0, 0)}
 
 
 def test_a_pricer_that_offers_only_known_columns_has_found_nothing():
@@ -53,7 +50,7 @@ def test_a_pricer_that_offers_only_known_columns_has_found_nothing():
 
 
 def test_a_known_best_column_still_counts_in_the_bound():
-    assert PricerChain().price(row_of_three(), known=lambda hours: True) == ([], pytest.approx(40))
+    assert PricerChain().price(row_of_three(), known=lambda hours: True) == ([], pytest.approx(40), True)
 
 
 def test_stable_sets_are_made_maximal_and_repeats_dropped():
@@ -78,7 +75,7 @@ def test_idling_improves_a_negative_threshold():
 
 
 def test_a_problem_with_no_routes_has_the_bound_zero():
-    assert PricerChain().price(PricingProblem([], graph(0, []), 5, 0)) == ([], 0)
+    assert PricerChain().price(PricingProblem([], graph(0, []), 5, 0)) == ([], 0, True)
 
 
 def test_the_exact_bound_ignores_the_threshold():
@@ -89,7 +86,7 @@ def test_a_stopped_chain_skips_to_a_valid_bound():
     random = np.random.default_rng(5)
     problem = PricingProblem(1 + random.random(70), random_graph(random, 70, 0.2), 3, 0)
     chain = PricerChain([Raising()])
-    assert chain.price(problem, stop=lambda: True).bound > chain.bound(problem)
+    assert chain.price(problem, Budget(0)).bound > chain.bound(problem)
 
 
 def test_a_users_bound_is_not_used_unless_trusted():
@@ -100,7 +97,7 @@ def test_a_users_bound_is_not_used_unless_trusted():
 
 def test_a_trusted_bound_replaces_the_exact_search_and_is_named():
     chain = PricerChain([Fixed(bound=45)], trust_bounds=True)
-    assert chain.price(row_of_three(50)) == ([], 45)
+    assert chain.price(row_of_three(50)) == ([], 45, True)
     assert (chain.trusted, chain.statistics["exact"].calls) == ("Fixed", 0)
 
 

@@ -76,15 +76,15 @@ def test_the_cliques_of_a_mesh_are_its_belts():
 def test_repeated_searches_keep_the_contract_and_add_plans():
     assert check_pricer(RepeatedSearchPricer(), problems=60, exact=True)
     problem = mesh_problem(72)
-    assert set(RepeatedSearchPricer().price(problem).plans) > set(exact.search(problem, 0.0, None).plans)
+    assert set(RepeatedSearchPricer().price(problem).plans) > set(exact.search(problem, 0.0, Budget()).plans)
 
 
 @pytest.mark.parametrize(
     "program",
     [
-        "for seed in range(10): exact.search(PricingProblem(random(110) - 0.9, paper, 12, 0), 0, None)\n"
+        "for seed in range(10): exact.search(PricingProblem(random(110) - 0.9, paper, 12, 0), 0, Budget())\n"
         "assert 'numba' not in sys.modules",
-        "priced = exact.search(PricingProblem(np.ones(900), mesh, 12, 0), 0, running.compiler.compiling)\n"
+        "priced = exact.search(PricingProblem(np.ones(900), mesh, 12, 0), 0, Budget(stop=running.compiler.compiling))\n"
         "assert priced.plans[0].runs and running.compiler.compiling() and not running.compiler.loaded",
     ],
     ids=["easy problems import no Numba", "a hard one goes on while a child compiles"],
@@ -92,6 +92,7 @@ def test_repeated_searches_keep_the_contract_and_add_plans():
 def test_with_an_empty_cache(program, tmp_path, pytestconfig):
     prelude = """
 import sys, numpy as np
+from formulations.budget import Budget
 from decomp.pricing import PricingProblem, exact
 from heuristics.stable_sets import running
 from instances import generate

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +16,14 @@ from decomp.bnp.master import Master
 from decomp.bnp.stretches import PeriodColumn, Stretch
 from decomp.parameters import PricingParameters
 from decomp.plugins.protocols import Duals, Trial
+from decomp.pricing.chain import LEAST_EFFORT
 from decomp.pricing.contract import PricingProblem, tolerance
 from decomp.run import Run
+from formulations.budget import Budget
 from formulations.solvers.linear import read
 from instances.terminal import Floats
+
+_GROWTH = 4  # of the effort, after searches that were cut short and gave nothing
 
 
 class Prices(NamedTuple):
@@ -44,6 +50,9 @@ class PeriodPlans:
         self._last: Trial | None = None
         self._point: Floats | None = None
         self._boxed = BoxedMaster(master, run.budget)
+        self._effort = LEAST_EFFORT  # for each exact search
+        self._reached = np.zeros(len(master.stretches))  # the best plan's value that was last seen in each
+        self._finished = True
 
     def price(self, duals: Floats, values: Floats, value: float) -> Offer:
         """The saving is infinite unless the exact pricer saw every stretch at the true duals.
@@ -54,18 +63,24 @@ class PeriodPlans:
         point, columns = self._stabilised(prices, value)
         limits = np.full(len(prices.threshold), math.inf)
         if not columns:
-            point = prices.route_value
+            point, self._finished = prices.route_value, True
             columns, limits = self._pass(point, prices)
         self.move, self._point = None if self._point is None else float(np.linalg.norm(point - self._point)), point
         if interval and self.run.statistics.iterations % interval == 0:
             for k in np.flatnonzero(np.isinf(limits)).tolist():
                 problem = _problem(self.master.stretches[k], prices.route_value, prices.threshold[k])
-                limits[k] = self.components.pricers.bound(problem, self.run.budget.expired)
+                with self._metered() as budget:
+                    pricers, effort = self.components.pricers, _GROWTH * self._effort
+                    limits[k] = pricers.bound(problem, budget, effort=effort, reached=self._reached[k])
+        if columns:
+            self._effort = max(LEAST_EFFORT, self._effort / 2)
+        elif not self._finished:
+            self._effort *= _GROWTH
         # The weights of a stretch's plans sum to 1 at most, so they save no more than the best one's excess.
-        return Offer(columns, float(np.maximum(limits - prices.threshold, 0.0).sum()))
+        return Offer(columns, float(np.maximum(limits - prices.threshold, 0.0).sum()), self._finished)
 
     def price_ray(self, duals: Floats) -> list[Column]:
-        """A ray is never stabilised."""
+        """A ray is never stabilised, and its searches have no limit on their effort."""
         prices = Prices.of(self.master, duals, np.zeros(self.master.link_rows.shape), farkas=True)
         columns, _ = self._pass(prices.route_value, prices)
         self.restart()
@@ -77,6 +92,12 @@ class PeriodPlans:
     @property
     def _parameters(self) -> PricingParameters:
         return self.run.options.parameters.pricing
+
+    @contextmanager
+    def _metered(self) -> Iterator[Budget]:
+        budget = self.run.budget.within()
+        yield budget
+        self.run.statistics.pricing_effort += budget.effort
 
     def _stabilised(self, prices: Prices, value: float) -> tuple[Floats, list[Column]]:
         """The first of the stabiliser's points that gives columns, and those. The true duals are not priced here."""
@@ -126,6 +147,7 @@ class PeriodPlans:
         plans, worth = [hours[(hours @ values).argmax()]], hours @ true
         paying = (known[k] for k in np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > enough)])
         if pooled := [column for column in paying if not master.has(column)]:
+            self._reached[stretch.number] = worth.max()
             return pooled[: self._parameters.columns_per_round], plans[0], math.inf
 
         def useless(hours: Floats) -> bool:
@@ -134,9 +156,12 @@ class PeriodPlans:
 
         # Away from the duals, a plan is news if it beats every known column there.
         problem = _problem(stretch, point, threshold if at_duals else plans[0] @ values, prices.farkas)
-        offer = self.components.pricers.price(
-            problem, stop=self.run.budget.expired, known=useless, out=stretch.out, wanted=prices.used[stretch.where]
-        )
+        effort, wanted = math.inf if prices.farkas else self._effort, prices.used[stretch.where]
+        with self._metered() as budget:
+            pricers = self.components.pricers
+            offer = pricers.price(problem, budget, effort=effort, known=useless, out=stretch.out, wanted=wanted)
+        self._finished &= offer.finished
+        self._reached[stretch.number] = max(float(hours @ true) for hours in plans)
         limit = offer.bound if at_duals and offer.bound is not None else math.inf
         columns = [stretch.column(column.hours, column.pricer) for column in offer.columns]
         return columns, max(plans, key=lambda hours: float(hours @ values)), limit

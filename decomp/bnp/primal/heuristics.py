@@ -78,7 +78,7 @@ class Search:
             team.exchange()
             return
         spent = run.statistics.simplex_iterations + run.statistics.ascent_entries / _ENTRIES_PER_ITERATION
-        due = run.options.parameters.heuristics.iteration_ratio * spent
+        due = run.options.parameters.heuristics.iteration_ratio * (spent + run.statistics.pricing_effort)
         while self._search.budget.effort - self._first < due and not run.over():
             self._search.step()
 

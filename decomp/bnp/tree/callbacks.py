@@ -39,10 +39,13 @@ class _Pricer(_Callback, pyscipopt.Pricer):
     @guarded(_DID_NOT_RUN)
     def pricerredcost(self) -> dict[str, Any]:
         tree, parameters = self.tree, self.tree.run.options.parameters.pricing
-        iteration = self.generation.price(tree.lp)
-        tree.priced(iteration)
-        if self.scip.budget.expired() or tree.finished:
-            return self._give_up()
+        # SUCCESS with nothing added claims that no column exists, which a search that was cut short has not shown.
+        while True:
+            tree.priced(iteration := self.generation.price(tree.lp))
+            if self.scip.budget.expired() or tree.run.budget.expired() or tree.finished:
+                return self._give_up()
+            if iteration.added or iteration.converged:
+                break
         answer: dict[str, Any] = {"result": SCIP_RESULT.SUCCESS}
         if math.isfinite(iteration.bound) and parameters.lagrangian_stop and tree.lp.depth:
             answer["lowerbound"] = iteration.bound  # SCIP ends the node's pricing once this reaches the incumbent.
