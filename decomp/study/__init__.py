@@ -1,4 +1,4 @@
-"""Looking at a plan: plots, the value of one more hour, and the report. `bounds` and `bench` are modules here too."""
+"""Looking at a plan: plots, the value of one more hour, and the report. `bounds`, `cliques` and `bench` are modules."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ __all__ = [
     "HourValue",
     "find_bottlenecks",
     "plot_backlog",
+    "plot_bounds",
     "plot_conflicts",
     "plot_convergence",
     "plot_equipment",

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
+from os import PathLike
+from typing import Any, overload
 
 from decomp.api import ctrl_c_stops, finish, prepare
 from decomp.memory import refuse_if_too_large
 from decomp.options import Options
 from decomp.result import Result
-from decomp.study.bench.table import MONEY, Table
+from decomp.study.bench.table import MONEY, Cell, Table
 from decomp.study.cliques import CliqueModel
 from formulations.budget import Budget
 from formulations.conditioning import Scaling
@@ -20,14 +21,20 @@ from formulations.original_lp import solve_original_lp
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs, SolverError
 from formulations.solvers.linear import Matrix
-from instances import InputError, Instance, Terminal
+from instances import InputError, Instance, Solution, Terminal, check, read_solution
+from instances.instance import under_rules
 from instances.io.files import json_text
 from instances.tolerances import money_format
 
-__all__ = ["Bounds", "Row", "bounds"]
+__all__ = ["Bounds", "ManyBounds", "Row", "bounds"]
 
 FORMAT = "ppsfp-bounds/1"
+_FORMAT_OF_MANY = "ppsfp-many-bounds/1"
+PLAN = "best plan"
+_CUT_SHORT = "the bound proved"
 _SHARERS = 3  # a row may take a third of the time left, and the last two rows more
+
+Known = Solution | str | PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -50,16 +57,24 @@ class Bounds:
     instance: str
     rows: tuple[Row, ...]
     interrupted: bool = False
+    best_bound: float | None = None
+    """The highest that was proved, by a relaxation or in the search for the best plan."""
 
     def __getitem__(self, name: str) -> Row:
         return {row.name: row for row in self.rows}[name]
 
+    def distance(self, name: str) -> float | None:
+        """How far a row's value lies from `best_bound`, as a share of that: below 0 for a bound, above for the plan."""
+        value = self[name].value
+        if value is None or not self.best_bound:
+            return 0.0 if value == 0 else None
+        return max(0.0, value / self.best_bound - 1) if name == PLAN else min(0.0, value / self.best_bound - 1)
+
     def to_json(self) -> str:
-        return json_text({"format": FORMAT, "instance": self.instance, "rows": [asdict(row) for row in self.rows]})
+        return json_text({"format": FORMAT, **_document(self)})
 
     def to_csv(self) -> str:
-        records = [{"format": FORMAT, "instance": self.instance, **asdict(row)} for row in self.rows]
-        return Table("", list(records[0]), [list(record.values()) for record in records], []).csv()
+        return ManyBounds((self,)).to_csv()
 
     def __str__(self) -> str:
         columns = ["model", "value", "valid bound", "seconds", "variables", "rows", "note"]
@@ -69,44 +84,122 @@ class Bounds:
     _repr_markdown_ = __str__
 
 
-def bounds(
-    instance: Instance,
+@dataclass(frozen=True)
+class ManyBounds:
+    """The `Bounds` of several instances. It prints as one table, with a line for each."""
+
+    tables: tuple[Bounds, ...]
+
+    def to_json(self) -> str:
+        return json_text({"format": _FORMAT_OF_MANY, "instances": list(map(_document, self.tables))})
+
+    def to_csv(self) -> str:
+        """A line for each instance and row."""
+        records = [
+            {"format": FORMAT, "instance": own.instance, **asdict(row)} for own in self.tables for row in own.rows
+        ]
+        return Table("", list(records[0]), [list(record.values()) for record in records], []).csv()
+
+    def __str__(self) -> str:
+        names = [row.name for row in self.tables[0].rows]
+        cells: list[list[Cell]] = [[own.instance, own.best_bound, *map(own.distance, names)] for own in self.tables]
+        formats = ["", MONEY, *["+z,.2%"] * len(names)]
+        notes = ["Each value is measured from the best bound that was proved."]
+        if cut_short := [own.instance for own in self.tables if any(_CUT_SHORT in row.note for row in own.rows)]:
+            notes.append(f"With more time, some relaxation could be worth more on {', '.join(cut_short)}.")
+        return str(Table("Bounds", ["instance", "best bound", *names], cells, formats, tuple(notes)))
+
+    _repr_markdown_ = __str__
+
+
+def _document(table: Bounds) -> dict[str, object]:
+    return {"instance": table.instance, "best_bound": table.best_bound, "rows": [asdict(row) for row in table.rows]}
+
+
+@overload
+def bounds(instance: Instance, **options: Any) -> Bounds: ...
+@overload
+def bounds(instance: Sequence[Instance], **options: Any) -> ManyBounds: ...
+def bounds(  # type: ignore[misc]
+    instance: Instance | Sequence[Instance],
     *,
+    plan: Known | Sequence[Known | None] | None = None,
     time_limit: float | None = 120.0,
     micro_periods: int | Sequence[int] = 4,
     pairwise: bool = False,
+    rules: Any = (),
     seed: int = 0,
     threads: int = 2,
     callback: Callable[[Row], object] | None = None,
-) -> Bounds:
-    """Solve each relaxation, then the problem, within `time_limit` seconds in all.
+) -> Bounds | ManyBounds:
+    """Solve each relaxation, then the problem, within `time_limit` seconds in all. A list of instances gets that each.
 
     The rows are "planning LP", "original LP", "micro-period LP", "equipment-row LP", "clique LP",
     "root without cuts", "root with cuts" and "best plan". Only the last uses `threads`. `callback` gets each row as it
     ends. Ctrl-C leaves the rest empty.
 
     Args:
+        plan: a known plan or its file, from which the search for the best plan starts. For a list of instances, a
+            list with a plan or None for each.
         micro_periods: slots in a period of the micro-period LP: one number, or one for each period.
         pairwise: give that LP the paper's row per pair in conflict.
+        rules: as in `solve`.
         seed: as in `solve`.
     """
-    chosen = Options.of(time_limit=time_limit, micro_periods=micro_periods, seed=seed, threads=threads)
-    budget = Budget(chosen.time_limit)
+    chosen = Options.of(time_limit=time_limit, micro_periods=micro_periods, seed=seed, threads=threads, rules=rules)
+    many, budget = isinstance(instance, list | tuple), Budget()
+    instances: Any = instance if many else [instance]
+    plans: Any = plan if plan is None or isinstance(plan, list | tuple) else [plan]
     with ctrl_c_stops(budget):
-        return Comparison(instance, chosen, budget, pairwise).complete(callback)
+        table = Comparisons(instances, plans, chosen, budget, pairwise).complete(callback)
+    return table if many else table.tables[0]
+
+
+class Comparisons:
+    """Every instance and plan is checked before any is solved."""
+
+    def __init__(
+        self,
+        instances: Sequence[Instance],
+        plans: Sequence[Known | None] | None,
+        options: Options,
+        budget: Budget,
+        pairwise: bool,
+    ) -> None:
+        if not instances:
+            raise InputError("bounds needs at least one instance")
+        if plans is not None and len(plans) != len(instances):
+            raise InputError(f"give one plan for each instance, in their order: not {len(plans)} for {len(instances)}")
+        pairs = zip(instances, plans or [None] * len(instances), strict=True)
+        self._each = [Comparison(instance, plan, options, budget, pairwise) for instance, plan in pairs]
+
+    def complete(self, callback: Callable[[Row], object] | None = None) -> ManyBounds:
+        for comparison in self._each:
+            comparison.complete(callback)
+        return self.so_far()
+
+    def so_far(self) -> ManyBounds:
+        return ManyBounds(tuple(comparison.so_far() for comparison in self._each))
 
 
 class Comparison:
     """The table while it is being filled. Another thread may ask for `so_far` at any time."""
 
-    def __init__(self, instance: Instance, options: Options, budget: Budget, pairwise: bool) -> None:
+    def __init__(
+        self, instance: Instance, plan: Known | None, options: Options, budget: Budget, pairwise: bool
+    ) -> None:
         if not isinstance(instance, Instance):
             raise InputError(
                 f"bounds needs an Instance, such as read_instance(path) gives, not {type(instance).__name__}"
             )
         refuse_if_too_large(instance)
+        instance = under_rules(instance, options.rules)
+        self._known: float | None
+        known, self._known = (None, None) if plan is None else _checked(instance, plan)
         slots = slots_by_period(instance.terminal, options.micro_periods).tolist()
         self._instance, self._seed, self._budget = instance, options.seed, budget
+        self._seconds = math.inf if options.time_limit is None else options.time_limit
+        self._proved: float | None = None
         self._steps: dict[str, Callable[[Budget], Row]] = {
             "planning LP": partial(self._lp, _planning_lp),
             "original LP": partial(self._lp, _original_lp),
@@ -115,15 +208,16 @@ class Comparison:
             "clique LP": partial(self._lp, _clique_lp),
             "root without cuts": partial(self._solve, _root, _root_options(cuts=False)),
             "root with cuts": partial(self._solve, _root, _root_options(cuts=True)),
-            "best plan": partial(self._solve, _best_plan, {"threads": options.threads}),
+            PLAN: partial(self._solve, _best_plan, {"threads": options.threads, "warm_start": known or "auto"}),
         }
         self._rows = {name: Row(name, note="not begun") for name in self._steps}
         self._running: tuple[str, Budget] | None = None
         self._reached: Callable[[], Row] = _unfinished
 
-    def complete(self, callback: Callable[[Row], object] | None = None) -> Bounds:
+    def complete(self, callback: Callable[[Row], object] | None = None) -> None:
+        budget = self._budget.within(self._seconds)
         for done, (name, step) in enumerate(self._steps.items()):
-            share = self._budget.within(self._budget.remaining / min(_SHARERS, len(self._steps) - done))
+            share = budget.within(budget.remaining / min(_SHARERS, len(self._steps) - done))
             if not share.expired():
                 self._reached, self._running = _unfinished, (name, share)
                 try:
@@ -135,7 +229,6 @@ class Comparison:
                 self._rows[name], self._running = replace(row, name=name, seconds=share.elapsed), None
             if callback is not None:
                 callback(self._rows[name])
-        return self.so_far()
 
     def so_far(self) -> Bounds:
         """The rows that have ended, and what the running one has reached."""
@@ -143,7 +236,11 @@ class Comparison:
         if running is not None:
             name, share = running
             rows[name] = replace(self._reached(), name=name, seconds=share.elapsed)
-        return Bounds(self._instance.terminal.name, tuple(rows.values()), self._budget.stopped)
+        if self._known is not None and ((found := rows[PLAN].value) is None or found > self._known * (1 + 1e-9)):
+            rows[PLAN] = replace(rows[PLAN], value=self._known, note="an upper bound; the plan that was given")
+        proved = [self._proved, *(row.value for row in rows.values() if row.valid)]
+        best = max((value for value in proved if value is not None), default=None)
+        return Bounds(self._instance.terminal.name, tuple(rows.values()), self._budget.stopped, best)
 
     def _lp(self, solve: Callable[[Terminal, Budget], Row], share: Budget) -> Row:
         """Solve it on the working terminal, whose bounds hold for the user's and whose numbers a solver can weigh."""
@@ -158,7 +255,22 @@ class Comparison:
     def _solve(self, row_of: Callable[[Result], Row], options: dict[str, Any], share: Budget) -> Row:
         run = prepare(self._instance, "bnp", [], share, time_limit=share.remaining, seed=self._seed, **options)
         self._reached = lambda: row_of(Result._of(run))
-        return row_of(finish(run))
+        result = finish(run)
+        if result.bound is not None:
+            self._proved = max(result.bound, self._proved or 0.0)
+        return row_of(result)
+
+
+def _checked(instance: Instance, plan: Known) -> tuple[Solution, float]:
+    """The plan and its cost."""
+    if not isinstance(plan, Solution | str | PathLike):
+        raise InputError(f"a known plan is a Solution or a file, not {type(plan).__name__}")
+    solution = plan if isinstance(plan, Solution) else read_solution(plan)
+    verdict = check(instance, solution.model_copy(update={"objective": None, "bound": None}))
+    if verdict.broken:
+        which = "the known plan" if isinstance(plan, Solution) else plan
+        raise InputError(f"{which} is no plan for {instance.terminal.name}: {verdict.broken[0]}")
+    return solution, verdict.cost.total
 
 
 def _unfinished() -> Row:
@@ -197,7 +309,7 @@ def _clique_lp(terminal: Terminal, budget: Budget) -> Row:
     size = Row(variables=model.matrix.rows.shape[1], rows=model.matrix.rows.shape[0])
     if value is None or value == math.inf:
         return replace(size, note="infeasible: there is no plan" if value else "not finished")
-    note = "the bound proved with some of the rows" if solution is None else f"{model.cliques:,} clique rows"
+    note = f"{_CUT_SHORT} with some of the rows" if solution is None else f"{model.cliques:,} clique rows"
     return replace(size, value=value, valid=True, note=note)
 
 
@@ -227,7 +339,7 @@ def _root(result: Result) -> Row:
         return replace(size, note="infeasible: there is no plan")
     if root is not None and root.converged:
         return replace(size, value=root.value, valid=True, note=f"{statistics.columns:,} columns")
-    note = "not finished" if result.bound is None else "the bound proved before column generation ended"
+    note = "not finished" if result.bound is None else f"{_CUT_SHORT} before column generation ended"
     return replace(size, value=result.bound, valid=result.bound is not None, note=note)
 
 

@@ -11,11 +11,18 @@ import numpy as np
 from scipy import sparse
 
 from formulations.budget import Budget
+from formulations.export import check_model_path, write_matrix
+from formulations.names import Names
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import ABSENT, read
 from heuristics.stable_sets.overloads import overfull_cliques
+from instances.io.files import PathLike
 from instances.terminal import Bools, Floats, Ints, Terminal
+
+__all__ = ["CliqueModel"]
+
+FEW_CLIQUES = 1000  # Up to so many maximal cliques are all listed.
 
 Cliques = tuple[Ints, Bools]
 """For each row, its period and which routes it holds."""
@@ -29,7 +36,10 @@ class CliqueLp(NamedTuple):
 
 
 class CliqueModel:
-    """`matrix` starts with the equipment rows, and has every clique row added so far."""
+    """A MIP for `instance.terminal`. `matrix` starts with the equipment rows, and has every clique row added so far.
+
+    Of its methods, `lp_bound` and `write` are public.
+    """
 
     def __init__(self, terminal: Terminal) -> None:
         self.terminal, self.planning = terminal, Planning(terminal, share_time=True)
@@ -41,14 +51,43 @@ class CliqueModel:
         model.add(rows, self._hours, -1)
         self.matrix = model.matrix()
         self._known: set[tuple[int, bytes]] = set()
+        self._periods: list[int] = []  # of the clique rows
 
     @property
     def cliques(self) -> int:
         return len(self._known)
 
+    def lp_bound(self, time_limit: float | None = None) -> float | None:
+        """The LP's value with all clique rows, which are added as they are broken. It is infinite if there is no plan.
+
+        If time runs out, it is the bound proved by then, or None.
+        """
+        return self.solve_lp(Budget(time_limit)).value
+
+    def write(self, path: PathLike, time_limit: float | None = None) -> str:
+        """Write an .lp or .mps file, and return the sentence in it that says which clique rows it has.
+
+        Those are all, if the graph has few maximal cliques. Otherwise they are those that the LP needs.
+        """
+        check_model_path(path)
+        if (listed := self.listed(FEW_CLIQUES)) is not None:
+            self.add(listed)
+            which = "It has a row for every maximal clique."
+        elif (lp := self.solve_lp(Budget(time_limit))).values is not None or lp.value == np.inf:
+            which = "It has the clique rows that its LP needs; a solution with a whole yard may break others."
+        else:
+            which = "Time ran out, so it lacks some of the clique rows that its LP needs."
+        names = Names(self.planning)
+        rows = names.rows + [f"clique(t{t + 1},{k})" for k, t in enumerate(self._periods, start=1)]
+        notes = [which, "It is a relaxation: its optimum is a lower bound, and its solutions are no plans."]
+        what, terminal = "the clique model", self.terminal
+        write_matrix(self.matrix, names.variables, rows, path, terminal=terminal, what=what, notes=notes)
+        return which
+
     def add(self, cliques: Cliques) -> tuple[sparse.csr_array, Floats]:
         """Add these rows to `matrix`, and return them with their sides."""
         period, holds = cliques
+        self._periods += period.tolist()
         self._known |= {(t, routes.tobytes()) for t, routes in zip(period.tolist(), holds, strict=True)}
         row, route = np.nonzero(holds & (self._hours[period] != ABSENT))
         entries = np.ones(len(row)), (row, self._hours[period[row], route])

@@ -103,7 +103,7 @@ def test_labels_stay_readable_and_apart():
         (["--out", "missing/m.lp"], "no folder"),
         (["--out", "m.lp", "--dec", "m.lp"], "is written twice"),
         (["--out", "m.lp", "--dec", "port.json"], "is also an input"),
-        (["--out", "m.lp", "--method", "bnp"], "original, micro and root"),
+        (["--out", "m.lp", "--method", "bnp"], "original, micro, cliques and root"),
         (["--out", "m.lp", "--method", "root", "--dec", "m.dec"], "--dec is for"),
         (["--out", "m.lp", "--textbook"], "for --method root"),
         (["--out", "m.lp", "--pairwise"], "for --method micro"),

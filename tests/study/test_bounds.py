@@ -1,15 +1,19 @@
 import csv
 import json
 import signal
+from dataclasses import replace
 
+import pyscipopt
 import pytest
 
+from decomp import solve
 from decomp.cli import main
+from decomp.study import cliques
 from decomp.study.bounds import bounds
 from decomp.study.cliques import CliqueModel
 from formulations.budget import Budget
 from formulations.solvers.highs import Highs
-from instances import Instance, generate, write_instance
+from instances import InputError, Instance, generate, write_instance, write_solution
 from tests.formulations.worked import jobs, pile_to_clear, ring
 
 
@@ -93,3 +97,55 @@ def test_a_bad_request_is_refused_before_any_work(tmp_path, monkeypatch, capsys,
     monkeypatch.chdir(tmp_path)
     assert run_command(tmp_path, ring(), *options) == 2
     assert "planning LP" not in capsys.readouterr().err
+
+
+def five_in_a_ring():
+    return jobs(6, *((6, held) for held in ("ab", "bc", "cd", "de", "ea")), rate=9000)
+
+
+def test_a_weak_plan_moves_no_bound_in_the_table_of_many():
+    instance = five_in_a_ring()
+    many = bounds([instance, instance], threads=1)
+    assert many.tables[1].distance("clique LP") == pytest.approx(15 / 18 - 1, abs=1e-4)
+    rows = (*many.tables[0].rows[:-1], replace(many.tables[0]["best plan"], value=1800))
+    weak = replace(many.tables[0], rows=rows)
+    assert [weak.distance(name) for name in ("clique LP", "best plan")] == pytest.approx([15 / 18 - 1, 99], rel=1e-3)
+    assert str(many).count("-16.67%") == 6
+
+
+def test_a_known_plan_stands_even_with_no_time():
+    known = solve(five_in_a_ring(), threads=1).solution
+    table = bounds(five_in_a_ring(), plan=known, time_limit=0)
+    assert (table["best plan"].value, table.best_bound) == (pytest.approx(18), None)
+    with pytest.raises(InputError, match="is no plan for"):
+        bounds(jobs(6, *((6, "a"),) * 5, rate=9000), plan=known)
+    with pytest.raises(InputError, match="one plan for each"):
+        bounds([ring(), ring()], plan=known)
+
+
+def test_the_command_takes_many_instances_with_plans_and_draws_them(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_instance(five_in_a_ring(), "other.json")
+    for instance, name in ((ring(), "a.json"), (five_in_a_ring(), "b.json")):
+        write_solution(solve(instance, threads=1).solution, name)
+    words = "other.json --plan a.json --plan b.json --out all.json --out all.csv --out all.svg"
+    assert run_command(tmp_path, ring(), *words.split()) == 0
+    assert "best bound" in capsys.readouterr().out
+    documents = json.loads((tmp_path / "all.json").read_text())["instances"]
+    assert [own["best_bound"] for own in documents] == pytest.approx([1, 18], rel=1e-3)
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 17
+    assert "clique LP" in (tmp_path / "all.svg").read_text()
+
+
+@pytest.mark.parametrize("listed", [0, 1000])
+def test_the_exported_clique_model_has_the_value_worked_out_on_paper(tmp_path, monkeypatch, listed):
+    monkeypatch.setattr(cliques, "FEW_CLIQUES", listed)
+    write_instance(jobs(6, (6, "ab"), (6, "bc"), (6, "ca"), rate=9000), tmp_path / "port.json")
+    with pytest.raises(SystemExit) as stop:
+        main(["export", str(tmp_path / "port.json"), "--method", "cliques", "--out", str(tmp_path / "model.lp")])
+    reader = pyscipopt.Model()
+    reader.hideOutput()
+    reader.readProblem(str(tmp_path / "model.lp"))
+    reader.optimize()
+    assert (stop.value.code, reader.getObjVal()) == (0, pytest.approx(12))
+    assert ("every maximal clique" in (tmp_path / "model.lp").read_text()) == bool(listed)

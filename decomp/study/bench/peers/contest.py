@@ -16,7 +16,7 @@ from decomp.study.bench.methods import PEERS, Method, PeerOptions
 from decomp.study.bench.peers.driving import arrays_of, drive, require
 from decomp.study.bench.peers.intervals import Intervals
 from decomp.study.bench.records import Moment
-from decomp.study.cliques import CliqueModel
+from decomp.study.cliques import FEW_CLIQUES, CliqueModel
 from formulations.budget import Budget
 from formulations.compact import Compact
 from formulations.export import write_decomposition, write_model
@@ -32,7 +32,6 @@ from instances.solution import Status
 from instances.terminal import Floats, Ints
 
 _START_SHARE = 0.25  # of the time limit, at most, for the warm start
-_FEW_CLIQUES = 1000  # up to so many are all given to the solver, which then never has to start again
 _FINISHING = 10.0  # seconds, at most, to make a plan of one solution
 
 Model = Compact | Intervals | CliqueModel
@@ -237,7 +236,7 @@ def _cliques(contest: Contest) -> None:
             best = values
             tally.offer_relaxed(cost, seconds, source)
 
-    if (listed := model.listed(_FEW_CLIQUES)) is not None:
+    if (listed := model.listed(FEW_CLIQUES)) is not None:
         model.add(listed)
     elif (bound := model.solve_lp(budget).value) is not None and bound < math.inf:
         tally.raise_bound(bound, budget.elapsed)
