@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from decomp.study.bottlenecks import Bottlenecks, HourValue, find_bottlenecks
+    from decomp.study.plots.bounds import plot_bounds
     from decomp.study.plots.conflicts import plot_conflicts
     from decomp.study.plots.convergence import plot_convergence
     from decomp.study.plots.gantt import plot_equipment, plot_gantt
