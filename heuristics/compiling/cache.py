@@ -59,7 +59,7 @@ def _stamp(module: ModuleType) -> str:
     for user in modules:
         digest.update(_source(user))
         for name, value in vars(user).items():
-            if isinstance(value, Number):
+            if isinstance(value, Number) and name.isupper():
                 digest.update(f"{name}={value!r}".encode())
             elif isinstance(value, ModuleType) or callable(value):
                 home = inspect.getmodule(value)

@@ -86,7 +86,7 @@ def test_a_stopped_chain_skips_to_a_valid_bound():
     random = np.random.default_rng(5)
     problem = PricingProblem(1 + random.random(70), random_graph(random, 70, 0.2), 3, 0)
     chain = PricerChain([Raising()])
-    assert chain.price(problem, Budget(0)).bound > chain.bound(problem)
+    assert chain.price(problem, Budget(0, effort=0)).bound > chain.bound(problem)
 
 
 def test_a_users_bound_is_not_used_unless_trusted():

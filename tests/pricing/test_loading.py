@@ -66,7 +66,7 @@ def test_an_installed_package_adds_a_name(folder, monkeypatch):
     ("spec", "cause"),
     [
         ("gredy", "Did you mean greedy"),
-        ("", "Choose from greedy, local, exact, repeated, mip, schedule"),
+        ("", "Choose from greedy, local, tabu, exact, repeated, mip, schedule"),
         ("my_pricers.py", "name the class too"),
         ("my_pricers.py:", "name the class too"),
         ("missing.py:Mine", "no file missing.py"),
@@ -84,7 +84,7 @@ def test_a_bad_name_is_explained(spec, cause):
 
 
 def test_two_pricers_of_one_class_are_counted_apart():
-    assert list(PricerChain([Idle(), Idle]).statistics) == ["Idle", "Idle#2", "exact"]
+    assert list(PricerChain([Idle(), Idle]).statistics) == ["Idle", "Idle#2", "tabu", "exact"]
 
 
 @pytest.mark.parametrize("pricers", ["greedy", Idle()])

@@ -107,5 +107,5 @@ def test_replay_holds_each_bound_against_the_optimum():
 def test_replay_takes_a_sample_and_the_built_in_pricers():
     scores = replay([row_of_three()] * 10, sample=3)
     assert [(s.pricer, s.problems) for s in scores] == [
-        (n, 3) for n in ["greedy", "local", "exact", "repeated", "mip", "schedule"]
+        (n, 3) for n in ["greedy", "local", "tabu", "exact", "repeated", "mip", "schedule"]
     ]
