@@ -181,7 +181,7 @@ class Ledger:
             return self.solutions[k], self.verdicts[k]
         solution = plan.to_solution(self.scenarios[k].terminal, self._method)
         verdict = check(self.scenarios[k].instance, solution, preemptive=self._method == "micro")
-        return solution.model_copy(update={"objective": verdict.cost.total}), verdict
+        return solution.priced(verdict.cost), verdict
 
     def _observe(self, solutions: Sequence[Solution]) -> None:
         if solutions and self.scale.cap < math.inf:

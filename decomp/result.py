@@ -71,7 +71,7 @@ class Result:
             verdict = check(instance, solution, preemptive=solution.method == "micro")
             if not verdict.ok:
                 raise InputError(f"the plan breaks the rules:\n{verdict}")
-            solution = solution.model_copy(update={"objective": verdict.cost.total})
+            solution = solution.priced(verdict.cost)
         return cls(instance, solution, verdict, Statistics(), (), None)
 
     @property
@@ -143,7 +143,7 @@ class Result:
             lines.append(("replanned", f"from period {solution.from_period}; status and bound hold for that past only"))
         if verdict is not None:
             left = {"waiting": verdict.waiting, "owed": verdict.owed, "in stock": verdict.stock}
-            lines.append(("cost by kind", _listed(asdict(verdict.cost), form)))
+            lines.append(("cost by kind", _listed(verdict.cost.by_kind(), form)))
             lines.append(("tonnes moved", _listed(asdict(verdict.moved), ",.0f")))
             lines.append(("tonnes left", _listed({name: ore[-1].sum() for name, ore in left.items()}, ",.0f")))
         counts = {name: getattr(statistics, name) for name in ("nodes", "iterations", "mispricings", "columns", "cuts")}

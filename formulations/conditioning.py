@@ -17,10 +17,11 @@ import numpy as np
 from instances import InputError, Solution
 from instances.arrays import PRICES
 from instances.checking.replay import Replay
+from instances.side_rules import Linear, Quantities
 from instances.terminal import Floats, Terminal
-from instances.tolerances import HOURS
+from instances.tolerances import HOURS, TONNES
 
-# A price here is that of a changeover or of a lot of ore.
+# A price here is that of a changeover, of a lot of ore, or of one unit of anything else that a side rule charges for.
 _STEP = 1e4  # a price this many times the next cheaper one is prohibitive
 _DETERRENT = 1e3  # it is capped at this many times that one
 _BAND = 1e8  # the most that the cap lies above the band's base
@@ -61,6 +62,12 @@ class Scaling:
         self._amounts = {name: lot(terminal) if paid_for == "tonne" else 1.0 for name, paid_for in PRICES.items()}
         _refuse_unsolvable(terminal)
         tables = [amount * getattr(terminal, name) for name, amount in self._amounts.items()]
+        self._lots = np.ones(0)
+        """[quantity]: how much of it a model counts as one, if a side rule has a cost."""
+        if terminal.rules and terminal.rules.costs:
+            self._lots = np.where(Quantities(terminal).tolerance == TONNES, lot(terminal), 1.0)
+            for cost in terminal.rules.costs.values():
+                tables += [cost.terms.data * self._lots[cost.terms.indices], cost.constant]
         prices = np.unique(np.concatenate([np.unique(table) for table in tables]))
         self._prices: Floats = prices[(prices > 0) & np.isfinite(prices)]
         self.cheapest = float(self._prices[0]) if len(self._prices) else 1.0
@@ -135,7 +142,7 @@ class Scaling:
             return Scale(1.0, cap)
         return Scale(2.0 ** math.ceil(math.log2(max(base / working_base, top / _MOST))), cap)
 
-    def _priced(self, terminal: Terminal, limit: Callable[[Floats, float], Floats]) -> Terminal:
+    def _priced(self, terminal: Terminal, limit: Callable[[Floats, Any], Floats]) -> Terminal:
         unit, cap = self.scale
 
         def priced(name: str, cap: float) -> Floats:
@@ -143,6 +150,13 @@ class Scaling:
             return np.where(np.isinf(price), price, limit(price, cap) / unit)  # an infinite price forbids
 
         tables: dict[str, Any] = {name: priced(name, cap / amount) for name, amount in self._amounts.items()}
+        if terminal.rules and terminal.rules.costs:
+            costs = {}
+            for name, cost in terminal.rules.costs.items():
+                terms = cost.terms.copy()
+                terms.data = limit(terms.data, cap / self._lots[terms.indices]) / unit
+                costs[name] = Linear(terms, limit(cost.constant, cap) / unit)
+            tables["rules"] = replace(terminal.rules, costs=costs)
         return replace(terminal, **tables)
 
 
@@ -152,6 +166,8 @@ def _uncapped(prices: Floats, cap: float) -> Floats:
 
 def _dearest_plan(terminal: Terminal) -> float:
     """No plan costs more: all backlog stays, each subarea always changes, and each tonne moves twice at most."""
+    if terminal.rules and any(cost.terms.data.any() or cost.constant for cost in terminal.rules.costs.values()):
+        return math.inf  # A rule's variables need have no limit.
     substitution = terminal.substitution_cost[np.isfinite(terminal.substitution_cost)].max(initial=0.0)
     moving = 2 * terminal.route_cost.max(initial=0.0) + substitution
     return float(

@@ -36,6 +36,13 @@ def _constraint_labels(rules: SideRules) -> list[str]:
     return [f"{labels[rule]},{next(counters[rule])}" for rule in rules.rule.tolist()]
 
 
+def _variable_labels(rules: SideRules) -> dict[str, str]:
+    """For each array of a rule's own variables, by its key. None begins with a digit, or is a name of the model's."""
+    labels = dict(zip(rules.names, legal_labels(rules.names), strict=True))
+    names = legal_labels([own.name for own in rules.variables])
+    return {own.key: f"rule.{labels[own.rule]}.{name}" for own, name in zip(rules.variables, names, strict=True)}
+
+
 class Names:
     """Such as hours(t1,X3,fines), for every block of a formulation, or of a planning model and what was added to it.
 
@@ -57,13 +64,14 @@ class Names:
             "to": [*products, ".none"],
             "rule": [] if terminal.rules is None else _constraint_labels(terminal.rules),
         }
+        own = _variable_labels(terminal.rules) if terminal.rules else {}
         self._keys = np.empty(model.variable_count, dtype=object)
         self.period = np.zeros(model.variable_count, dtype=np.int64)
         self.variables: list[str] = []
         for block in model.variable_blocks:
-            exists, axis = block.index != ABSENT, block.axes[0]
+            exists, axis, name = block.index != ABSENT, block.axes[0], own.get(block.name, block.name)
             self._keys[block.index[exists]] = keys = self._keys_of(block)
-            self.variables += [f"{block.name}({key})" for key in keys]
+            self.variables += [f"{name}({key})" for key in keys]
             if axis == "period":
                 self.period[block.index[exists]] = np.nonzero(exists)[0]
             elif axis in self._axes:

@@ -12,7 +12,6 @@ from formulations.rules.tasks import Tasks
 from formulations.solvers.linear import read
 from instances import Allocation, Solution, Task
 from instances.checking.replay import Replay
-from instances.side_rules import quantities_of
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 IDLE = 1e-9
@@ -63,8 +62,7 @@ class Plan:
 
     def quantities(self, terminal: Terminal) -> Floats:
         """The flat vector that side rules speak of."""
-        ran = Replay(terminal, self.to_solution(terminal))
-        return quantities_of(terminal, self.allocation, ran.hours_by_product(), ran.closing, ran.waiting, ran.owed)
+        return Replay(terminal, self.to_solution(terminal)).quantities
 
     def to_solution(self, terminal: Terminal, method: str = "") -> Solution:
         """The plan under the instance's names, with no objective or bound yet."""
@@ -87,13 +85,16 @@ class Plan:
             Allocation(period=t + 1, subarea=terminal.subareas[s], product=terminal.products[self.allocation[t, s]])
             for t, s in np.argwhere(self.allocation != NONE).tolist()
         )
-        return Solution(instance=terminal.name, method=method, allocation=allocation, tasks=tasks)
+        declared = [own for own in (terminal.rules.variables if terminal.rules else ()) if own.key in self.variables]
+        values = tuple(row for own in declared for row in own.written(self.variables[own.key]))
+        return Solution(instance=terminal.name, method=method, allocation=allocation, tasks=tasks, variables=values)
 
     @classmethod
     def from_solution(cls, terminal: Terminal, solution: Solution) -> Plan:
-        """Read a solution. Rows that name nothing in the terminal are left out."""
+        """Read a solution. Rows that name nothing in the terminal are left out, as are arrays that lack a value."""
         ran = Replay(terminal, solution)
-        return cls(ran.allocation, ran.period, ran.route, ran.product, ran.ordered, ran.start, ran.hours)
+        stored = {key: np.atleast_1d(values) for key, values in ran.variables.items() if not np.isnan(values).any()}
+        return cls(ran.allocation, ran.period, ran.route, ran.product, ran.ordered, ran.start, ran.hours, stored)
 
 
 def draft(planning: Planning, values: Floats, tasks: Tasks | None = None) -> Plan:

@@ -84,7 +84,7 @@ class Instance(Input):
         """A copy with these side rules in place of its own. Every method and `check` obey them; no file holds them."""
         from instances.side_rules import Quantities
 
-        if side_rules and side_rules.rows.shape[1] != Quantities(self.terminal).size:
+        if side_rules and side_rules.rows.shape[1] != Quantities(self.terminal, side_rules.variables).size:
             raise InputError(f"the side rules {', '.join(side_rules.names)} were made for another terminal")
         copy = self.model_copy()
         copy._side_rules = side_rules if side_rules and side_rules.names else None

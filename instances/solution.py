@@ -1,9 +1,10 @@
 """A plan and what is known of it, as a validated copy of the solution file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from instances.checking.verdict import Cost
 from instances.schema.fields import Finite, Name, Record, Whole
 
 FORMAT = "ppsfp-solution/1"
@@ -30,6 +31,14 @@ class Task(Record):
     hours: Finite
 
 
+class Value(Record):
+    """One variable of a side rule. An entry of an array has a name such as `runs[0,3]`, counted from 0."""
+
+    rule: str
+    name: Name
+    value: Finite
+
+
 class Solution(Record):
     """Well-formed, which is not yet valid: `check` says whether the plan obeys the rules."""
 
@@ -48,18 +57,25 @@ class Solution(Record):
     notes: tuple[str, ...] = ()
     rules: tuple[str, ...] = ()
     """The names of the side rules under which the plan was made. They are never run."""
+    rule_costs: dict[str, Annotated[Finite, Field(ge=0)]] = Field(default_factory=dict)
+    """What each of them adds to the objective. `check` goes by this only for a rule that it is not given."""
     from_period: Annotated[Whole, Field(ge=1)] | None = None
     """The periods before this one were given, so `bound` and `status` hold only among plans with that past."""
     allocation: tuple[Allocation, ...] = ()
     tasks: tuple[Task, ...] = ()
+    variables: tuple[Value, ...] = ()
 
     @property
     def has_plan(self) -> bool:
         """False for the record of a run that found none. A plan may be to do nothing, but then it has a cost."""
         return self.objective is not None or bool(self.tasks or self.allocation)
 
+    def priced(self, cost: Cost) -> Self:
+        """The plan with the cost that the checker has found."""
+        return self.model_copy(update={"objective": max(0.0, cost.total), "rule_costs": cost.rules})
+
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
         optional = ("version", "seed", "options", "bound_source", "plan_source", "notes", "rules", "from_period")
-        absent = {key for key in optional if getattr(self, key) in (None, {}, ())}
+        absent = {key for key in (*optional, "rule_costs", "variables") if getattr(self, key) in (None, {}, ())}
         return self.model_dump(mode="json", exclude=absent, fallback=str)  # an odd option must not lose a plan

@@ -64,6 +64,7 @@ class Terminal(Arrays):
 
         In the side rules, the quantities of other periods are fixed at their values in `around`, the flat vector of
         a whole plan. Where it has NaN, or with none, they are unknown, and only the limits that are implied stay.
+        The rules' own variables all stay free, and their costs in other periods become constants.
         """
         part = replace(
             self,

@@ -195,8 +195,12 @@ def _digests(run: Run) -> dict[str, str]:
         for name in sorted(field.name for field in fields(own)):
             if isinstance(table := getattr(own, name), np.ndarray):
                 data.update(np.ascontiguousarray(table, dtype="<f8").tobytes())
-    rules = run.instance.terminal.rules
-    rows = None if rules is None else [*_plain(rules.rows), rules.lower.tolist(), rules.upper.tolist()]
+    rows = None
+    if (rules := run.instance.terminal.rules) is not None:
+        # Earlier releases had no quantities from `loaded` on, so rows that name none of them are digested without.
+        model = Quantities(run.instance.terminal)
+        width = max(model.index["loaded"].min(initial=model.size), rules.rows.indices.max(initial=0) + 1)
+        rows = [*_plain(rules.rows[:, :width]), rules.lower.tolist(), rules.upper.tolist()]
     return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows)), "model": _model_digest(run)}
 
 

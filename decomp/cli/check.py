@@ -1,6 +1,5 @@
 """`ppsfp check`"""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -19,7 +18,7 @@ def command(
 ) -> None:
     """Name each rule that a plan breaks, or print its cost by kind. With no plan, check the instance alone."""
     from instances import check, read_instance, read_solution
-    from instances.errors import show
+    from instances.errors import shorten, show
     from instances.tolerances import money_format
 
     port = under_rules(read_instance(instance), rule)
@@ -33,7 +32,10 @@ def command(
         raise typer.Exit(1)
     given = port.side_rules.names if port.side_rules else ()
     if unchecked := ", ".join(show(name) for name in plan.rules if name not in given):
-        typer.echo(f"warning: the plan's side rules {unchecked} are not checked; give each with --rule", err=True)
+        costs_too = ", nor are their costs" if plan.rule_costs.keys() - given else ""
+        typer.echo(
+            f"warning: the plan's side rules {unchecked} are not checked{costs_too}; give each with --rule", err=True
+        )
     verdict = check(port, plan, preemptive=preemptive)
     if not verdict.ok:
         typer.echo(verdict)
@@ -42,7 +44,9 @@ def command(
         raise typer.Exit(1)
     typer.echo("The plan obeys every rule" + (", if tasks may be interrupted." if preemptive else "."))
     form = money_format(verdict.cost.total).removeprefix(",")
-    for kind, cost in (asdict(verdict.cost) | {"total": verdict.cost.total}).items():
-        typer.echo(f"{kind:<14}{cost:>z18{form}}")
+    costs = verdict.cost.by_kind() | {"total": verdict.cost.total}
+    width = 2 + max(map(len, costs))
+    for kind, cost in costs.items():
+        typer.echo(f"{shorten(kind):<{width}}{cost:>z18{form}}")
     if plan.from_period is not None:
         typer.echo(f"Its status and bound hold only among plans that keep its periods before {plan.from_period}.")

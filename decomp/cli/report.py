@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from decomp.cli._arguments import InstancePath
+from decomp.cli._arguments import InstancePath, Rules
+from instances.instance import under_rules
 from instances.io.outputs import check_paths
 
 
@@ -12,13 +13,14 @@ def command(
     instance: InstancePath,
     solution: Annotated[str, typer.Argument(help="The plan, in any of the same forms.")],
     out: Annotated[str, typer.Option(metavar="FILE", help="The page to write.")] = "report.html",
+    rule: Rules = None,
 ) -> None:
     """Write a plan's report for a planner: one HTML file that needs no network."""
     from decomp.result import Result
     from instances import InputError, read_instance, read_solution
 
     check_paths([instance, solution], files=[out])
-    port = read_instance(instance)
+    port = under_rules(read_instance(instance), rule)
     plan = read_solution(solution, port)
     if not plan.has_plan:
         typer.echo(f"{solution} holds no plan; its status is {plan.status}.", err=True)

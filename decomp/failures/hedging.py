@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from heuristics.timing.scheduler import Scheduler
 from heuristics.yard.simulation import simulate
 from instances import Hedged, InputError, Instance, Outage, Scenarios, check
 from instances.side_rules import Constraints, Quantities, SideRules
+from instances.side_rules.linear import widened
 
 _CALM, _UNHEDGED, _FORESIGHT = 0.15, 0.15, 0.45  # Each stage may take this share of the time that is left.
 _NODES = 200  # With no time limit, this is the limit of each run that comes before the tree over all scenarios.
@@ -255,11 +257,12 @@ def _with_yard(instance: Instance, plan: Plan) -> Instance:
 
     rules, own = SideRules.of(instance.terminal, {"the given yard": given_yard}), instance.side_rules
     if own is not None:
-        rules = SideRules(
-            (*own.names, *rules.names),
-            np.concatenate([own.rule, rules.rule + len(own.names)]),
-            sparse.vstack([own.rows, rules.rows], format="csr"),
-            np.concatenate([own.lower, rules.lower]),
-            np.concatenate([own.upper, rules.upper]),
+        rules = replace(
+            own,
+            names=(*own.names, *rules.names),
+            rule=np.concatenate([own.rule, rules.rule + len(own.names)]),
+            rows=sparse.vstack([own.rows, widened(rules.rows, own.rows.shape[1])], format="csr"),
+            lower=np.concatenate([own.lower, rules.lower]),
+            upper=np.concatenate([own.upper, rules.upper]),
         )
     return instance.with_rules(rules)

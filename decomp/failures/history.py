@@ -15,6 +15,7 @@ from decomp.plans import plan_search
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.plan import IDLE, Plan
+from formulations.settling import settled
 from formulations.solvers.highs import SolverError
 from instances import HOURS, NONE, TONNES, InputError, Instance, Outage, Scenario, Solution, Terminal, check
 from instances.terminal import Floats, Ints
@@ -75,7 +76,7 @@ class Operator:
                 share = tonnes / sum(stopped.values())
                 blame[name] = blame.get(name, 0.0) + share * ((solution.objective or 0.0) - before)
         facts = {"method": _METHOD, "status": "feasible", "seed": self.seed, "rules": self.plan.rules}
-        rows = {"objective": solution.objective, "allocation": solution.allocation, "tasks": solution.tasks}
+        rows = {key: getattr(solution, key) for key in ("objective", "rule_costs", "allocation", "tasks", "variables")}
         solution = Solution.model_validate({"instance": terminal.name, **facts, **rows})
         verdict = check(self.instance.with_outages(scenario.outages), solution)
         if not verdict.ok:
@@ -94,9 +95,11 @@ class Operator:
     def _go_on(self, known: Instance, ran: Solution, from_period: int, budget: Budget, notes: list[str]) -> Solution:
         """A checked plan for the whole horizon that keeps the periods before `from_period` as they were run."""
         if from_period > known.terminal.periods:
+            if (ended := settled(known.terminal, Plan.from_solution(known.terminal, ran), budget)) is not None:
+                ran = ended.to_solution(known.terminal, _METHOD)
             if not (verdict := check(known, ran)).ok:
                 raise _NoPlan(verdict)
-            return ran.model_copy(update={"objective": max(0.0, verdict.cost.total)})
+            return ran.priced(verdict.cost)
         try:
             remainder = Remainder(known, ran, from_period)
         except InputError as error:

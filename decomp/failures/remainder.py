@@ -10,7 +10,7 @@ from formulations.plan import Plan
 from instances import NONE, TONNES, Allocation, InputError, Instance, Solution, Task, Terminal, Verdict, check
 from instances.checking.replay import Replay
 from instances.errors import MOST_LISTED
-from instances.side_rules import verdict_quantities
+from instances.side_rules import Quantities, verdict_quantities
 from instances.terminal import Floats, State
 from instances.tolerances import NO_BACKLOG
 
@@ -38,7 +38,8 @@ class Remainder:
         )
         verdict = check(whole, self._past)
         self._refuse(str(broken) for broken in verdict.broken if (broken.period or from_period) < from_period)
-        self.past_cost = Replay(terminal.window(slice(self._run)), self._past).cost().total if self._run else 0.0
+        before = replace(terminal, rules=None).window(slice(self._run))  # The rules' costs all count in the rest.
+        self.past_cost = Replay(before, self._past).cost().total if self._run else 0.0
         self.crumbs_worth = 0.0
         self.instance = whole if not self._run else self._instance_after(verdict)
 
@@ -131,7 +132,10 @@ class Remainder:
 
 def _most_saved(terminal: Terminal, first: int) -> Floats:
     """[product]: a plan that does without a tonne from the yard can leave its order owed to the end, at this cost."""
-    dearest = terminal.owed_cost[first:].sum(axis=0).max(axis=0, initial=0.0)
+    price = terminal.owed_cost.copy()
+    for cost in terminal.rules.costs.values() if terminal.rules else ():
+        price += cost.terms.toarray()[0, Quantities(terminal).index["owed"]]
+    dearest = price[first:].sum(axis=0).max(axis=0, initial=0.0)
     return (dearest[:, None] * np.isfinite(terminal.substitution_cost)).max(axis=0)
 
 

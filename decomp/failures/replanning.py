@@ -199,4 +199,4 @@ def joined(remainder: Remainder, rest: Solution) -> tuple[Solution, Verdict]:
     verdict = check(remainder.whole, solution)
     if not verdict.ok:
         raise InputError(f"the past holds only so narrowly that no new plan could be joined to it:\n{verdict}")
-    return solution.model_copy(update={"objective": max(0.0, verdict.cost.total)}), verdict
+    return solution.priced(verdict.cost), verdict

@@ -135,7 +135,7 @@ def _checked(instance: Instance, plan: Solution) -> Solution:
     verdict = check(instance, plan.model_copy(update={"objective": None, "bound": None}))
     if not verdict.ok:
         raise InputError(f"the plan breaks the rules before anything fails:\n{verdict}")
-    return plan.model_copy(update={"objective": max(0.0, verdict.cost.total), "rules": given})
+    return plan.priced(verdict.cost).model_copy(update={"rules": given})
 
 
 def _best_for_yard(instance: Instance, hedged: Hedged, iterations: int, seed: int) -> Solution:

@@ -49,7 +49,7 @@ def solve(run: Run) -> None:
     with run.statistics.timing("warm start"):
         start = None if guide is None else micro.values(guide, run.budget)
         if start is not None:
-            on_solution(start, float(micro.matrix.cost @ start))
+            on_solution(start, micro.matrix.offset + float(micro.matrix.cost @ start))
     if run.over():
         return
     search = Search(run, micro.matrix, start)

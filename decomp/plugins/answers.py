@@ -41,11 +41,10 @@ def read_branch(answer: Any, node: Node) -> tuple[Ints, Floats, float]:
     terms.sum_duplicates()
     terms.eliminate_zeros()
     numbers = np.append(terms.data, answer.constant)
-    whole = node.model.index["held"].size + node.model.index["changeovers"].size
-    if (terms.indices >= whole).any() or (numbers != numbers.round()).any():
+    if node.model.tolerance[terms.indices].any() or (numbers != numbers.round()).any():
         raise Fault(
             "branched on an expression that need not be whole in a plan, so its two children would not cover the node;"
-            " use whole multiples of held and changeovers"
+            " use whole multiples of held, changeovers and the integers of side rules"
         )
     value = (node.value(answer) - answer.constant).item()
     if abs(value - round(value)) < WHOLE / 2:

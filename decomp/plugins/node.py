@@ -84,8 +84,14 @@ class Node:
     @cached_property
     def values(self) -> Values:
         """The LP's solution."""
-        arrays = {name: self._quantities[index] for name, index in self.model.index.items()}
+        arrays = {name: self._quantities[index] for name, index in self.model.index.items() if name in Values._fields}
         return Values(tonnes=arrays["hours"] * self.terminal.route_rate[:, None], **arrays)
+
+    @cached_property
+    def variables(self) -> dict[str, Floats]:
+        """The LP's values of the side rules' own variables, by "rule.name". `model.variables` gives them as arrays."""
+        declared = self.terminal.rules.variables if self.terminal.rules else ()
+        return {own.key: np.asarray(self._quantities[self.model.index[own.key]]) for own in declared}
 
     @cached_property
     def columns(self) -> list[WeightedColumn]:

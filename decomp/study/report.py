@@ -68,7 +68,7 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
         terminal=terminal,
         version=decomp.__version__,
         ending=_ENDINGS.get(result.status, result.status),
-        costs={_COSTS[kind]: cost for kind, cost in asdict(verdict.cost).items()},
+        costs={_COSTS.get(kind, f"Side {kind}"): cost for kind, cost in verdict.cost.by_kind().items()},
         moved=verdict.moved,
         undone=sorted((row for row in backlog if row["period"] == terminal.periods), key=lambda row: -row["cost"]),
         late=[row for row in backlog if row["period"] < terminal.periods],

@@ -81,5 +81,5 @@ def _named(terminal: Terminal, quantity: str) -> Bools:
     quantities = Quantities(terminal)
     named = np.zeros(quantities.size, dtype=bool)
     if terminal.rules is not None:
-        named[terminal.rules.rows.indices] = True
+        named[terminal.rules.named()] = True
     return named[quantities.index[quantity]]

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from formulations.conditioning import lot
 from formulations.rules.bounds import VariableBounds
-from formulations.rules.side_rules import obey_side_rules, quantity_map
+from formulations.rules.side_rules import declare_variables, obey_side_rules, pay_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, read
 from instances.side_rules import Quantities
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
@@ -94,14 +94,15 @@ class Planning:
         limit_equipment(self, share_time)
         if share_time:
             limit_hours(self)
+        if terminal.rules is not None:
+            declare_variables(model, terminal.rules)
         self.size = model.variable_count
         """The planning variables are the first `size` of the model, whatever is added to it later."""
-        self.rule_rows = (
-            np.empty(0, dtype=np.int64)
-            if terminal.rules is None
-            else obey_side_rules(model, terminal.rules, self.quantities)
-        )
+        self.rule_rows = np.empty(0, dtype=np.int64)
         """For each row of the side rules, its position in the model, or ABSENT where no plan could break it."""
+        if terminal.rules is not None:
+            self.rule_rows = obey_side_rules(model, terminal.rules, self.quantities)
+            pay_side_rules(model, terminal.rules, self.quantities)
 
     @cached_property
     def quantities(self) -> sparse.csr_array:
@@ -109,10 +110,7 @@ class Planning:
 
         A changeover that no side rule counts and that costs nothing may read 1 where the product stays on.
         """
-        counts = {"held": self.held, "changeovers": self.left, "hours": self.hours}
-        ore = {"stock": self.stock, "waiting": self.waiting, "owed": self.owed}
-        blocks = {name: (block, self.unit if name in ore else 1.0) for name, block in (counts | ore).items()}
-        return quantity_map(Quantities(self.terminal), blocks, self.size)
+        return quantity_map(Quantities(self.terminal), self.model, self.unit, self.size)
 
     @property
     def stored(self) -> list[Block]:

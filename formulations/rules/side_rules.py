@@ -1,6 +1,4 @@
-"""The user's side rules as rows over the planning variables."""
-
-from collections.abc import Mapping
+"""The user's side rules as variables, costs and rows of a model."""
 
 import numpy as np
 from scipy import sparse
@@ -9,22 +7,40 @@ from formulations.solvers.linear import ABSENT, LinearModel, Role
 from instances import InputError
 from instances.side_rules import Quantities, SideRules
 from instances.side_rules.big_m import exact_sums, extremes
+from instances.side_rules.quantities import ORE
 from instances.terminal import Bools, Floats, Ints
 
 _WIDEST = 1e16  # between a row's coefficients: once it is scaled, a solver would take a smaller one for zero
 _BIGGEST_M = 1e9  # an integer's coefficient over the range of the other terms, which a solver's tolerance would swallow
 
 
-def quantity_map(quantities: Quantities, blocks: Mapping[str, tuple[Ints, float]], size: int) -> sparse.csr_array:
-    """[quantity, variable]: the user's quantities, each array of which is a block of variables times a unit.
+def declare_variables(model: LinearModel, rules: SideRules) -> None:
+    """Each array of a rule's own variables is a block, whose values a plan stores."""
+    for own in rules.variables:
+        every = np.ones(own.lower.shape or 1, dtype=bool)
+        axes = "index " * every.ndim
+        model.variables(own.key, axes, every, lower=own.lower, upper=own.upper, integer=own.integer, stored=True)
 
-    A block is summed over any further axes. A quantity with no variable is 0 in every plan of this model.
+
+def pay_side_rules(model: LinearModel, rules: SideRules, quantities: sparse.csr_array) -> None:
+    for cost in rules.costs.values():
+        terms = sparse.csr_array(cost.terms @ quantities)
+        model.add_cost(terms.indices, terms.data)
+        model.offset += float(cost.constant)
+
+
+def quantity_map(quantities: Quantities, model: LinearModel, lot: float, size: int) -> sparse.csr_array:
+    """[quantity, variable]: each of the user's arrays is the block of its name, in the user's units.
+
+    A quantity with no variable is 0 in every plan of this model. A subarea changes over when any product has left it.
     """
     terms = []
     for name, positions in quantities.index.items():
-        block, unit = blocks[name]
+        block, positions = model.block("left" if name == "changeovers" else name).index, np.atleast_1d(positions)
         there = np.nonzero(block != ABSENT)
-        terms.append((positions[there[: positions.ndim]], block[there], np.full(len(there[0]), unit)))
+        terms.append(
+            (positions[there[: positions.ndim]], block[there], np.full(len(there[0]), lot if name in ORE else 1.0))
+        )
     row, variable, value = map(np.concatenate, zip(*terms, strict=True))
     return sparse.csr_array((value, (row, variable)), shape=(quantities.size, size))
 

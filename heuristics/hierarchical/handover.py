@@ -36,8 +36,9 @@ class Handover:
         """The next handover. `plan` is that of this period alone, counted as period 0."""
         past = None if self.past is None else self.past.copy()
         if past is not None:
-            positions = np.concatenate([block[self.period].ravel() for block in Quantities(terminal).index.values()])
-            past[positions] = plan.quantities(self.window(terminal, 1))
+            own = self.window(terminal, 1)
+            ran = plan.quantities(own)[Quantities(own).during(slice(1))]
+            past[Quantities(terminal).during(slice(self.period, self.period + 1))] = ran
         return Handover(self.period + 1, state, carried, past)
 
 
@@ -48,7 +49,7 @@ def nearest_yard(period: Terminal, plan: Plan, wanted: Ints) -> Plan:
         return replace(plan, allocation=wanted[None])
 
     def excess(trial: Plan) -> Floats:
-        return np.maximum(rules.excess(trial.quantities(period)), 0.0)
+        return np.fmax(rules.excess(trial.quantities(period)), 0.0)  # NaN where the plan lacks a variable
 
     for subarea in np.flatnonzero(plan.allocation[0] != wanted):
         trial = replace(plan, allocation=plan.allocation.copy())

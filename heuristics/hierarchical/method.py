@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.plan import Plan
+from formulations.settling import settled
 from heuristics.hierarchical.handover import Handover
 from heuristics.hierarchical.steps import Carry, improved_step, printed_step
 from heuristics.timing.retiming import retime
@@ -84,10 +85,24 @@ def _period_by_period(terminal: Terminal, step: _Step, clock: _Clock) -> Attempt
 
 
 def _finished(terminal: Terminal, found: Attempt, budget: Budget, improve: bool) -> Attempt:
-    """Re-time the whole horizon, to improve the plan or to mend a side rule. A plan that still breaks one is none."""
+    """Re-time the whole horizon, to improve the plan or to mend a side rule. A plan that still breaks one is none.
+
+    The periods were planned with the rules' own integers relaxed, so their values are chosen only now.
+    """
     if found.plan is None:
         return found
-    broken = next(terminal.rules.broken(terminal, found.plan.quantities(terminal)), None) if terminal.rules else None
-    if (improve or broken) and (retimed := retime(terminal, found.plan, budget)) is not None:
+    valued = settled(terminal, found.plan, budget if not budget.expired() else Budget(_GRACE_SECONDS))
+    fault = _fault(terminal, valued)
+    if (improve or fault) and (retimed := retime(terminal, found.plan, budget)) is not None:
         return found._replace(plan=retimed.plan)
-    return found if broken is None else Attempt(None, found.planned, f"what it planned breaks a rule ({broken})")
+    return Attempt(None, found.planned, fault) if fault else found._replace(plan=valued)
+
+
+def _fault(terminal: Terminal, plan: Plan | None) -> str:
+    if terminal.rules is None:
+        return ""
+    if plan is None:
+        names = ", ".join(dict.fromkeys(own.rule for own in terminal.rules.variables))
+        return f"no values of the variables of {names} fit what it planned and every side rule"
+    broken = next(terminal.rules.broken(terminal, plan.quantities(terminal)), None)
+    return "" if broken is None else f"what it planned breaks a rule ({broken})"

@@ -179,7 +179,14 @@ class Stage:
         stacks = (hours > 0) & (tasks.ordered == NONE)
         product = self.state.product.copy()
         product[self.terminal.route_subarea[tasks.route[stacks]]] = tasks.product[stacks]
-        plan = Plan(planning.allocation(self._values)[:1], tasks.period, *self._keys, self._values[self._starts], hours)
+        plan = Plan(
+            planning.allocation(self._values)[:1],
+            tasks.period,
+            *self._keys,
+            self._values[self._starts],
+            hours,
+            planning.stored_values(self._values),
+        )
         plan = nearest_yard(self._handover.window(self.terminal, 1), plan.select(hours > 0), product)
         carried = np.zeros_like(self._handover.carried)
         carried[self._keys] = 0.0 if put_off is None else put_off

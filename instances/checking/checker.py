@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from instances.checking.replay import Replay
-from instances.checking.verdict import Broken, Verdict
-from instances.instance import Instance
+from instances.checking.verdict import Broken, Cost, Verdict
+from instances.instance import Instance, under_rules
 from instances.solution import Solution
 from instances.terminal import Floats
 from instances.tolerances import HOURS, TONNES, cost_tolerance
@@ -35,14 +36,26 @@ def check(
         tests = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _outages, _substitution]
         if not preemptive:
             tests.append(_one_piece)
-        cost, hours = plan.cost(), plan.hours_by_product()
+        ruled = [plan, Replay(under_rules(instance, rules).terminal, solution)] if rules else [plan]
+        cost = _cost(ruled, solution)
         broken = (
             *plan.unusable,
             *(found for test in tests for found in test(plan)),
-            *_side_rules(plan, hours, rules),
-            *_claims(solution, cost.total),
+            *(found for replay in ruled for found in _side_rules(replay)),
         )
-        return Verdict(broken, cost, plan.moved(), plan.waiting, plan.owed, plan.closing, plan.allocation, hours)
+        if not any(found.rule == "variable" for found in broken):  # or else the cost is not known
+            broken += tuple(_claims(solution, cost.total))
+        state = plan.waiting, plan.owed, plan.closing, plan.allocation, plan.hours_by_product(), plan.loaded()
+        return Verdict(broken, cost, plan.moved(), *state, plan.variables | ruled[-1].variables)
+
+
+def _cost(ruled: Sequence[Replay], solution: Solution) -> Cost:
+    """If the plan was made under more rules than are given, the costs that it states for the others are believed."""
+    costs = [replay.cost() for replay in ruled]
+    given = {name for replay in ruled if replay.terminal.rules for name in replay.terminal.rules.names}
+    believed = solution.rule_costs if given <= {*solution.rules, *solution.rule_costs} else {}
+    stated = {name: cost for name, cost in believed.items() if name not in given}
+    return replace(costs[0], of_rules=costs[0].rules | costs[-1].rules | stated)
 
 
 def _above(excess: Floats, tolerance: float) -> list[list[int]]:
@@ -158,18 +171,16 @@ def _substitution(plan: Replay) -> Iterator[Broken]:
         yield Broken("substitution", task.period, f"{task.route} may not load {task.product} for {task.ordered}")
 
 
-def _side_rules(plan: Replay, hours: Floats, more: Iterable[RuleSpec] | Mapping[str, RuleSpec]) -> Iterator[Broken]:
-    """The user's own constraints hold."""
-    terminal = plan.terminal
-    if terminal.rules is None and not more:
+def _side_rules(plan: Replay) -> Iterator[Broken]:
+    """Each of the user's own variables has a value that it may have, and the user's constraints hold."""
+    if (rules := plan.terminal.rules) is None:
         return
-    from instances.side_rules import SideRules, load_rules, quantities_of  # here, as SciPy is slow to import
+    from instances.side_rules.variables import stray_values  # here, as SciPy is slow to import
 
-    quantities = quantities_of(terminal, plan.allocation, hours, plan.closing, plan.waiting, plan.owed)
-    if terminal.rules:
-        yield from terminal.rules.broken(terminal, quantities)
-    if more:
-        yield from SideRules.of(terminal, load_rules(more)).broken(terminal, quantities)
+    yield from stray_values(rules.names, rules.variables, plan.values)
+    for variables in rules.variables:
+        yield from variables.faults(plan.variables[variables.key])
+    yield from rules.broken(plan.terminal, plan.quantities)
 
 
 def _claims(solution: Solution, cost: float) -> Iterator[Broken]:

@@ -1,10 +1,11 @@
 """Carry a plan out, whether or not it is allowed, and record what happens to every tonne."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from instances.checking.verdict import Broken, Cost, Moved
+from instances.checking.verdict import Broken, Cost, Loads, Moved
 from instances.solution import Solution, Task
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import NO_BACKLOG
@@ -19,6 +20,7 @@ class Replay:
         self._products = _positions(terminal.products)
         self._routes = _positions(terminal.routes)
         self.allocation = self._allocate(solution)
+        self.values = solution.variables
 
         self.tasks = [task for task in solution.tasks if self._usable(task)]
         keys = [
@@ -52,8 +54,30 @@ class Replay:
         self.opening, self.closing = stock[:-1], stock[1:]
         self.substitution_price = np.where(self.loads, terminal.substitution_cost[self.ordered, self.product], 0.0)
 
+    @cached_property
+    def variables(self) -> dict[str, Floats]:
+        """The values of the side rules' variables, by "rule.name", and NaN for those that the plan lacks."""
+        if self.terminal.rules is None:
+            return {}
+        from instances.side_rules.variables import read_values  # here, as SciPy is slow to import
+
+        return read_values(self.terminal.rules.variables, self.values)
+
+    @cached_property
+    def quantities(self) -> Floats:
+        """The flat vector that side rules speak of."""
+        from instances.side_rules import quantities_of
+
+        ore = self.closing, self.waiting, self.owed, self.loaded().dense()
+        return quantities_of(self.terminal, self.allocation, self.hours_by_product(), *ore, self.variables)
+
+    def loaded(self) -> Loads:
+        places = self.period, self.terminal.route_berth[self.route], self.ordered, self.product
+        shape = (*self.owed.shape, len(self._products))
+        return Loads(shape, tuple(place[self.loads] for place in places), self.tonnes[self.loads])
+
     def cost(self) -> Cost:
-        terminal = self.terminal
+        terminal, rules = self.terminal, self.terminal.rules
         before = np.concatenate([terminal.initial_product[None], self.allocation[:-1]])
         t, s = np.nonzero(before != NONE)
         allowed = np.isfinite(self.substitution_price)
@@ -63,6 +87,7 @@ class Replay:
             changeover=float(terminal.changeover_cost[t, s, before[t, s], self.allocation[t, s]].sum()),
             substitution=float((self.substitution_price[allowed] * self.tonnes[allowed]).sum()),
             transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
+            of_rules=rules.cost(terminal, self.quantities) if rules and rules.costs else None,
         )
 
     def hours_by_product(self) -> Floats:

@@ -1,7 +1,10 @@
 """What the checker finds."""
 
-from dataclasses import astuple, dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import InitVar, asdict, dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from instances.arrays import Floats, Ints
 
@@ -19,6 +22,7 @@ Rule = Literal[
     "interruption",
     "substitution",
     "side rule",
+    "variable",
     "objective",
     "bound",
 ]
@@ -45,10 +49,36 @@ class Cost:
     changeover: float
     substitution: float
     transport: float
+    of_rules: InitVar[Mapping[str, float] | None] = None
+
+    def __post_init__(self, of_rules: Mapping[str, float] | None) -> None:
+        vars(self)["_rules"] = dict(of_rules or {})
+
+    @property
+    def rules(self) -> dict[str, float]:
+        """What each side rule that has a cost adds."""
+        return dict(vars(self).get("_rules", {}))
+
+    def by_kind(self) -> dict[str, float]:
+        """The five kinds above, and then each side rule's cost as "rule NAME"."""
+        return asdict(self) | {f"rule {name}": cost for name, cost in self.rules.items()}
 
     @property
     def total(self) -> float:
-        return float(sum(astuple(self)))
+        return float(sum(self.by_kind().values()))
+
+
+class Loads(NamedTuple):
+    """The tonnes loaded, by task. As a table of period, berth, product ordered and product they can be too many."""
+
+    shape: tuple[int, ...]
+    places: tuple[Ints, ...]
+    tonnes: Floats
+
+    def dense(self) -> Floats:
+        loaded = np.zeros(self.shape)
+        np.add.at(loaded, self.places, self.tonnes)
+        return loaded
 
 
 @dataclass(frozen=True)
@@ -72,6 +102,8 @@ class Verdict:
     stock: Floats  # [period, subarea, product]
     allocation: Ints  # [period, subarea]; NONE where there is no product
     hours: Floats | None = None  # [period, route, product], over all orders
+    loads: Loads | None = None
+    variables: Mapping[str, Floats] = field(default_factory=dict)  # of the side rules, by "rule.name"
 
     @property
     def ok(self) -> bool:

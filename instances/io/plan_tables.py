@@ -1,7 +1,6 @@
 """A plan with what a planner wants beside it: tonnes, ends, stocks, backlog and the cost by kind."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,7 @@ def described(solution: Solution, instance: Instance | None) -> dict[str, Any]:
         )
         for t, n, p in np.argwhere(tonnes > TONNES).tolist()
     ]
-    costs = asdict(verdict.cost) | {"total": verdict.cost.total}
+    costs = verdict.cost.by_kind() | {"total": verdict.cost.total}
     document["cost"] = [{"kind": kind, "value": round(value, 4) + 0.0} for kind, value in costs.items()]
     return document
 

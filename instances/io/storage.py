@@ -73,13 +73,14 @@ def read_solution(path: PathLike, instance: Instance | None = None) -> Solution:
         reading.warn(remark)
     if instance is None or solution.objective is None:
         return solution
-    cost = check(instance, solution, preemptive=True).cost.total
+    kinds = check(instance, solution, preemptive=True).cost
+    cost = kinds.total
     if not isfinite(cost) or abs(cost - solution.objective) <= cost_tolerance(cost):
         return solution
     reading.warn(
         Mistake(("objective",), f"the plan has been edited: it costs {cost:,.2f}, not {solution.objective:,.2f}")
     )
-    return solution.model_copy(update={"objective": cost, "status": "feasible", "bound": None})
+    return solution.priced(kinds).model_copy(update={"status": "feasible", "bound": None})
 
 
 def write_solution(solution: Solution, path: PathLike, instance: Instance | None = None) -> None:

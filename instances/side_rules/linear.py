@@ -57,7 +57,7 @@ class Linear:
 
     def value(self, quantities: Floats) -> Floats:
         """The expressions at these quantities, in this array's shape."""
-        return (self.terms @ quantities).reshape(self.shape) + self.constant
+        return (widened(self.terms, len(quantities)) @ quantities).reshape(self.shape) + self.constant
 
     def __repr__(self) -> str:
         return f"<Linear of shape {self.shape}>"
@@ -151,7 +151,8 @@ class Linear:
         if not isinstance(other, Linear):
             return self._plus(_numbers(other))
         left, right = self._beside(other.constant), other._beside(self.constant)
-        return Linear(left.terms + right.terms, left.constant)._plus(right.constant)
+        width = max(left.terms.shape[1], right.terms.shape[1])
+        return Linear(widened(left.terms, width) + widened(right.terms, width), left.constant)._plus(right.constant)
 
     def _plus(self, numbers: Floats) -> Linear:
         spread = self._beside(numbers)
@@ -237,8 +238,8 @@ class Linear:
         raise TypeError(f"np.{name} does not take expressions; use indexing, sum, cumsum, +, -, * and @")
 
     def _joined(self, parts: Sequence[Any], join: Callable[[list[Ints]], Ints]) -> Linear:
-        zero = Linear(sparse.csr_array((1, self.terms.shape[1])), 0.0)
-        parts = [part if isinstance(part, Linear) else zero + part for part in parts]
+        width = max(part.terms.shape[1] for part in parts if isinstance(part, Linear))
+        parts = [Linear(sparse.csr_array((1, width)), 0.0) + part for part in parts]
         terms = sparse.vstack([part.terms for part in parts], format="csr")
         whole = Linear(terms, np.concatenate([part.constant.ravel() for part in parts]))
         firsts = np.cumsum([0, *(part.size for part in parts)])
@@ -259,6 +260,13 @@ _OPERATORS = {
     "greater": ("__gt__", "__lt__"),
     "not_equal": ("__ne__", "__ne__"),
 }
+
+
+def widened(rows: sparse.csr_array, width: int) -> sparse.csr_array:
+    """Rows that were made before further variables were declared, over those too."""
+    if rows.shape[1] >= width:
+        return rows
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
 
 
 def within_limit(count: int | np.integer, what: str, most: int) -> None:

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from inspect import isfunction, isgenerator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from instances.arrays import Arrays, Bools, Floats, Ints
+from instances.arrays import NONE, Arrays, Bools, Floats, Ints
 from instances.checking.verdict import Broken
 from instances.errors import InputError
 from instances.schema import limits
 from instances.side_rules.big_m import exact_sums, extremes
-from instances.side_rules.linear import Constraints, Linear, within_limit
-from instances.side_rules.quantities import Quantities
+from instances.side_rules.linear import Constraints, Linear, widened, within_limit
+from instances.side_rules.quantities import Declaring, Quantities
+from instances.side_rules.variables import Variables
+from instances.tolerances import NO_BACKLOG, TONNES
 from instances.user_code import blaming, find_object, time_limit, unique_name
 
-SideRule = Callable[[Quantities], Iterable[Constraints] | Constraints]
+SideRule = Callable[[Quantities], Iterable[Constraints] | Constraints | None]
 RuleSpec = SideRule | str
 """A function, `file.py:name` or `module:name`."""
 
@@ -39,16 +41,21 @@ class SideRules:
     rows: sparse.csr_array  # [row, quantity]
     lower: Floats  # [row]
     upper: Floats  # [row]
+    variables: tuple[Variables, ...] = ()
+    """The rules' own variables, which end the flat vector."""
+    costs: Mapping[str, Linear] = field(default_factory=dict)
+    """What each rule that has a cost adds to the objective."""
 
     @classmethod
     def of(cls, terminal: Arrays, functions: Mapping[str, SideRule]) -> SideRules:
         """Run each function once. A fault in one is an InputError that names the rule, the line and the cause."""
-        model = Quantities(_read_only(terminal))
+        model = Declaring(_read_only(terminal))
         found: list[tuple[int, Constraints]] = []
         rows = terms = 0
         for k, (name, function) in enumerate(functions.items()):
+            model.rule = name
             with blaming(f"side rule {name}:"), time_limit(limits.RULE_SECONDS):
-                for count, part in enumerate(_constraints(function(model), model.size), 1):
+                for count, part in enumerate(_run(function, model), 1):
                     within_limit(count, "separate constraints", limits.RULE_YIELDS)
                     within_limit(rows := rows + len(part.lower), "rows", limits.RULE_ROWS)
                     within_limit(terms := terms + part.rows.nnz, "terms", limits.RULE_TERMS)
@@ -57,19 +64,31 @@ class SideRules:
         return cls(
             tuple(functions),
             np.concatenate([np.full(len(part.lower), k) for k, part in found]),
-            sparse.vstack([part.rows for _, part in found], format="csr"),
+            sparse.vstack([widened(part.rows, model.size) for _, part in found], format="csr"),
             np.concatenate([part.lower for _, part in found]),
             np.concatenate([part.upper for _, part in found]),
+            tuple(model._declared),
+            {name: cost + model.nothing() for name, cost in model.costs.items()},
         )._without_idle_rows(_ROUNDING)
+
+    def cost(self, terminal: Arrays, quantities: Floats) -> dict[str, float]:
+        """Each rule's cost in a plan with these quantities. As with any backlog, rounding neither costs nor earns."""
+        none = NO_BACKLOG * (Quantities(terminal, self.variables).tolerance == TONNES)
+        priced = np.where(quantities > none, quantities, 0.0)
+        return {name: float(cost.value(priced)) for name, cost in self.costs.items()}
+
+    def named(self) -> Ints:
+        """The quantities that some row or cost has a term in."""
+        return np.concatenate([self.rows.indices, *(cost.terms.indices for cost in self.costs.values())])
 
     def slack(self, terminal: Arrays, quantities: Floats) -> Floats:
         """[row]: how far a plan with these quantities may miss the row.
 
         Each quantity that is not zero may be off by its tolerance. The zeros share one tolerance between them, or
-        a sum over the whole yard could hide many tonnes. Allocations and changeovers are exact, so a big M on one
-        adds nothing.
+        a sum over the whole yard could hide many tonnes. Allocations, changeovers and integers are exact, so a big
+        M on one adds nothing.
         """
-        size, tolerance = abs(self.rows), Quantities(terminal).tolerance
+        size, tolerance = abs(self.rows), Quantities(terminal, self.variables).tolerance
         for_zeros = size.multiply(tolerance * (quantities == 0)).max(axis=1).toarray().ravel()
         for_others = size @ np.where((tolerance > 0) & (quantities != 0), tolerance + _ROUNDING * abs(quantities), 0.0)
         rounding = np.minimum(_ROUNDING * (size @ abs(quantities)), _WHOLE_ROUNDING * extremes(size)[0])
@@ -83,10 +102,11 @@ class SideRules:
 
     def broken(self, terminal: Arrays, quantities: Floats) -> Iterator[Broken]:
         """The rows that a plan with these quantities breaks."""
-        model, value, excess = Quantities(terminal), self.rows @ quantities, self.excess(quantities)
+        model, value, excess = Quantities(terminal, self.variables), self.rows @ quantities, self.excess(quantities)
         below = exact_sums(-self.rows, quantities, self.lower) > 0
-        for k in np.flatnonzero(~(excess <= self.slack(terminal, quantities))):
-            periods = np.unique(model.period[self.rows.indices[self.rows.indptr[k] : self.rows.indptr[k + 1]]])
+        lacks_a_value = abs(self.rows) @ (np.isnan(quantities) & (model.period == NONE)) > 0  # which is said elsewhere
+        for k in np.flatnonzero(~(excess <= self.slack(terminal, quantities)) & ~lacks_a_value):
+            periods = np.setdiff1d(model.period[self.rows.indices[self.rows.indptr[k] : self.rows.indptr[k + 1]]], NONE)
             side, limit = ("least", self.lower[k]) if below[k] else ("most", self.upper[k])
             detail = f"{self.names[self.rule[k]]} has {value[k]:z,.10g} where it allows at {side} {limit:z,.10g}"
             if f"{value[k]:.10g}" == f"{limit:.10g}":
@@ -100,8 +120,8 @@ class SideRules:
 
         If `around` is `rounded`, as a plan from a file may be, its errors must not make the periods inside infeasible.
         """
-        model = Quantities(terminal)
-        inside = np.concatenate([positions[periods].ravel() for positions in model.index.values()])
+        model = Quantities(terminal, self.variables)
+        inside = np.concatenate([model.during(periods), np.flatnonzero(model.period == NONE)])
         outside = np.full(model.size, np.nan) if around is None else np.array(around, dtype=float)
         outside[inside] = 0.0
         unknown = np.isnan(outside)
@@ -112,15 +132,18 @@ class SideRules:
             doubt = abs(self.rows) @ (model.tolerance * (outside != 0))
             crumb = _CRUMB * abs(rows).multiply(model.tolerance[inside]).max(axis=1).toarray().ravel()
             upper, lower = _eased(rows, upper, doubt, slack, crumb), -_eased(-rows, -lower, doubt, slack, crumb)
+            lower = np.where(self.lower <= self.upper, np.minimum(lower, upper), lower)
         # No quantity is negative, so a limit is implied unless some unknown term could help to meet it.
         lower[(self.rows > 0) @ unknown], upper[(self.rows < 0) @ unknown] = -np.inf, np.inf
-        return replace(self, rows=rows, lower=lower, upper=upper)._without_idle_rows(slack)
+        paid = self.cost(terminal, outside)
+        costs = {name: Linear(cost.terms[:, inside], paid[name]) for name, cost in self.costs.items()}
+        return replace(self, rows=rows, lower=lower, upper=upper, costs=costs)._without_idle_rows(slack)
 
     def _without_idle_rows(self, slack: Floats | float) -> SideRules:
         """Without the rows that have no limit, or no terms and a limit that holds."""
         holds: Bools = (np.diff(self.rows.indptr) == 0) & (self.lower <= slack) & (self.upper >= -slack)
         kept = np.flatnonzero(~holds & (np.isfinite(self.lower) | np.isfinite(self.upper)))
-        return SideRules(self.names, self.rule[kept], self.rows[kept], self.lower[kept], self.upper[kept])
+        return replace(self, rule=self.rule[kept], rows=self.rows[kept], lower=self.lower[kept], upper=self.upper[kept])
 
 
 def _eased(rows: sparse.csr_array, upper: Floats, doubt: Floats, slack: Floats, crumb: Floats) -> Floats:
@@ -131,16 +154,22 @@ def _eased(rows: sparse.csr_array, upper: Floats, doubt: Floats, slack: Floats, 
 
 def _read_only(terminal: Arrays) -> Arrays:
     """The terminal, safe from a rule that computes in place."""
-    values = {field.name: getattr(terminal, field.name) for field in fields(terminal)}
+    values = {own.name: getattr(terminal, own.name) for own in fields(terminal)}
     views: dict[str, Any] = {
         name: np.broadcast_to(v, v.shape) for name, v in values.items() if isinstance(v, np.ndarray)
     }
     return replace(terminal, **views)
 
 
-def _constraints(given: object, size: int) -> Iterator[Constraints]:
+def _run(function: SideRule, model: Declaring) -> Iterator[Constraints]:
+    given = function(model)
+    only_a_cost = given is None and model.rule in model.costs
+    return _constraints(() if only_a_cost else given, model.widths)
+
+
+def _constraints(given: object, widths: Container[int]) -> Iterator[Constraints]:
     if isinstance(given, Constraints):
-        if given.rows.shape[1] != size:
+        if given.rows.shape[1] not in widths:
             raise ValueError("it gave a constraint that was made for another terminal")
         yield given
     elif isinstance(given, Linear):
@@ -152,7 +181,7 @@ def _constraints(given: object, size: int) -> Iterator[Constraints]:
     else:
         for item in given:
             try:
-                yield from _constraints(item, size)
+                yield from _constraints(item, widths)
             except (TypeError, ValueError) as error:
                 if isgenerator(given):
                     given.throw(error)  # The traceback so gains the line of the user's `yield`.
