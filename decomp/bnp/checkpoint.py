@@ -25,6 +25,7 @@ from formulations.solvers.linear import ABSENT, Cuts
 from instances import InputError, Solution, check_writable, write_atomically
 from instances.schema.fields import format_mistake
 from instances.schema.limits import CHECKPOINT_BYTES
+from instances.side_rules import Quantities
 
 FORMAT = "ppsfp-checkpoint/1"
 _DECISIONS: dict[str, Any] = {"limit": Limit, "bound": Bound, "precedence": Precedence, "window": Window}

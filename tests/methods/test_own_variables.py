@@ -1,6 +1,5 @@
 """A made-up integer with a cost, which everything that solves must obey. Each optimum is worked out on paper."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 from decomp import solve
 from decomp.cli import main
 from decomp.failures import hedge, replan, stress
+from decomp.study.bounds import bounds
 from instances import InputError, Scenarios, check, read_solution, write_instance, write_solution
 from instances.side_rules import Quantities, SideRules, quantities_of, verdict_quantities
 from tests.worked import direct, port
@@ -124,9 +124,9 @@ def test_an_exported_model_has_the_same_optimum(files, method, name):
     assert solver.getObjectiveValue() == pytest.approx(BEST)
 
 
-def test_the_table_of_bounds_is_under_the_rule(files):
-    assert run("bounds", "port.json", "--rule", RULE, "--threads", 1, "--out", "bounds.json") == 0
-    values = [row["value"] for row in json.loads(Path("bounds.json").read_text())["rows"]]
+def test_the_table_of_bounds_is_under_the_rule():
+    ruled = PORT.with_rules(SideRules.of(PORT.terminal, {"crews": crews}))
+    values = [row.value for row in bounds(ruled, threads=1).rows]
     assert (min(values), max(values)) == pytest.approx((1070 / 300 * 1000 + 7, BEST))
 
 
