@@ -96,7 +96,8 @@ def _without_big_m(
     A binary that lowers a row by its excess or more, in one of its two states, leaves the row slack in that state.
     So any coefficient from the excess up allows the same plans, if the room that is left in the other state stays.
     """
-    enough = np.where(np.isfinite(upper), np.maximum(excess, extremes(rows)[0]), np.inf).repeat(np.diff(rows.indptr))
+    least = np.minimum(extremes(rows)[0], 1.0)  # so that an excess which is mere rounding does not become a limit
+    enough = np.where(np.isfinite(upper), np.maximum(excess, least), np.inf).repeat(np.diff(rows.indptr))
     shrunk = rows.copy()
     shrunk.data = np.where(binary[rows.indices], np.clip(rows.data, -enough, enough), rows.data)
     room = exact_sums(-rows.maximum(0), binary, upper)

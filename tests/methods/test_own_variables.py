@@ -230,3 +230,13 @@ def test_a_checkpoint_goes_on_under_the_same_cost_only(tmp_path):
     assert solve(PORT, rules=[crews], **saving).objective == pytest.approx(BEST)
     with pytest.raises(InputError, match="proof"):
         solve(PORT, rules={"crews": dearer}, **saving)
+
+
+def test_a_past_that_ran_pays_for_its_binary_whatever_the_big_m(plan):
+    def opened(model):
+        runs = model.variables("runs", 2, upper=1, integer=True)
+        yield model.hours.sum(axis=(1, 2)) <= 1e12 * runs
+        model.add_cost(50 * runs)
+
+    result = replan(PORT, plan, 2, rules=[opened], threads=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(12 * 50 + 2 * 50))
