@@ -55,7 +55,6 @@ class Highs:
             *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
             *(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data, matrix.integer.astype(np.int32)),
         )
-        self._call("changeObjectiveOffset", matrix.offset)  # A model with no variables is passed without it.
         self._empty = matrix if not len(matrix.cost) else None
 
     def set(self, **options: Any) -> None:

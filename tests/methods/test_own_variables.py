@@ -240,3 +240,11 @@ def test_a_past_that_ran_pays_for_its_binary_whatever_the_big_m(plan):
 
     result = replan(PORT, plan, 2, rules=[opened], threads=1)
     assert (result.status, result.objective) == ("optimal", pytest.approx(12 * 50 + 2 * 50))
+
+
+@pytest.mark.parametrize("without", [(), "highs-root"])
+def test_a_constant_cost_counts_in_the_root_and_prunes_no_node(without):
+    rules = {"crews": crews, "rent": lambda model: model.add_cost(5000)}
+    result = solve(PORT, rules=rules, threads=1, without=without, heuristics=(), warm_start="hierarchical")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(BEST + 5000))
+    assert result.root.value == pytest.approx(1070 / 300 * 1000 + 5007)

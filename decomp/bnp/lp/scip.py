@@ -35,7 +35,8 @@ class ScipMaster:
         self._zero, self._solving = scip.model.addVar("zero", ub=0.0), False
         planning = master.planning
         self._moves_ore = np.isin(master.copies.variable_origin, np.append(planning.hours, master.tasks.hours))
-        scip.model.addObjoffset(master.matrix.offset)
+        if master.matrix.offset:  # SCIP leaves an offset out of the values of LPs and the bounds of nodes.
+            scip.model.addVar("offset", lb=1, ub=1, obj=master.matrix.offset)
         self.update()
         for name, terms, upper in self._named(master.cuts):
             cut = scip.inequality(terms, -math.inf, upper)
