@@ -212,7 +212,7 @@ def _model_digest(run: Run) -> str:
     for block in model.variable_blocks:
         tables = [matrix.cost, matrix.lower, matrix.upper] if block.stored else [matrix.cost]
         values = np.array([table[block.index[block.index != ABSENT]] for table in tables], dtype="<f8")
-        if values.any() or block.stored:
+        if values.any() or (block.stored and values.size):
             kind = block.name, block.index.shape, block.integer, block.shared
             digest.update(repr(kind).encode() + values.tobytes())
     return digest.hexdigest()

@@ -10,6 +10,7 @@ from typing import Any
 import psutil
 
 import decomp
+from decomp.workers.process import cores
 
 _ROOT = r"(?:[A-Za-z]:)?[/\\]"
 _FOLDERS = re.compile(  # only between quotes or at the very start can a path be told to go on past a space
@@ -23,7 +24,7 @@ def hardware() -> dict[str, Any]:
         processor = re.findall(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text())[0]
     return {
         "processor": processor or platform.machine(),
-        "cores": psutil.cpu_count(),
+        "cores": cores(),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }

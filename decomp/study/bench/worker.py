@@ -19,6 +19,7 @@ from decomp.statistics import PluginStatistics
 from decomp.study.bench.jobs import Job
 from decomp.study.bench.methods import PEERS
 from decomp.study.bench.records import Moment
+from formulations.budget import Budget
 from instances import InputError, Solution, write_atomically
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def _solve(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solu
 
         return solve_with_peer(job, folder, note)
 
-    from decomp.api import solve
+    from decomp.api import finish, prepare
 
     def watch(progress: Progress) -> None:
         if progress.event in ("plan", "bound"):
@@ -56,7 +57,9 @@ def _solve(job: Job, folder: Path, note: Callable[[Moment], None]) -> tuple[Solu
     options = job.method.options.copy()
     if options.get("certificate"):
         options["certificate"] = folder / CERTIFICATE
-    result = solve(job.subject.instance(), job.method.name, callback=watch, **limits, **options)
+    # Unlike `solve`, this leaves SIGINT ignored, so that a signal to the whole job records no run that was cut short.
+    instance = job.subject.instance()
+    result = finish(prepare(instance, job.method.name, [watch], Budget(job.time_limit), **limits, **options))
     return result.solution, {"statistics": _figures(result)}
 
 
