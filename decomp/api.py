@@ -20,6 +20,7 @@ from formulations.solvers.highs import SolverError
 from heuristics.compiling.compiler import CACHE_NOTE, Compiler
 from instances import InputError, Instance
 from instances.instance import under_rules
+from instances.stays import refuse_ships
 
 
 def solve(
@@ -89,6 +90,7 @@ def prepare(
     refuse_if_too_large(instance, method)
     if chosen.certificate is not None:
         refuse_uncertifiable(instance, chosen, hedging=bool(futures))
+    refuse_ships(instance.terminal, f"method {method}")
     if chosen.rules:
         instance = under_rules(instance, chosen.rules)
         futures = [(share, own.with_rules(instance.side_rules)) for share, own in futures]

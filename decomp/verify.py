@@ -135,7 +135,8 @@ class Terminal:
     def __init__(self, instance: Any, steps: float) -> None:
         self.steps, self.known = steps, dict[Any, Any]()
         plain = "format", "name", "stock_rule", "period_hours", "products", "berths"
-        data = record(instance, (*plain, *LISTS, *TABLES), "the instance")
+        data = record(instance, (*plain, *LISTS, *TABLES, "ships", "cargo", "can_sail"), "the instance")
+        need(not data.get("ships") and not data.get("cargo"), "the instance: the verifier does not know 'ships'")
         need(data.get("format", "ppsfp-instance/1") == "ppsfp-instance/1", "the instance's format is not known")
         need(data.get("stock_rule", "period") in ("period", "strict"), "the stock rule is not known")
         self.strict = data.get("stock_rule") == "strict"

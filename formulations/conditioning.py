@@ -29,6 +29,7 @@ _LEAST, _MOST = 1e-2, 1e9  # working prices that a solver weighs well
 _LOW_BASE, _HIGH_BASE = 10.0, 1e5  # where the lowest band begins in working money, and where a higher one does
 _TRUSTED = 1.0  # working money; cheap prices that a solver overlooks could add up to a smaller bound
 
+_AMOUNTS = ("supply", "demand", "initial_stock", "cargo")
 _MOST_LOTS = 1e9  # of ore in one place; a larger amount has no digits left for a solver's tolerance
 _LONGEST_PERIOD = 1e6  # hours
 
@@ -171,7 +172,9 @@ def _dearest_plan(terminal: Terminal) -> float:
     substitution = terminal.substitution_cost[np.isfinite(terminal.substitution_cost)].max(initial=0.0)
     moving = 2 * terminal.route_cost.max(initial=0.0) + substitution
     return float(
-        (terminal.waiting_cost * terminal.supply.cumsum(axis=0)).sum()
+        terminal.demurrage.sum()
+        + terminal.shortfall_cost @ terminal.cargo.sum(axis=1)
+        + (terminal.waiting_cost * terminal.supply.cumsum(axis=0)).sum()
         + (terminal.owed_cost * terminal.demand.cumsum(axis=0)).sum()
         + terminal.changeover_cost.max(axis=(2, 3), initial=0.0).sum()
         + moving * (terminal.supply.sum() + terminal.initial_stock.sum())
@@ -179,7 +182,7 @@ def _dearest_plan(terminal: Terminal) -> float:
 
 
 def _largest_amount(terminal: Terminal) -> float:
-    return max(float(ore.max(initial=0.0)) for ore in (terminal.supply, terminal.demand, terminal.initial_stock))
+    return max(float(getattr(terminal, name).max(initial=0.0)) for name in _AMOUNTS)
 
 
 def _refuse_unsolvable(terminal: Terminal) -> None:
@@ -194,9 +197,8 @@ def _refuse_unsolvable(terminal: Terminal) -> None:
             f"routes: {terminal.routes[terminal.route_rate.argmax()]} at {rate:g} t/h {faithful}, as it would move "
             f"any train or order in less than {HOURS:g} h; give it a rate that it could have"
         )
-    amounts = {"supply": terminal.supply, "demand": terminal.demand, "initial_stock": terminal.initial_stock}
-    for name, ore in amounts.items():
-        if ore.max(initial=0.0) > _MOST_LOTS * lot(terminal):
+    for name in _AMOUNTS:
+        if (ore := getattr(terminal, name)).max(initial=0.0) > _MOST_LOTS * lot(terminal):
             raise InputError(
                 f"{name}: {ore.max():g} t {faithful} beside routes of about {lot(terminal):g} t/h; "
                 "for no limit, give what the routes could move in the whole horizon"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks
 from formulations.solvers.linear import read
-from instances import Allocation, Solution, Task
+from instances import Allocation, Solution, Stay, Task
 from instances.checking.replay import Replay
+from instances.stays import MOORED, Stays
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
+from instances.tolerances import NO_BACKLOG
 
 IDLE = 1e-9
 """Hours below which a task is a solver's rounding and not work."""
@@ -60,6 +62,24 @@ class Plan:
         """[period, subarea, product]: the allocation as a mask."""
         return np.asarray(self.allocation[..., None] == np.arange(len(terminal.products)))
 
+    def stays(self, terminal: Terminal) -> Stays:
+        return Stays.of(self.variables[MOORED]) if MOORED in self.variables else Stays.none(terminal)
+
+    def with_stays(self, terminal: Terminal, stays: Stays) -> Plan:
+        return replace(self, variables={**self.variables, MOORED: stays.moored(terminal)})
+
+    def _written_stays(self, terminal: Terminal) -> Iterator[Stay]:
+        """A ship that is there in the last period sails if it can, which costs the same as to stay."""
+        stays, berth = self.stays(terminal), terminal.route_berth[self.route]
+        tonnes = self.hours * terminal.route_rate[self.route]
+        for v in stays.served.tolist():
+            n, moors, last = (int(array[v]) for array in stays)
+            sails = last < terminal.periods - 1
+            if not sails and terminal.can_sail[last, v]:
+                sails = terminal.cargo[v].sum() - tonnes[(berth == n) & (self.period >= moors)].sum() <= NO_BACKLOG
+            ship = terminal.ships[v]
+            yield Stay(ship=ship, berth=terminal.berths[n], moors=moors + 1, sails=last + 1 if sails else None)
+
     def quantities(self, terminal: Terminal) -> Floats:
         """The flat vector that side rules speak of."""
         return Replay(terminal, self.to_solution(terminal)).quantities
@@ -87,13 +107,18 @@ class Plan:
         )
         declared = [own for own in (terminal.rules.variables if terminal.rules else ()) if own.key in self.variables]
         values = tuple(row for own in declared for row in own.written(self.variables[own.key]))
-        return Solution(instance=terminal.name, method=method, allocation=allocation, tasks=tasks, variables=values)
+        stays = tuple(plan._written_stays(terminal))
+        return Solution(
+            instance=terminal.name, method=method, allocation=allocation, tasks=tasks, stays=stays, variables=values
+        )
 
     @classmethod
     def from_solution(cls, terminal: Terminal, solution: Solution) -> Plan:
         """Read a solution. Rows that name nothing in the terminal are left out, as are arrays that lack a value."""
         ran = Replay(terminal, solution)
         stored = {key: np.atleast_1d(values) for key, values in ran.variables.items() if not np.isnan(values).any()}
+        if terminal.ships:
+            stored[MOORED] = ran.stays.moored(terminal)
         return cls(ran.allocation, ran.period, ran.route, ran.product, ran.ordered, ran.start, ran.hours, stored)
 
 

@@ -24,7 +24,7 @@ from instances.io.storage import (
 from instances.network import Network, with_routes
 from instances.scenarios import Hedged, Scenario, Scenarios
 from instances.schema.rows import Outage
-from instances.solution import Allocation, Solution, Task
+from instances.solution import Allocation, Solution, Stay, Task
 from instances.terminal import NONE, Terminal
 from instances.tolerances import HOURS, TONNES
 
@@ -46,6 +46,7 @@ __all__ = [
     "Scenario",
     "Scenarios",
     "Solution",
+    "Stay",
     "Task",
     "Terminal",
     "Verdict",

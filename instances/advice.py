@@ -57,12 +57,16 @@ def _orders(terminal: Terminal) -> Doubts:
             direct |= subarea == NONE
     servable = reaches @ np.isfinite(terminal.substitution_cost).T
     yield "no route can serve these orders", _orders_named(terminal, terminal.demand.any(axis=0) & ~servable)
+    if terminal.ships:
+        loadable = terminal.may_moor & ~((terminal.cargo > 0) @ ~servable.T)
+        yield "no route can load the whole cargo of these ships", _named(terminal.ships, ~loadable.any(axis=1))
     if not direct:
         yield (
             "no route can take these products from reception",
             _named(terminal.products, supplied & ~stackable.any(axis=0)),
         )
-    yield "these tables have no tonnes", [name for name in ("supply", "demand") if not getattr(terminal, name).any()]
+    needed = ("supply",) if terminal.ships else ("supply", "demand")
+    yield "these tables have no tonnes", [name for name in needed if not getattr(terminal, name).any()]
 
 
 def _yard(terminal: Terminal) -> Doubts:

@@ -1,9 +1,10 @@
 """The tables of an instance as dense arrays, indexed by position."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,14 @@ PRICES = {
     "substitution_cost": "tonne",
     "route_cost": "tonne",
     "changeover_cost": "changeover",
+    "demurrage": "period",
+    "shortfall_cost": "tonne",
 }
 """Every table that holds money, with what its prices are paid for."""
+
+
+def _no_ships(dtype: type, axes: int = 1) -> Callable[[], Any]:
+    return lambda: np.zeros((0,) * axes, dtype=dtype)
 
 
 class Stretch(NamedTuple):
@@ -80,6 +87,21 @@ class Arrays:
     """[subarea]: its tonnes before the first period."""
     outages: tuple[tuple[Stretch, ...], ...] = ()
     """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
+    ships: tuple[str, ...] = field(default=(), kw_only=True)
+    arrives: Ints = field(default_factory=_no_ships(np.int64), kw_only=True)
+    """[ship]: the first period in which it may moor."""
+    due: Ints = field(default_factory=_no_ships(np.int64), kw_only=True)
+    """[ship]: the last period that is free of demurrage. It may lie outside the horizon."""
+    demurrage: Floats = field(default_factory=_no_ships(float, 2), kw_only=True)
+    """[period, ship]: for the whole period, unless the ship has sailed before it."""
+    shortfall_cost: Floats = field(default_factory=_no_ships(float), kw_only=True)
+    """[ship]: per tonne not loaded when the horizon ends."""
+    cargo: Floats = field(default_factory=_no_ships(float, 2), kw_only=True)
+    """[ship, product]: tonnes ordered."""
+    may_moor: Bools = field(default_factory=_no_ships(bool, 2), kw_only=True)
+    """[ship, berth]: whether it may lie there. Nothing owed at such a berth has a price in `owed_cost`."""
+    can_sail: Bools = field(default_factory=_no_ships(bool, 2), kw_only=True)
+    """[period, ship]: whether it may sail at the period's end."""
 
     @property
     def periods(self) -> int:

@@ -43,6 +43,9 @@ class Instance(Input):
     demand_backlog_cost: tuple[rows.DemandBacklogCost, ...] = ()
     changeover_cost: tuple[rows.ChangeoverCost, ...] = ()
     substitution_cost: tuple[rows.SubstitutionCost, ...] = ()
+    ships: tuple[rows.Ship, ...] = ()
+    cargo: tuple[rows.Cargo, ...] = ()
+    can_sail: tuple[rows.CanSail, ...] = ()
 
     _side_rules: Any = PrivateAttr(default=None)  # copied and pickled, but no part of the file
 
@@ -106,7 +109,8 @@ class Instance(Input):
 
     def __str__(self) -> str:
         tables = (self.period_hours, self.products, self.subareas, self.berths, self.routes)
-        counts = zip(map(len, tables), ("period", "product", "subarea", "berth", "route"), strict=True)
+        counts = list(zip(map(len, tables), ("period", "product", "subarea", "berth", "route"), strict=True))
+        counts += [(len(self.ships), "ship")] * bool(self.ships)
         return f"{self.name or 'unnamed'}: " + ", ".join(
             f"{count} {word}{'s' * (count != 1)}" for count, word in counts
         )

@@ -31,6 +31,15 @@ class Task(Record):
     hours: Finite
 
 
+class Stay(Record):
+    """A ship lies at a berth from the start of one period to the end of another, or with no `sails` to the last."""
+
+    ship: Name
+    berth: Name
+    moors: Whole
+    sails: Whole | None = None
+
+
 class Value(Record):
     """One variable of a side rule. An entry of an array has a name such as `runs[0,3]`, counted from 0."""
 
@@ -63,12 +72,13 @@ class Solution(Record):
     """The periods before this one were given, so `bound` and `status` hold only among plans with that past."""
     allocation: tuple[Allocation, ...] = ()
     tasks: tuple[Task, ...] = ()
+    stays: tuple[Stay, ...] = ()
     variables: tuple[Value, ...] = ()
 
     @property
     def has_plan(self) -> bool:
         """False for the record of a run that found none. A plan may be to do nothing, but then it has a cost."""
-        return self.objective is not None or bool(self.tasks or self.allocation)
+        return self.objective is not None or bool(self.tasks or self.allocation or self.stays)
 
     def priced(self, cost: Cost) -> Self:
         """The plan with the cost that the checker has found."""
@@ -77,5 +87,7 @@ class Solution(Record):
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
         optional = ("version", "seed", "options", "bound_source", "plan_source", "notes", "rules", "from_period")
-        absent = {key for key in (*optional, "rule_costs", "variables") if getattr(self, key) in (None, {}, ())}
+        absent = {
+            key for key in (*optional, "rule_costs", "stays", "variables") if getattr(self, key) in (None, {}, ())
+        }
         return self.model_dump(mode="json", exclude=absent, fallback=str)  # an odd option must not lose a plan

@@ -26,6 +26,8 @@ _BY_PERIOD = (
     "waiting_cost",
     "owed_cost",
     "changeover_cost",
+    "demurrage",
+    "can_sail",
 )
 
 
@@ -66,8 +68,11 @@ class Terminal(Arrays):
         a whole plan. Where it has NaN, or with none, they are unknown, and only the limits that are implied stay.
         The rules' own variables all stay free, and their costs in other periods become constants.
         """
+        first = periods.indices(self.periods)[0]
         part = replace(
             self,
+            arrives=np.maximum(self.arrives - first, 0),
+            due=self.due - first,
             outages=self.outages[periods],
             rules=self.rules and self.rules.window(self, periods, around),
             **{name: getattr(self, name)[periods].copy() for name in _BY_PERIOD},
@@ -93,13 +98,14 @@ def _add_backlog(arrivals: Floats, backlog: Floats) -> None:
 
 def _spell_out(data: Mapping[str, Any]) -> Terminal:
     hours = np.array(data["period_hours"], dtype=float)
-    equipment, subareas, routes = (data.get(key, []) for key in ("equipment", "subareas", "routes"))
+    equipment, subareas, routes, ships = (data.get(key, []) for key in ("equipment", "subareas", "routes", "ships"))
     product = {name: k for k, name in enumerate(data["products"])}
     axes: dict[str, dict[Any, int]] = {
         "period": {t + 1: t for t in range(len(hours))},
         "berth": {name: k for k, name in enumerate(data.get("berths", []))},
         "equipment": {row["id"]: k for k, row in enumerate(equipment)},
         "subarea": {row["id"]: k for k, row in enumerate(subareas)},
+        "ship": {row["id"]: k for k, row in enumerate(ships)},
         "to": {**product, None: len(product)},
         **dict.fromkeys(("product", "ordered", "from"), product),
     }
@@ -122,6 +128,11 @@ def _spell_out(data: Mapping[str, Any]) -> Terminal:
     uses = np.zeros((len(routes), len(equipment)), dtype=bool)
     for r, row in enumerate(routes):
         uses[r, [axes["equipment"][name] for name in row["equipment"]]] = True
+    may_moor = np.zeros((len(ships), len(axes["berth"])), dtype=bool)
+    for v, row in enumerate(ships):
+        may_moor[v, [axes["berth"][name] for name in row.get("berths", axes["berth"])]] = True
+    due = np.array([row["due"] - 1 for row in ships], dtype=np.int64)
+    late = np.arange(len(hours))[:, None] > due
     return Terminal(
         name=data.get("name", ""),
         products=tuple(product),
@@ -136,7 +147,7 @@ def _spell_out(data: Mapping[str, Any]) -> Terminal:
         capacity=table("subarea_capacity", ("period", "subarea", "product")),
         available_hours=table("available_hours", ("period", "equipment"), hours[:, None]),
         waiting_cost=table("supply_backlog_cost", ("period", "product")),
-        owed_cost=table("demand_backlog_cost", ("period", "berth", "product")),
+        owed_cost=table("demand_backlog_cost", ("period", "berth", "product")) * ~may_moor.T.any(axis=1, keepdims=True),
         changeover_cost=changeover,
         substitution_cost=substitution,
         equipment_rate=rate,
@@ -148,6 +159,14 @@ def _spell_out(data: Mapping[str, Any]) -> Terminal:
         initial_product=positions(subareas, "initial_product", "product"),
         initial_stock=np.array([row.get("initial_stock", 0.0) for row in subareas], dtype=float),
         outages=_outages(data, uses, axes["equipment"]),
+        ships=tuple(axes["ship"]),
+        arrives=positions(ships, "arrives", "period"),
+        due=due,
+        demurrage=late * np.outer(hours, [row["demurrage"] for row in ships]),
+        shortfall_cost=np.array([row["shortfall_cost"] for row in ships], dtype=float),
+        cargo=table("cargo", ("ship", "product"), add=True),
+        may_moor=may_moor,
+        can_sail=table("can_sail", ("period", "ship"), 1.0) > 0,
     )
 
 

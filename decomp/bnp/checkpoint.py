@@ -190,7 +190,7 @@ def _digests(run: Run) -> dict[str, str]:
     data = hashlib.sha256()
     for probability, instance, _ in run.scenarios:
         own = instance.terminal
-        names = own.products, own.berths, own.equipment, own.subareas, own.routes
+        names = own.products, own.berths, own.equipment, own.subareas, own.routes, *own.ships
         outages = [[(o.start, o.end, o.out.tolist()) for o in period] for period in own.outages if any(own.outages)]
         data.update(json.dumps([probability, own.strict, names, outages]).encode())
         for name in sorted(field.name for field in fields(own)):

@@ -38,6 +38,8 @@ _COSTS = {
     "changeover": "Subareas changing product",
     "substitution": "Another product than ordered",
     "transport": "Moving the ore",
+    "demurrage": "Ships in port after they are due to sail",
+    "shortfall": "Cargo never loaded",
 }
 _ENDINGS = {
     "optimal": "proved optimal",

@@ -16,6 +16,7 @@ from formulations.rules.bounds import VariableBounds
 from formulations.rules.side_rules import declare_variables, obey_side_rules, pay_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, read
 from instances.side_rules import Quantities
+from instances.stays import refuse_ships
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 
@@ -34,6 +35,7 @@ class Planning:
     def __init__(
         self, terminal: Terminal, *, yard: Bools | None = None, runs: Bools | None = None, share_time: bool = False
     ) -> None:
+        refuse_ships(terminal, "this command")
         self.terminal = terminal
         self.model = model = LinearModel()
         self.unit = unit = lot(terminal)

@@ -34,6 +34,7 @@ def check(
     with np.errstate(over="ignore", invalid="ignore"):  # absurd hours are a broken rule, not a warning
         plan = Replay(instance.terminal, solution)
         tests = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _outages, _substitution]
+        tests += [_stays, _cargo]
         if not preemptive:
             tests.append(_one_piece)
         ruled = [plan, Replay(under_rules(instance, rules).terminal, solution)] if rules else [plan]
@@ -55,7 +56,7 @@ def _cost(ruled: Sequence[Replay], solution: Solution) -> Cost:
     given = {name for replay in ruled if replay.terminal.rules for name in replay.terminal.rules.names}
     believed = solution.rule_costs if given <= {*solution.rules, *solution.rule_costs} else {}
     stated = {name: cost for name, cost in believed.items() if name not in given}
-    return replace(costs[0], of_rules=costs[0].rules | costs[-1].rules | stated)
+    return replace(costs[0], of_rules=costs[0].rules | costs[-1].rules | stated, of_ships=costs[0].ships)
 
 
 def _above(excess: Floats, tolerance: float) -> list[list[int]]:
@@ -154,6 +155,35 @@ def _outages(plan: Replay) -> Iterator[Broken]:
                 task = plan.tasks[k]
                 runs = f"{task.route} runs from hour {task.start:.9g} to {task.start + task.hours:.9g}"
                 yield Broken("outage", t + 1, f"{runs}, and is out from {start:.9g} to {end:.9g}")
+
+
+def _stays(plan: Replay) -> Iterator[Broken]:
+    """A ship lies at one of its berths, alone, after it has arrived, and sails when the tide allows."""
+    terminal, (berth, moors, sails) = plan.terminal, plan.stays
+    latest: dict[int, int] = {}  # by berth, of the ships so far the one that leaves last
+    for v in sorted(plan.stays.served.tolist(), key=moors.__getitem__):
+        ship, n, first, last = terminal.ships[v], int(berth[v]), int(moors[v]) + 1, int(sails[v]) + 1
+        if not terminal.may_moor[v, n]:
+            yield Broken("stay", first, f"{ship} moors at {terminal.berths[n]}, which is none of its berths")
+        if moors[v] < terminal.arrives[v]:
+            yield Broken("stay", first, f"{ship} moors before it arrives, in period {terminal.arrives[v] + 1}")
+        if plan.sailed[v] and not terminal.can_sail[sails[v], v]:
+            yield Broken("stay", last, f"{ship} sails, which can_sail does not allow")
+        other = latest.setdefault(n, v)
+        if other != v and moors[v] <= sails[other]:
+            yield Broken("stay", first, f"{ship} moors at {terminal.berths[n]} while {terminal.ships[other]} is there")
+        if sails[v] > sails[other]:
+            latest[n] = v
+
+
+def _cargo(plan: Replay) -> Iterator[Broken]:
+    """A ship sails only when nothing is owed at its berth."""
+    if not plan.sailed.any():
+        return
+    short = plan.short()
+    for v, p in _above(np.where(plan.sailed[:, None], short, 0.0), TONNES):
+        lacks = f"{short[v, p]:,.2f} t short of {plan.terminal.products[p]}"
+        yield Broken("cargo", int(plan.stays.sails[v]) + 1, f"{plan.terminal.ships[v]} sails {lacks}")
 
 
 def _one_piece(plan: Replay) -> Iterator[Broken]:

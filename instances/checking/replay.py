@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from instances.checking.verdict import Broken, Cost, Loads, Moved
-from instances.solution import Solution, Task
+from instances.solution import Solution, Stay, Task
+from instances.stays import Stays
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import NO_BACKLOG
 
@@ -21,6 +22,10 @@ class Replay:
         self._routes = _positions(terminal.routes)
         self.allocation = self._allocate(solution)
         self.values = solution.variables
+        self.stays = Stays.none(terminal)
+        self.sailed = np.zeros(len(terminal.ships), dtype=bool)
+        for stay in solution.stays:
+            self._moor(stay)
 
         self.tasks = [task for task in solution.tasks if self._usable(task)]
         keys = [
@@ -46,7 +51,7 @@ class Replay:
         self.reclaimed = self._total(terminal.capacity, self._reclaims, subarea, self.product)
 
         self.waiting = _backlog(terminal.supply - taken)
-        self.owed = _backlog(terminal.demand - loaded)
+        self.owed = _backlog(self.stays.orders(terminal) - loaded)
         initial = (terminal.initial_product[:, None] == np.arange(len(terminal.products))) * terminal.initial_stock[
             :, None
         ]
@@ -88,7 +93,19 @@ class Replay:
             substitution=float((self.substitution_price[allowed] * self.tonnes[allowed]).sum()),
             transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
             of_rules=rules.cost(terminal, self.quantities) if rules and rules.costs else None,
+            of_ships=self._cost_of_ships() if terminal.ships else None,
         )
+
+    def short(self) -> Floats:
+        """[ship, product]: the tonnes that it lacks when it sails, or when the horizon ends."""
+        short, served = self.terminal.cargo.copy(), self.stays.served
+        short[served] = self.owed[self.stays.sails[served], self.stays.berth[served]]
+        return short
+
+    def _cost_of_ships(self) -> dict[str, float]:
+        shortfall = self.terminal.shortfall_cost * _priced(self.short()).sum(axis=1)
+        demurrage = self.stays.demurrage(self.terminal)
+        return {"demurrage": float(demurrage.sum()), "shortfall": float(shortfall[~self.sailed].sum())}
 
     def hours_by_product(self) -> Floats:
         """[period, route, product], over all orders."""
@@ -120,6 +137,20 @@ class Replay:
             else:
                 allocation[row.period - 1, subareas[row.subarea]] = self._products[row.product]
         return allocation
+
+    def _moor(self, stay: Stay) -> None:
+        terminal = self.terminal
+        last = terminal.periods if stay.sails is None else stay.sails
+        if stay.ship not in terminal.ships or stay.berth not in terminal.berths:
+            self.unusable.append(Broken("names", stay.moors, f"no such ship or berth: {stay}"))
+        elif not 1 <= stay.moors <= last <= terminal.periods:
+            cause = f"{stay.ship} stays from period {stay.moors} to {last}, which is no part of the horizon"
+            self.unusable.append(Broken("stay", stay.moors, cause))
+        elif self.stays.berth[v := terminal.ships.index(stay.ship)] != NONE:
+            self.unusable.append(Broken("stay", stay.moors, f"{stay.ship} has a second stay"))
+        else:
+            self.stays.berth[v] = terminal.berths.index(stay.berth)
+            self.stays.moors[v], self.stays.sails[v], self.sailed[v] = stay.moors - 1, last - 1, stay.sails is not None
 
     def _usable(self, task: Task) -> bool:
         if task.route not in self._routes or task.product not in self._products:

@@ -19,6 +19,8 @@ Rule = Literal[
     "time",
     "conflict",
     "outage",
+    "stay",
+    "cargo",
     "interruption",
     "substitution",
     "side rule",
@@ -50,8 +52,10 @@ class Cost:
     substitution: float
     transport: float
     of_rules: InitVar[Mapping[str, float] | None] = None
+    of_ships: InitVar[Mapping[str, float] | None] = None
 
-    def __post_init__(self, of_rules: Mapping[str, float] | None) -> None:
+    def __post_init__(self, of_rules: Mapping[str, float] | None, of_ships: Mapping[str, float] | None) -> None:
+        vars(self)["_ships"] = dict(of_ships or {})
         vars(self)["_rules"] = dict(of_rules or {})
 
     @property
@@ -59,9 +63,14 @@ class Cost:
         """What each side rule that has a cost adds."""
         return dict(vars(self).get("_rules", {}))
 
+    @property
+    def ships(self) -> dict[str, float]:
+        """The "demurrage" and the "shortfall", if the terminal has ships."""
+        return dict(vars(self).get("_ships", {}))
+
     def by_kind(self) -> dict[str, float]:
-        """The five kinds above, and then each side rule's cost as "rule NAME"."""
-        return asdict(self) | {f"rule {name}": cost for name, cost in self.rules.items()}
+        """The five kinds above, those of ships, and then each side rule's cost as "rule NAME"."""
+        return asdict(self) | self.ships | {f"rule {name}": cost for name, cost in self.rules.items()}
 
     @property
     def total(self) -> float:

@@ -39,7 +39,7 @@ def write_instance(instance: Instance, path: PathLike) -> None:
 
 
 def template() -> Instance:
-    """A small terminal that uses every table, to be written out and filled with one's own data."""
+    """A small terminal with every table, those of ships empty, to be written out and filled with one's own data."""
     return read_instance(Path(__file__).parent.with_name("templates") / "port.json")
 
 

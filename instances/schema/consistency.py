@@ -14,11 +14,15 @@ from instances.schema.fields import format_mistake
 Document = Mapping[str, Any]
 
 _LISTS = {"product": "products", "berth": "berths", "equipment": "equipment", "subarea": "subareas", "route": "routes"}
+_LISTS["ship"] = "ships"
 _KINDS = {kind: kind for kind in _LISTS} | dict.fromkeys(("initial_product", "ordered", "from", "to"), "product")
+_KINDS["berths"] = "berth"
+_PERIODS = ("period", "arrives", "moors", "sails")
 _SPELT_OUT = (
     ("period_hours", "subareas", "products", "products"),
     ("period_hours", "berths", "products"),
     ("routes", "equipment"),
+    ("period_hours", "berths", "ships"),
 )
 
 
@@ -70,6 +74,7 @@ def inconsistencies(data: Document) -> Iterator[Mistake]:
     yield from _bad_routes(data)
     yield from _bad_stock(data)
     yield from bad_outages(data)
+    yield from _bad_ships(data)
 
 
 def ids(data: Document, table: str) -> Iterator[tuple[Where, str]]:
@@ -96,7 +101,7 @@ def dangling_names(data: Document, instance: Document) -> Iterator[Mistake]:
     for table in data:
         for k, row in rows(data, table):
             for key, value in row.items():
-                if key == "period" and periods and type(value) in (int, float) and not 1 <= value <= periods:
+                if key in _PERIODS and periods and type(value) in (int, float) and not 1 <= value <= periods:
                     yield Mistake((table, k, key), f"period {show(value)} is out of range: there are 1 to {periods}")
                 elif kind := _KINDS.get(key):
                     for name in value if isinstance(value, list | tuple) else (value,):
@@ -130,6 +135,26 @@ def bad_outages(data: Document) -> Iterator[Mistake]:
         if isinstance(start, int | float) and isinstance(end, int | float) and end <= start:
             cause = f"{show(end)} is not after the start, {show(start)}; both count from the start of the period"
             yield Mistake(("outages", k, "end"), cause)
+
+
+def _bad_ships(data: Document) -> Iterator[Mistake]:
+    laden = {str(row.get("ship")) for _, row in rows(data, "cargo") if row.get("value") != 0}
+    user: dict[str, str] = {}
+    for k, ship in rows(data, "ships"):
+        name, arrives, due = show(ship.get("id")), ship.get("arrives"), ship.get("due")
+        if isinstance(arrives, int | float) and isinstance(due, int | float) and due < arrives - 1:
+            cause = f"{name} is due in period {show(due)}, but arrives in {show(arrives)}"
+            yield Mistake(("ships", k, "due"), f"{cause}; the earliest is {show(arrives - 1)}")
+        if isinstance(ship.get("id"), str) and ship["id"] not in laden:
+            yield Mistake(("ships", k), f"ship {name} has no cargo; give it tonnes in the table cargo")
+        berths = items(ship if "berths" in ship else data, "berths")
+        if not berths:
+            yield Mistake(("ships", k, "berths"), f"ship {name} has no berth; leave its berths out to allow all")
+        user = dict.fromkeys(map(str, berths), name) | user
+    for k, order in rows(data, "demand"):
+        if (berth := str(order.get("berth"))) in user:
+            cause = f"the ship {user[berth]} may moor at {show(berth)}, so that berth takes no orders"
+            yield Mistake(("demand", k, "berth"), f"{cause}; make this a ship's cargo, or narrow the ships' berths")
 
 
 def _bad_stock(data: Document) -> Iterator[Mistake]:

@@ -24,6 +24,7 @@ LENGTHS = {
     "equipment": 10_000,
     "subareas": 10_000,
     "routes": 20_000,
+    "ships": 2_000,
 }
 SIZE = 20_000_000  # periods × products × routes
 TABLE_ENTRIES = 50_000_000  # of one table, spelt out for every value of its keys

@@ -1,9 +1,11 @@
 """The rows of an instance's tables."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
 
+from instances.errors import show
+from instances.schema import limits
 from instances.schema.fields import Amount, Name, Positive, Record, Whole
 
 EVERY = ""
@@ -55,6 +57,23 @@ class Outage(Record):
     end: Amount
 
 
+class Ship(Record):
+    """It pays `demurrage` for each hour after the period `due`. With no `berths`, it may moor at any."""
+
+    id: Name
+    arrives: Whole
+    due: Annotated[Whole, Field(ge=0, le=limits.NUMBER)]
+    demurrage: Amount
+    shortfall_cost: Amount
+    berths: tuple[Name, ...] = ()
+
+
+class Cargo(Record):
+    ship: Name
+    product: Name
+    value: Amount
+
+
 class Pattern(Record):
     """A row that applies to every value of a key that it leaves out."""
 
@@ -82,6 +101,19 @@ class AvailableHours(Pattern):
     period: Whole | None = None
     equipment: Name | None = None
     value: Amount
+
+
+class CanSail(Pattern):
+    period: Whole | None = None
+    ship: Name | None = None
+    value: Whole
+
+    @field_validator("value")
+    @classmethod
+    def _yes_or_no(cls, value: int) -> int:
+        if value not in (0, 1):
+            raise ValueError(f"expected 0 or 1, found {show(value)}")
+        return value
 
 
 class SupplyBacklogCost(Pattern):

@@ -81,4 +81,4 @@ def test_an_order_that_a_substitute_can_serve_raises_no_doubt():
 
 
 def test_every_table_of_money_is_declared_as_prices():
-    assert {field.name for field in fields(Arrays) if field.name.endswith("_cost")} == set(PRICES)
+    assert {field.name for field in fields(Arrays) if field.name.endswith(("_cost", "demurrage"))} == set(PRICES)

@@ -16,6 +16,8 @@ from instances.schema.fields import Record, keys_of, tables_of
 LISTS = {"period_hours": ("period", "value"), "products": ("id",), "berths": ("id",)}
 """The tables that are plain lists in JSON."""
 
+_NAMES_IN_ONE_CELL = (("routes", "equipment"), ("ships", "berths"))
+
 NO_PRODUCT = "(none)"
 _LIKE_NO_PRODUCT = re.compile(r"\(+none\)+", re.IGNORECASE)
 
@@ -62,7 +64,7 @@ class Form:
 
     def _cell(self, table: str, row: Mapping[str, Any], key: str) -> Any:
         value: Any = row.get(key)
-        if (table, key) == ("routes", "equipment"):
+        if (table, key) in _NAMES_IN_ONE_CELL and value:
             return " | ".join(
                 '"' + name.replace('"', '""') + '"' if re.search('["|]', name) else name for name in value
             )
@@ -74,7 +76,7 @@ class Form:
         """What a cell stands for."""
         if isinstance(cell, Unreadable):
             return cell
-        if (table, key) == ("routes", "equipment"):
+        if (table, key) in _NAMES_IN_ONE_CELL:
             return _names(cell) if isinstance(cell, str) else [cell]
         if (table, key) == ("changeover_cost", "to") and isinstance(cell, str) and _LIKE_NO_PRODUCT.fullmatch(cell):
             return None if cell.casefold() == NO_PRODUCT else cell[1:-1]
