@@ -63,6 +63,7 @@ def _table_bytes(instance: Instance) -> float:
     periods, products, routes = len(instance.period_hours), len(instance.products), len(instance.routes)
     subareas, berths, equipment = len(instance.subareas), len(instance.berths), len(instance.equipment)
     numbers = periods * (products * (routes + (subareas + berths) * (products + 4)) + equipment)
+    numbers += periods * berths * len(instance.ships) * (products + 4)
     return 8.0 * numbers + routes * (routes + equipment)
 
 
@@ -73,6 +74,6 @@ def _variables_by_period(terminal: Terminal) -> np.ndarray:
     piles = ((terminal.capacity > 0) & there[:, None]).sum(axis=2)
     subarea = terminal.route_subarea
     runs = piles[:, subarea[subarea != NONE]].sum(axis=1) + there.sum(axis=1) * (subarea == NONE).sum()
-    orders = (terminal.demand.cumsum(axis=0) > 0).sum(axis=1)
+    orders = (terminal.demand.cumsum(axis=0) + terminal.may_moor.T @ terminal.cargo > 0).sum(axis=1)
     loads = (orders @ np.isfinite(terminal.substitution_cost).astype(float) * there).sum(axis=1)
     return 3 * piles.sum(axis=1) + runs + loads

@@ -59,6 +59,7 @@ class Names:
             "equipment": legal_labels(terminal.equipment),
             "subarea": legal_labels(terminal.subareas),
             "route": legal_labels(terminal.routes),
+            "ship": legal_labels(terminal.ships),
             "product": products,
             "ordered": products,
             "to": [*products, ".none"],

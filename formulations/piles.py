@@ -2,10 +2,10 @@
 
 A pile is one product in one subarea, over the whole horizon. Without side rules, leaving piles out never makes a model
 infeasible when the whole one has a plan: drop that plan's work on those piles, and the ore waits and the orders stay
-owed.
+owed, or the ships unserved.
 
 The limit on what absent piles could save assumes that ore enters a pile only from known trains, and that no cost is
-negative. Every other row enters it through the reduced costs.
+negative. Every other row enters it through the reduced costs, so it assumes nothing of orders or ships.
 """
 
 from collections.abc import Sequence
@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from formulations.rules.planning import Planning, before
+from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks
-from formulations.solvers.linear import ABSENT, Matrix, Role, mask
+from formulations.solvers.linear import ABSENT, Matrix, Role, before, mask
 from instances.terminal import NONE, Bools, Floats, Ints
 
 CORE = -1

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from decomp.bnp.stays.columns import LoadedStay, StayDecision
 from decomp.bnp.tree.nodes import Bound, Decision, Limit, OpenNode, Precedence, Proof, Window
 from decomp.bnp.warm_start import SavedColumn, WarmStart
 from decomp.caveats import Caveat
@@ -28,7 +29,13 @@ from instances.schema.limits import CHECKPOINT_BYTES
 from instances.side_rules import Quantities
 
 FORMAT = "ppsfp-checkpoint/1"
-_DECISIONS: dict[str, Any] = {"limit": Limit, "bound": Bound, "precedence": Precedence, "window": Window}
+_DECISIONS: dict[str, Any] = {
+    "limit": Limit,
+    "bound": Bound,
+    "precedence": Precedence,
+    "window": Window,
+    "stay": StayDecision,
+}
 _TOO_LARGE = f"is larger than the limit of {CHECKPOINT_BYTES // 2**20:,} MB"
 _HUGE = 1e300  # JSON has no infinity.
 
@@ -207,7 +214,7 @@ def _digests(run: Run) -> dict[str, str]:
 
 def _model_digest(run: Run) -> str:
     """Of the blocks that cost something or that a plan stores, in the user's money."""
-    model = Planning(run.instance.terminal).model
+    model = Planning(run.instance.terminal, priced_stays=True).model
     matrix, digest = model.matrix(), hashlib.sha256(repr(float(model.offset)).encode())
     for block in model.variable_blocks:
         tables = [matrix.cost, matrix.lower, matrix.upper] if block.stored else [matrix.cost]
@@ -236,6 +243,7 @@ def _written(knowledge: WarmStart) -> dict[str, Any]:
             [column.stretch, column.pricer, *_plain(sparse.csr_array(column.hours[None]))]
             for column in knowledge.columns
         ],
+        "stays": [[*stay[:4], stay.loading.tolist()] for stay in knowledge.stays],
         "cuts": [[*_plain(cuts.rows), cuts.upper.tolist()] for cuts in knowledge.cuts],
         "pseudocosts": [
             a.tolist() for a in (tried, knowledge.pseudocosts.gain.flat[tried], knowledge.pseudocosts.count.flat[tried])
@@ -260,4 +268,5 @@ def _knowledge(written: dict[str, Any], run: Run) -> WarmStart:
         columns=[SavedColumn(k, _rows(*hours).toarray()[0], pricer) for k, pricer, *hours in written["columns"]],
         cuts=[Cuts(_rows(*terms), np.array(upper, dtype=float)) for *terms, upper in written["cuts"]],
         pseudocosts=pseudocosts,
+        stays=[LoadedStay._make([*stay, np.array(loading)]) for *stay, loading in written.get("stays", ())],
     )

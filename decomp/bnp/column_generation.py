@@ -19,11 +19,12 @@ from decomp.bnp.links import LinkRows
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.pricers.period_plans import PeriodPlans
+from decomp.bnp.stays.pricing import StayPricing
 from decomp.bnp.tree.nodes import Decision
 from decomp.caveats import Caveat
 from decomp.run import Run
 from formulations.solvers.linear import Cuts
-from instances.terminal import Floats
+from instances.terminal import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,10 @@ class ColumnGeneration:
         self.run, self.master, self.components, self._counted = run, master, components, counted
         self._plans = PeriodPlans(run, master, components)
         self._subproblems: list[Subproblem] = [self._plans]
+        self.stays: StayPricing | None = None
+        if (berthing := master.planning.priced_berthing) is not None:
+            self.stays = StayPricing(master, berthing, run.budget)
+            self._subproblems.append(self.stays)
         self._links = LinkRows(master, run.options.parameters.master.link_rounds)
         self._rounds, self._stalls, self._value = 0, 0, -math.inf
         self._leaves = Leaves(run.certificate, master, run.ledger.unit) if run.certificate and counted else None
@@ -112,7 +117,10 @@ class ColumnGeneration:
                 master.add_column(column)
             added = bool(columns)
             self._note_trust()
-            # Only a side rule or a user's cut can forbid the backlog that takes the place of an absent pile.
+            # A ship that must sail may need an absent pile for its cargo.
+            if not added and self.stays is not None and len(piles := self._piles_against_ray(lp)):
+                added = master.present[piles] = True
+            # Otherwise only a side rule or a user's cut can forbid the backlog that takes the place of such a pile.
             doubtful = self.run.terminal.rules is not None or self.components.has_own_cuts
             if not added and (doubtful or (self._leaves is not None and self._leaves.ray(lp) is None)):
                 added = not master.present[master.pile_of_variable].all()
@@ -120,6 +128,14 @@ class ColumnGeneration:
             if added:
                 lp.update()
         return added
+
+    def _piles_against_ray(self, lp: RestrictedMaster) -> Ints:
+        """The absent piles that could break the proof of infeasibility. With none, it holds with all of them too."""
+        master, ray = self.master, at_node(self.master, lp, farkas=True)
+        piles, saving = master.piles.price(ray.reduced_costs[master.position], master.present)
+        if ray.value > saving:
+            return piles[:0]
+        return piles if len(piles) else np.flatnonzero(~master.present)
 
     def link(self, lp: RestrictedMaster, values: Floats, *, thorough: bool) -> bool:
         """Add link rows where the hours fit no mix of period plans, and say whether there were any."""

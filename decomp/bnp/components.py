@@ -84,6 +84,7 @@ class Components:
             try_branch=try_branch or _no_trial,
             _planning=master.planning,
             _solution=own[: master.planning.size],
+            _moored=partial(master.moored, values),
             _columns=partial(_weighted_columns, master, values, scenario),
         )
 
@@ -111,6 +112,7 @@ class Components:
         """A user's cuts over the planning variables. They come with no proof, so every incumbent must obey them."""
         read = [answers.read_cuts(answer, self.model) for answer in offered]
         cuts = Cuts(sparse.vstack([c.rows for c in read], format="csr"), np.concatenate([c.upper for c in read]))
+        answers.refuse_stays(cuts.rows.indices, self.model)
         self.run.ledger.hold_against_incumbent([Caveat.of_cuts(name, cuts, scenario)])
         rows = (cuts.rows @ node._planning.quantities).tocsr()
         scale = abs(rows).max(axis=1).toarray().ravel() if rows.shape[1] else np.zeros(len(cuts))

@@ -4,6 +4,7 @@ This is data and knows no solver. `decomp.bnp.lp` keeps the part in use, the res
 """
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import cast
@@ -13,6 +14,8 @@ from scipy import sparse
 
 from decomp.bnp.columns import Column
 from decomp.bnp.copies import Copies
+from decomp.bnp.stays.branching import split_stays
+from decomp.bnp.stays.columns import LoadedStay, StayDecision, StayTable
 from decomp.bnp.stretches import PeriodColumn, Stretch, stretches_of
 from decomp.run import Run
 from formulations.cuts.point import WHOLE
@@ -35,7 +38,7 @@ class Master:
     def __init__(self, run: Run, by_order: Bools | None = None) -> None:
         uses = run.options.uses
         self.terminals = [scenario.terminal for scenario in run.scenarios]
-        self.planning = planning = Planning(run.terminal, share_time=uses("equipment-rows"))
+        self.planning = planning = Planning(run.terminal, share_time=uses("equipment-rows"), priced_stays=True)
         self.by_order = _first_by_order(run, planning) if by_order is None else by_order
         self.tasks = split_by_order(planning, self.by_order)
         self.planning_rows = planning.model.row_count * len(run.scenarios)
@@ -65,6 +68,7 @@ class Master:
         self.linked = (self.link_rows != ABSENT) & (not uses("links-on-demand"))
         """[scenario, period, route]: the link rows."""
         self.columns: list[Column] = []
+        self.stays = StayTable(self.columns)
         self.pooled: set[int] = set()
         """The columns that have left the restricted master for the pool."""
         self.cuts = Cuts.none(self.size)
@@ -94,7 +98,21 @@ class Master:
 
     def is_whole(self, values: Floats) -> bool:
         integers = values[: self.size][self.matrix.integer]
-        return bool(np.abs(integers - integers.round()).max(initial=0.0) <= WHOLE)
+        return bool(np.abs(integers - integers.round()).max(initial=0.0) <= WHOLE) and not self.split_stays(values)
+
+    def split_stays(self, values: Floats) -> tuple[StayDecision, StayDecision] | None:
+        """The children's decisions, if a solution spreads some ship over several stays."""
+        terminal = self.planning.terminal
+        return split_stays(terminal, self.stays, values[self.size :]) if terminal.ships else None
+
+    def moored(self, values: Floats) -> Floats:
+        """[period, berth, ship]: the share of the ship that lies there in a solution."""
+        return self.stays.moored(self.planning.terminal, values[self.size :])
+
+    def add_stays(self, stays: Iterable[LoadedStay]) -> None:
+        for stay in stays:
+            assert self.planning.priced_berthing is not None
+            self.add_column(stay.column(self.planning.priced_berthing))
 
     def mix(self, weights: Floats) -> list[tuple[PeriodColumn, float]]:
         """The period plans among the first columns, each with its weight."""

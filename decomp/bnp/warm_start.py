@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from decomp.bnp.master import Master
+from decomp.bnp.stays.columns import LoadedStay, StayColumn
 from decomp.plugins.node import Pseudocosts
 from formulations.solvers.linear import ABSENT, Cuts
 from instances.terminal import Bools, Floats
@@ -36,13 +37,15 @@ class WarmStart:
     cuts: Sequence[Cuts]
     """For each scenario, over the planning variables."""
     pseudocosts: Pseudocosts
+    stays: Sequence[LoadedStay] = ()
 
     @classmethod
     def of(cls, master: Master, pseudocosts: Pseudocosts) -> WarmStart:
         plans = [column for stretch in master.stretches for column in master.plans_in(stretch) if master.has(column)]
         columns = [SavedColumn(column.stretch.number, column.hours, column.source) for column in plans]
         piles, linked = master.present[:-1].reshape(master.piles.shape).copy(), master.linked.copy()
-        return cls(master.layout, master.by_order, piles, linked, columns, _by_scenario(master), pseudocosts)
+        stays = [column.stay for column in master.columns if isinstance(column, StayColumn) and master.has(column)]
+        return cls(master.layout, master.by_order, piles, linked, columns, _by_scenario(master), pseudocosts, stays)
 
     def load(self, master: Master) -> None:
         """Give the master what it lacks. One that has cuts of its own keeps to those."""
@@ -50,6 +53,7 @@ class WarmStart:
         master.linked |= self.linked & (master.link_rows != ABSENT)
         if self.layout != master.layout:
             return
+        master.add_stays(self.stays)
         for stretch, hours, pricer in self.columns:
             master.add_column(master.stretches[stretch].column(hours, pricer))
         if not len(master.cuts):

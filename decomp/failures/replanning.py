@@ -20,6 +20,7 @@ from formulations.plan import Plan
 from formulations.solvers.highs import SolverError
 from instances import HOURS, TONNES, InputError, Instance, Solution, Task, Verdict, check
 from instances.instance import under_rules
+from instances.stays import refuse_ships
 from instances.tolerances import cost_tolerance, money_format
 
 _METHODS = ("bnp", "original")
@@ -117,6 +118,7 @@ class Replanning:
             raise InputError("replan needs an Instance and a Solution, such as a result's `solution`")
         if not plan.has_plan:
             raise InputError(f"there is no plan to go on from; its status is {plan.status}")
+        refuse_ships(instance.terminal, "replan")
         instance = under_rules(instance, rules)
         self._old, self._remainder = plan, Remainder(instance, plan, from_period)
 

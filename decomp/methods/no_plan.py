@@ -77,7 +77,9 @@ def _piles(terminal: Terminal, room: Floats, falls: Bools) -> str:
 def _pile(terminal: Terminal, period: int, subarea: int, room: float) -> str:
     product, stock = terminal.initial_product[subarea], terminal.initial_stock[subarea]
     berths = np.setdiff1d(terminal.route_berth[terminal.route_subarea == subarea], NONE)
-    orders = terminal.demand[:period, berths][..., np.isfinite(terminal.substitution_cost[:, product])].sum()
+    in_port = (terminal.arrives < period) & terminal.may_moor[:, berths].any(axis=1)
+    wanted = terminal.demand[:period, berths].sum(axis=(0, 1)) + terminal.cargo[in_port].sum(axis=0)
+    orders = wanted[np.isfinite(terminal.substitution_cost[:, product])].sum()
     sentence = (
         f"Subarea {terminal.subareas[subarea]} starts with {_tonnes(stock)} of {terminal.products[product]} "
         f"and has room for {_tonnes(room)} in period {period + 1}"

@@ -40,6 +40,7 @@ def read_branch(answer: Any, node: Node) -> tuple[Ints, Floats, float]:
     terms = answer.terms.copy()
     terms.sum_duplicates()
     terms.eliminate_zeros()
+    refuse_stays(terms.indices, node.model)
     numbers = np.append(terms.data, answer.constant)
     if node.model.tolerance[terms.indices].any() or (numbers != numbers.round()).any():
         raise Fault(
@@ -50,6 +51,12 @@ def read_branch(answer: Any, node: Node) -> tuple[Ints, Floats, float]:
     if abs(value - round(value)) < WHOLE / 2:
         raise Fault("branched on an expression that is whole in the LP, so one child would be the node itself")
     return terms.indices.astype(np.int64), terms.data, value
+
+
+def refuse_stays(quantities: Ints, model: Quantities) -> None:
+    """Stays are columns, and their pricing knows only the rows that the master was built with."""
+    if model.terminal.ships and np.isin(quantities, model.index["moored"]).any():
+        raise Fault("named moored in a cut or a branch, which only a side rule may")
 
 
 def read_proposal(answer: Any, model: Quantities) -> Ints | Solution:

@@ -22,6 +22,7 @@ from formulations.solvers.linear import Cuts
 from heuristics.timing.fitting import PeriodSequencer, fit
 from instances import NONE, InputError, Instance, Solution, check, generate
 from instances.side_rules import Quantities, verdict_quantities
+from instances.stays import refuse_ships
 from instances.terminal import Floats
 from instances.user_code import describe
 
@@ -107,6 +108,7 @@ def _tiny_terminals(seed: int) -> Iterator[Instance]:
 
 def _removed_plan(instance: Instance, cut: Cuts) -> Solution | None:
     terminal, model = instance.terminal, Quantities(instance.terminal)
+    refuse_ships(terminal, "the test of separators")
     periods, subareas, products = terminal.capacity.shape
     if (products + 1) ** (periods * subareas) > _MOST_YARDS:
         raise InputError(f"{instance.name} has more than {_MOST_YARDS:,} yards, which is too many to enumerate")

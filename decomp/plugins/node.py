@@ -80,6 +80,7 @@ class Node:
     _planning: Planning = field(repr=False)
     _solution: Floats = field(repr=False)
     _columns: Callable[[], list[WeightedColumn]] = field(repr=False)
+    _moored: Callable[[], Floats] | None = field(default=None, repr=False)
 
     @cached_property
     def values(self) -> Values:
@@ -104,4 +105,7 @@ class Node:
 
     @cached_property
     def _quantities(self) -> Floats:
-        return np.asarray(self._planning.quantities @ self._solution)
+        quantities = np.asarray(self._planning.quantities @ self._solution)
+        if self._moored is not None:
+            quantities[self.model.index["moored"]] = self._moored()
+        return quantities

@@ -18,11 +18,13 @@ from decomp.result import Result
 from decomp.study.usage import hours_out, plan_of
 from formulations.budget import Budget
 from formulations.conditioning import working_terminal
+from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import read
 from instances import InputError, Terminal
-from instances.terminal import Bools, Floats, Ints
+from instances.stays import MOORED
+from instances.terminal import Floats, Ints
 from instances.tolerances import cost_tolerance
 
 
@@ -51,12 +53,12 @@ class Bottlenecks:
 
 
 def find_bottlenecks(result: Result, *, time_limit: float | None = None) -> Bottlenecks:
-    """Value one more hour of each piece of equipment in each period, with the yard fixed and tasks in no order.
+    """Value one more hour of each piece of equipment in each period, with yard and stays fixed, tasks in no order.
 
     The most promising hours are tried first, and none is begun `time_limit` seconds after the first.
     """
     plan, terminal = plan_of(result), result.instance.terminal
-    relaxation = _Relaxation(*working_terminal(terminal, result.solution), plan.yard(terminal))
+    relaxation = _Relaxation(*working_terminal(terminal, result.solution), plan)
     budget, values, untried = Budget(time_limit), [], 0.0
     _, crew_of = np.unique(terminal.uses.T, axis=0, return_inverse=True)
     crews = [np.flatnonzero(crew_of.ravel() == number) for number in np.unique(crew_of)]
@@ -84,14 +86,15 @@ def _savings(relaxation: _Relaxation, period: int, crew: Ints) -> dict[tuple[int
 
 
 class _Relaxation:
-    def __init__(self, terminal: Terminal, unit: float, yard: Bools) -> None:
+    def __init__(self, terminal: Terminal, unit: float, plan: Plan) -> None:
         self.unit = unit
         # The planning rows leave out what the hours rule out, so they are built with the extra hour given to all.
         # The true limits come on top, in hours, as rows that can be moved.
         roomy = replace(
             terminal, period_hours=terminal.period_hours + 1, available_hours=terminal.available_hours + 1, outages=()
         )
-        planning = Planning(roomy, yard=yard)
+        yard, moored = plan.yard(terminal), plan.stays(terminal).moored(terminal) > 0
+        planning = Planning(roomy, yard=yard, moored=moored)
         model, every = planning.model, np.ones(terminal.available_hours.shape, dtype=bool)
         service = model.rows("service", "period equipment", every, upper=terminal.available_hours)
         running = model.rows(
@@ -106,6 +109,8 @@ class _Relaxation:
         self._rows, self._limits = np.stack([service, running]), matrix.row_upper
         self._lp = Highs(matrix)
         self._lp.set_bounds(planning.held[yard], 1.0, 1.0)
+        if terminal.ships:
+            self._lp.set_bounds(model.block(MOORED).index[moored], 1.0, 1.0)
         self.cost = self._optimum()
         self.noise = cost_tolerance(self.cost / unit) * unit
         self._duals: Floats = unit * np.abs(read(self._lp.duals, self._rows)).sum(axis=0)  # [period, equipment]

@@ -5,6 +5,9 @@ choices are made so that the sum is small at the LP's solution.
 
 The proofs assume rules 1 to 5, with each train and each order known. A further rule, variable or cost only takes plans
 away or prices them, and so leaves every cut valid. A new way for ore to come or go would not.
+
+A ship's cargo is an order whose berth and period are not known. The history cuts need only a limit on what a berth
+loads, and take the largest cargo. The surplus cuts count on no cargo, as loading more only lowers the stock.
 """
 
 import json

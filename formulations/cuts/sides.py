@@ -11,8 +11,7 @@ import numpy as np
 
 from formulations.cuts.amounts import Amounts
 from formulations.cuts.point import VIOLATED, Point
-from formulations.rules.planning import before
-from formulations.solvers.linear import ABSENT, read
+from formulations.solvers.linear import ABSENT, before, read
 from instances.terminal import NONE, Bools, Floats, Ints
 
 At = tuple[Ints, Ints]  # piles and periods
@@ -103,8 +102,10 @@ class Side:
         served: Bools = read(values, loaded) > VIOLATED / 10
         served_first = np.argsort(~served, axis=3, kind="stable")
         listed, others = np.split(served_first, [served.sum(axis=3).max(initial=0)], axis=3)
-        order = np.take_along_axis(point.demand[None], listed, axis=3)
-        owed = np.take_along_axis(before(plan.owed)[None], listed, axis=3)
+        # A berth for ships has no known orders. It loads one ship in a period, and so the largest cargo at most.
+        cargo = plan.bounds.cargo / plan.unit
+        order = np.take_along_axis((point.demand + cargo)[None], listed, axis=3)
+        owed = np.take_along_axis(np.where(cargo > 0, ABSENT, before(plan.owed))[None], listed, axis=3)
         return cls(
             direction=1,
             flow=_flow(point, routes, product),

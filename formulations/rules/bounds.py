@@ -16,7 +16,9 @@ class VariableBounds:
     """Masks and upper limits (in tonnes) that every plan obeys, with the one exception argued at `held`."""
 
     arrived: Floats  # [period, product]: supply so far
-    ordered: Floats  # [period, berth, ordered]: demand so far
+    ordered: Floats  # [period, berth, ordered]: demand so far, or the largest cargo
+    moored: Bools  # [period, berth, ship]
+    cargo: Floats  # [period, berth, ordered]: the largest of the ships that may lie there
     stackable: Floats  # [period, subarea, product]
     opening: Floats  # [period, subarea, product]
     stock: Floats  # [period, subarea, product]: closing
@@ -29,10 +31,16 @@ class VariableBounds:
     service: Service
 
     @classmethod
-    def of(cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None) -> VariableBounds:
+    def of(
+        cls, terminal: Terminal, yard: Bools | None = None, runs: Bools | None = None, moored: Bools | None = None
+    ) -> VariableBounds:
         products = np.arange(len(terminal.products))
         subarea, berth = terminal.route_subarea, terminal.route_berth
-        arrived, ordered = terminal.supply.cumsum(axis=0), terminal.demand.cumsum(axis=0)
+        # A berth holds one ship, and is owed nothing when that sails. So no more than one cargo is ever on order there.
+        in_port = np.arange(terminal.periods)[:, None, None] >= terminal.arrives
+        moored = in_port & terminal.may_moor.T & (True if moored is None else moored)
+        cargo = (moored[..., None] * terminal.cargo).max(axis=2, initial=0.0)
+        arrived, ordered = terminal.supply.cumsum(axis=0), terminal.demand.cumsum(axis=0) + cargo
         room = terminal.capacity if yard is None else terminal.capacity * yard
         first = terminal.initial_product[:, None] == products
         pile = first * terminal.initial_stock[:, None]
@@ -52,7 +60,7 @@ class VariableBounds:
         # argument fails for a subarea whose allocations or changeovers a side rule names.
         other = ~np.eye(len(products), len(products) + 1, dtype=bool)
         flat = ((terminal.changeover_cost == terminal.changeover_cost[..., NONE:]) | ~other).all(axis=(2, 3))
-        counted, ruled = _named(terminal, "changeovers"), _named(terminal, "held")
+        counted, ruled = named(terminal, "changeovers"), named(terminal, "held")
         matters = (~flat | counted | ruled.any(axis=2)).any(axis=0)
         held = np.logical_or.accumulate(present | first, axis=0) | matters[:, None]
 
@@ -73,13 +81,28 @@ class VariableBounds:
             reaches[:, n] = can_run[:, berth == n].any(axis=1)
         held = held if yard is None else yard
         loads = wanted & reaches[:, :, None]
-        return cls(arrived, ordered, stackable, opening, stock, present, flat, held, can_run, loads, counted, service)
+        return cls(
+            arrived,
+            ordered,
+            moored,
+            cargo,
+            stackable,
+            opening,
+            stock,
+            present,
+            flat,
+            held,
+            can_run,
+            loads,
+            counted,
+            service,
+        )
 
 
-def _named(terminal: Terminal, quantity: str) -> Bools:
+def named(terminal: Terminal, quantity: str) -> Bools:
     """Where some side rule has a term in the quantity."""
     quantities = Quantities(terminal)
-    named = np.zeros(quantities.size, dtype=bool)
+    found = np.zeros(quantities.size, dtype=bool)
     if terminal.rules is not None:
-        named[terminal.rules.named()] = True
-    return named[quantities.index[quantity]]
+        found[terminal.rules.named()] = True
+    return found[quantities.index[quantity]]

@@ -1,4 +1,4 @@
-"""The planning rows: rules 1 to 6, the cost (equations 1 to 10) and the side rules, shared by every model.
+"""The planning rows: rules 1 to 6, the cost (equations 1 to 10), ships and the side rules, shared by every model.
 
 Orders are pooled: a route has hours per product carried, and a small transport problem at each berth says which
 order the tonnes serve. That loses nothing, and `formulations.rules.tasks` splits the hours by order where time matters.
@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from formulations.conditioning import lot
+from formulations.rules.berthing import Berthing, PricedBerthing, choose_stays
 from formulations.rules.bounds import VariableBounds
 from formulations.rules.side_rules import declare_variables, obey_side_rules, pay_side_rules, quantity_map
-from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, read
+from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, before, read
 from instances.side_rules import Quantities
-from instances.stays import refuse_ships
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import HOURS
 
@@ -30,17 +30,26 @@ class Planning:
     `yard[period, subarea, product]` limits the allocations on offer, and `runs[period, route, product]` the flows.
     `share_time` adds what rules 7 to 9 imply for hours: those of a route, and of a piece of equipment, fit in its
     hours in service, and a flow has one free span for each order. Interrupted tasks may break that last limit.
+
+    `moored[period, berth, ship]` limits the stays on offer. With `priced_stays` they have no variables, but only the
+    rows that their columns enter.
     """
 
     def __init__(
-        self, terminal: Terminal, *, yard: Bools | None = None, runs: Bools | None = None, share_time: bool = False
+        self,
+        terminal: Terminal,
+        *,
+        yard: Bools | None = None,
+        runs: Bools | None = None,
+        moored: Bools | None = None,
+        share_time: bool = False,
+        priced_stays: bool = False,
     ) -> None:
-        refuse_ships(terminal, "this command")
         self.terminal = terminal
         self.model = model = LinearModel()
         self.unit = unit = lot(terminal)
         self.rate = terminal.route_rate / unit
-        self.bounds = bounds = VariableBounds.of(terminal, yard, runs)
+        self.bounds = bounds = VariableBounds.of(terminal, yard, runs, moored)
         self.stacking = np.flatnonzero(terminal.route_berth == NONE)
         self.direct = np.flatnonzero(terminal.route_subarea == NONE)
         self.reclaiming = np.flatnonzero((terminal.route_berth != NONE) & (terminal.route_subarea != NONE))
@@ -87,7 +96,7 @@ class Planning:
         """The blocks of rows that share a period's hours out among routes."""
 
         balance_supply(self)
-        balance_demand(self)
+        demand = balance_demand(self)
         balance_stock(self)
         allocate_subareas(self)
         price_changeovers(self)
@@ -96,6 +105,11 @@ class Planning:
         limit_equipment(self, share_time)
         if share_time:
             limit_hours(self)
+        self.priced_berthing: PricedBerthing | None = None
+        if terminal.ships and priced_stays:
+            self.priced_berthing = PricedBerthing(model, terminal, bounds, unit, demand)
+        elif terminal.ships:
+            choose_stays(Berthing(model, terminal, bounds, unit, demand))
         if terminal.rules is not None:
             declare_variables(model, terminal.rules)
         self.size = model.variable_count
@@ -178,11 +192,6 @@ def rounded_yard(held: Floats) -> Ints:
     return np.where(held.max(axis=2) > 1e-6, held.argmax(axis=2), NONE)
 
 
-def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:
-    """A block shifted by one period: each period sees the one before it."""
-    return np.concatenate([np.broadcast_to(first, block.shape[1:])[None], block[:-1]])
-
-
 def balance_supply(planning: Planning) -> None:
     """Ore that reaches reception is moved or waits (equation 2)."""
     model, leaving = planning.model, np.concatenate([planning.stacking, planning.direct])
@@ -194,24 +203,25 @@ def balance_supply(planning: Planning) -> None:
     model.add(rows, before(planning.waiting), -1)
 
 
-def balance_demand(planning: Planning) -> None:
+def balance_demand(planning: Planning) -> Ints:
     """An order is loaded or owed (equation 3), and what reaches a berth is loaded against some order."""
     model = planning.model
-    rows = model.equations(
+    demand = model.equations(
         "demand",
         "period berth ordered",
         planning.owed != ABSENT,
         planning.terminal.demand / planning.unit,
         role=Role.FLOW,
     )
-    model.add(rows[..., None], planning.loaded)
-    model.add(rows, planning.owed)
-    model.add(rows, before(planning.owed), -1)
+    model.add(demand[..., None], planning.loaded)
+    model.add(demand, planning.owed)
+    model.add(demand, before(planning.owed), -1)
     rows = model.equations(
         "berth", "period berth product", np.asarray(planning.bounds.loads.any(axis=2)), role=Role.FLOW
     )
     planning.add_flow(rows, np.concatenate([planning.direct, planning.reclaiming]), planning.terminal.route_berth, 1.0)
     model.add(rows[:, :, None], planning.loaded, -1)
+    return demand
 
 
 def balance_stock(planning: Planning) -> None:

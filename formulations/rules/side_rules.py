@@ -8,6 +8,7 @@ from instances import InputError
 from instances.side_rules import Quantities, SideRules
 from instances.side_rules.big_m import exact_sums, extremes
 from instances.side_rules.quantities import ORE
+from instances.stays import MOORED
 from instances.terminal import Bools, Floats, Ints
 
 _WIDEST = 1e16  # between a row's coefficients: once it is scaled, a solver would take a smaller one for zero
@@ -36,6 +37,8 @@ def quantity_map(quantities: Quantities, model: LinearModel, lot: float, size: i
     """
     terms = []
     for name, positions in quantities.index.items():
+        if name == MOORED and not positions.size:
+            continue
         block, positions = model.block("left" if name == "changeovers" else name).index, np.atleast_1d(positions)
         there = np.nonzero(block != ABSENT)
         terms.append(

@@ -245,6 +245,11 @@ def read(values: Floats, index: Ints) -> Floats:
     return np.append(values, 0.0)[index]
 
 
+def before(block: Ints, first: ArrayLike = ABSENT) -> Ints:
+    """A block shifted by one period: each period sees the one before it."""
+    return np.concatenate([np.broadcast_to(first, block.shape[1:])[None], block[:-1]])
+
+
 def mask(count: int, *blocks: Ints) -> Bools:
     """Which of so many positions are in these blocks."""
     found = np.zeros(count + 1, dtype=bool)  # The last place takes what is written to ABSENT.

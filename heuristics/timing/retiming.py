@@ -24,18 +24,18 @@ class Retimed:
 
 
 def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
-    """The cheapest plan with this yard, and with these tasks in the order of their midpoints.
+    """The cheapest plan with this yard and these stays, and with these tasks in the order of their midpoints.
 
     The tasks given may overlap, overrun their period, meet an outage or have no hours. Each keeps to the free span
     nearest its midpoint. The result obeys every rule. There is none if time runs out, or if these tasks cannot clear
-    a pile that the yard needs cleared or meet a side rule.
+    a pile that the yard needs cleared, load a ship by its sailing or meet a side rule.
 
     The stored integers that the plan gives are kept, and a small MIP chooses those that it lacks.
     """
     plan = plan.select(~np.isnan(nearest_spans(terminal, plan.period, plan.route, plan.start)[0]))
     runs = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)), dtype=bool)
     runs[plan.period, plan.route, plan.product] = True
-    planning = Planning(terminal, yard=plan.yard(terminal), runs=runs)
+    planning = Planning(terminal, yard=plan.yard(terminal), runs=runs, moored=plan.stays(terminal).moored(terminal) > 0)
     rank = np.full(possible_tasks(planning).shape, np.nan)
     rank[plan.period, plan.route, plan.product, plan.ordered] = plan.start + plan.hours / 2
     tasks = split_by_order(planning, only=~np.isnan(rank))

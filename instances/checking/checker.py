@@ -47,7 +47,7 @@ def check(
         if not any(found.rule == "variable" for found in broken):  # or else the cost is not known
             broken += tuple(_claims(solution, cost.total))
         state = plan.waiting, plan.owed, plan.closing, plan.allocation, plan.hours_by_product(), plan.loaded()
-        return Verdict(broken, cost, plan.moved(), *state, plan.variables | ruled[-1].variables)
+        return Verdict(broken, cost, plan.moved(), *state, plan.variables | ruled[-1].variables, plan.stays)
 
 
 def _cost(ruled: Sequence[Replay], solution: Solution) -> Cost:

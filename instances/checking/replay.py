@@ -7,7 +7,7 @@ import numpy as np
 
 from instances.checking.verdict import Broken, Cost, Loads, Moved
 from instances.solution import Solution, Stay, Task
-from instances.stays import Stays
+from instances.stays import MOORED, Stays
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import NO_BACKLOG
 
@@ -74,7 +74,8 @@ class Replay:
         from instances.side_rules import quantities_of
 
         ore = self.closing, self.waiting, self.owed, self.loaded().dense()
-        return quantities_of(self.terminal, self.allocation, self.hours_by_product(), *ore, self.variables)
+        stored = self.variables | {MOORED: self.stays.moored(self.terminal)}
+        return quantities_of(self.terminal, self.allocation, self.hours_by_product(), *ore, stored)
 
     def loaded(self) -> Loads:
         places = self.period, self.terminal.route_berth[self.route], self.ordered, self.product

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from instances.arrays import Floats, Ints
+from instances.stays import Stays
 
 Rule = Literal[
     "names",
@@ -113,6 +114,7 @@ class Verdict:
     hours: Floats | None = None  # [period, route, product], over all orders
     loads: Loads | None = None
     variables: Mapping[str, Floats] = field(default_factory=dict)  # of the side rules, by "rule.name"
+    stays: Stays | None = None
 
     @property
     def ok(self) -> bool:

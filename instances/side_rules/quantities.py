@@ -16,9 +16,10 @@ from instances.checking.verdict import Verdict
 from instances.schema import limits
 from instances.side_rules.linear import Linear, within_limit
 from instances.side_rules.variables import TOLERANCE, Variables
+from instances.stays import MOORED
 from instances.tolerances import HOURS, TONNES
 
-_TOLERANCES = {"held": 0.0, "changeovers": 0.0, "hours": HOURS}
+_TOLERANCES = {"held": 0.0, "changeovers": 0.0, "moored": 0.0, "hours": HOURS}
 ORE = ("stock", "waiting", "owed", "loaded")
 """The arrays that are in tonnes."""
 
@@ -26,8 +27,8 @@ ORE = ("stock", "waiting", "owed", "loaded")
 class Quantities:
     """The `model` that a side rule gets: arrays of expressions, counted from 0, in the instance's order and units.
 
-    The flat vector underneath is `held`, `changeovers`, `hours`, `stock`, `waiting`, `owed` and `loaded`, and then the
-    variables of the terminal's side rules, or those `declared`, each in C order. No quantity is ever negative.
+    The flat vector underneath is `held`, `changeovers`, `hours`, `stock`, `waiting`, `owed`, `loaded` and `moored`, and
+    then the variables of the terminal's side rules, or those `declared`, each in C order. No quantity is negative.
     """
 
     def __init__(self, terminal: Arrays, declared: Sequence[Variables] | None = None) -> None:
@@ -42,6 +43,7 @@ class Quantities:
             "waiting": terminal.supply.shape,
             "owed": terminal.demand.shape,
             "loaded": (*terminal.demand.shape, len(terminal.products)),
+            "moored": (terminal.periods, len(terminal.berths), len(terminal.ships)),
         }
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._first: dict[str, int] = {}
@@ -139,6 +141,11 @@ class Quantities:
         """[period, berth, ordered, product]: the tonnes of the product loaded against orders for the one ordered."""
         return self._array("loaded")
 
+    @cached_property
+    def moored(self) -> Linear:
+        """[period, berth, ship]: 1 during the ship's stay, else 0."""
+        return self._array("moored")
+
     def _positions(self, name: str) -> Ints:
         return np.arange(self._first[name], self._first[name] + prod(self._shapes[name])).reshape(self._shapes[name])
 
@@ -203,7 +210,7 @@ def quantities_of(
 ) -> Floats:
     """A plan's flat vector. `allocation` is [period, subarea]; the other arrays are shaped as in `Quantities`.
 
-    `variables` are by "rule.name". What is not given is NaN.
+    `variables` are by "rule.name", and may have "moored" too. What is not given is NaN.
     """
     held = allocation[:, :, None] == np.arange(len(terminal.products))
     before = np.concatenate([terminal.initial_product[None], allocation[:-1]])
@@ -220,4 +227,5 @@ def verdict_quantities(terminal: Arrays, verdict: Verdict) -> Floats:
     if verdict.hours is None:
         raise ValueError("this verdict has no hours; take one from check")
     ore = verdict.stock, verdict.waiting, verdict.owed, None if verdict.loads is None else verdict.loads.dense()
-    return quantities_of(terminal, verdict.allocation, verdict.hours, *ore, verdict.variables)
+    moored = {} if verdict.stays is None else {MOORED: verdict.stays.moored(terminal)}
+    return quantities_of(terminal, verdict.allocation, verdict.hours, *ore, {**verdict.variables, **moored})

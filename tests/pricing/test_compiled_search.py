@@ -43,7 +43,7 @@ def test_a_search_goes_the_same_way_compiled_or_not(monkeypatch):
     running.compiler.load()
     compiled = [searched(problem, 6) for problem in problems()]
     monkeypatch.setattr(running.compiler, "loaded", False)
-    monkeypatch.setattr(running, "_SECONDS_BEFORE_LOADING", np.inf)
+    monkeypatch.setattr("heuristics.compiling.running._SECONDS_BEFORE_LOADING", np.inf)
     assert [searched(problem, 6) for problem in problems()] == compiled
     assert sum(len(sets) >= 3 for (sets, _), _ in compiled) >= 3
 

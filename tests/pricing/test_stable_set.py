@@ -16,7 +16,7 @@ from tests.pricing.cases import graph, heaviest_by_brute_force, random_graph
 def _each_search(request, monkeypatch):
     running.compiler.load()
     monkeypatch.setattr(running.compiler, "loaded", request.param == "compiled")
-    monkeypatch.setattr(running, "_SECONDS_BEFORE_LOADING", np.inf)
+    monkeypatch.setattr("heuristics.compiling.running._SECONDS_BEFORE_LOADING", np.inf)
     monkeypatch.setattr(stable_set, "_WORK_BETWEEN_STOPS", 20_000)
 
 

@@ -34,6 +34,7 @@ def turn_of(planning: Planning, decision: Decision) -> Turn:
         return compact(["order", *tasks]), int(decision.first > decision.then)
     if isinstance(decision, Window):
         return compact(["outage", task_of(decision.task), _hour_out(planning, decision)]), int(decision.earliest > 0)
+    assert isinstance(decision, Limit | Bound), "a run with ships has no certificate"
     row, upper = row_of(planning, decision)
     # A sum is at most u in one child, and its negative at most -u - 1 in the other.
     second = not decision.is_upper if isinstance(decision, Bound) else decision.coefficients[0] < 0

@@ -16,9 +16,9 @@ from decomp.run import Run
 from formulations.budget import Budget
 from formulations.cuts import separate
 from formulations.rules.bounds import VariableBounds
-from formulations.rules.planning import Planning, before
+from formulations.rules.planning import Planning
 from formulations.solvers.highs import DEVEX, Highs, SolverError
-from formulations.solvers.linear import ABSENT, Block, Cuts, Matrix, Role
+from formulations.solvers.linear import ABSENT, Block, Cuts, Matrix, Role, before
 from heuristics.timing.inequalities import StableSetInequalities
 from instances.terminal import Floats, Terminal
 
@@ -50,8 +50,11 @@ class FirstOrderBound:
 
     @staticmethod
     def suits(terminal: Terminal) -> bool:
-        """Whether the root LP would take too long to wait for."""
-        return terminal.periods * int(VariableBounds.of(terminal).runs.sum()) > _SLOW_ROOT
+        """Whether the root LP would take too long to wait for.
+
+        With ships it never suits: only the stays' columns see that ships queue, and this LP has none.
+        """
+        return not terminal.ships and terminal.periods * int(VariableBounds.of(terminal).runs.sum()) > _SLOW_ROOT
 
     def step(self) -> None:
         try:

@@ -76,7 +76,7 @@ class _Separator(_Callback, pyscipopt.Sepa):
 class _BranchingRule(_Callback, pyscipopt.Branchrule):
     @guarded(_DID_NOT_RUN)
     def branchexeclp(self, _may_add_constraints: bool) -> dict[str, Any]:
-        """If the run's rules pass, or the yard is whole, SCIP's pseudocost rule branches on any integer."""
+        """Ships come first. If the run's rules then pass, SCIP's pseudocost rule branches on any integer."""
         tree = self.tree
 
         def try_branch(expression: Linear, iterations: int) -> tuple[float, float]:
@@ -84,8 +84,8 @@ class _BranchingRule(_Callback, pyscipopt.Branchrule):
             return tree.children.try_branch(node, expression, iterations)
 
         with tree.run.statistics.timing("branching"):
-            if not tree.resume():
-                node = tree.components.node(tree.master, tree.lp, tree.lp.values(), try_branch=try_branch)
+            if not tree.resume() and not tree.branch_on_stays(values := tree.lp.values()):
+                node = tree.components.node(tree.master, tree.lp, values, try_branch=try_branch)
                 if (choice := tree.components.branch(node)) is None:
                     return _DID_NOT_RUN
                 tree.children.split_sum(tree.current, *choice)

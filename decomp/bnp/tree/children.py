@@ -10,6 +10,7 @@ from scipy import sparse
 
 from decomp.bnp.lp.scip import ScipMaster
 from decomp.bnp.master import Master
+from decomp.bnp.stays.columns import StayDecision
 from decomp.bnp.tree.nodes import Bound, Decision, Limit, OpenNode
 from decomp.plugins.answers import read_branch
 from decomp.plugins.node import Node, Pseudocosts
@@ -42,6 +43,12 @@ class Children:
         for k, lower, upper in filter(None, map(self._as_bound, node.decisions)):
             least[k], most[k] = max(least[k], lower), min(most[k], upper)
         return least, most
+
+    def bar_stays(self, decisions: Sequence[StayDecision]) -> None:
+        """At SCIP's current node, shut out the columns that break its decisions, wherever they were made."""
+        for k in (self.master.size + self.master.stays.barred(decisions)).tolist():
+            if (variable := self.lp.variables.get(k)) is not None and variable.getUbLocal() > 0:
+                self.model.chgVarUb(variable, 0.0)
 
     def resume(self, nodes: Sequence[OpenNode]) -> None:
         """Branch SCIP's root into the nodes that it stands for."""
@@ -134,10 +141,12 @@ class Children:
         self._pseudocosts.count[side].flat[k] += 1
 
     def _as_bound(self, decision: Decision) -> tuple[int, float, float] | None:
-        """The one variable that a decision limits, with its lower and upper limit, if that is all it does."""
+        """The one variable, columns apart, that a decision limits, with its lower and upper limit, if there is one."""
         if isinstance(decision, Bound):
             k = _position(self.master, decision)
             return (k, 0.0, decision.value) if decision.is_upper else (k, decision.value, math.inf)
+        if isinstance(decision, StayDecision) and decision.holds:  # The ship must then have a stay.
+            return self.master.planning.model.block("unserved").index.item(decision.ship), 0.0, 0.0
         if isinstance(decision, Limit) and (allocation := self._allocation(decision)) is not None:
             k = self._held.item(allocation)
             return (k, 0.0, 0.0) if decision.upper == 0 else (k, 1.0, math.inf)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
+from decomp.bnp.stays.columns import StayDecision
 from decomp.statistics import NodeOutcome
 
 MOST_RECORDED = 10_000
@@ -52,7 +53,7 @@ class Window(NamedTuple):
     latest: float
 
 
-Decision = Limit | Bound | Precedence | Window
+Decision = Limit | Bound | Precedence | Window | StayDecision
 
 
 class OpenNode(NamedTuple):

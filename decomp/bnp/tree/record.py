@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from decomp.bnp.stays.columns import StayDecision
 from decomp.bnp.tree.nodes import MOST_RECORDED, Bound, Decision, Ended, Limit, Precedence, Proof, TaskKey
 from decomp.ledger import Ledger
 from decomp.statistics import TreeNode
@@ -51,6 +52,8 @@ class _Words:
     def of(self, decision: Decision) -> str:
         if isinstance(decision, Limit):
             return self._limit(decision)
+        if isinstance(decision, StayDecision):
+            return decision.in_words(self._terminal)
         if isinstance(decision, Bound):
             block = self._model.block(decision.block)
             place = np.unravel_index(decision.entry, block.index.shape)

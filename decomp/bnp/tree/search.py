@@ -7,6 +7,7 @@ import numpy as np
 from decomp.bnp.column_generation import ColumnGeneration
 from decomp.bnp.components import Components
 from decomp.bnp.master import Master
+from decomp.bnp.stays.columns import stays_of
 from decomp.bnp.tree import callbacks
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.bnp.tree.ordering import period_of
@@ -54,11 +55,12 @@ class TreeSearch:
             start.load(self.master)
 
     def bring_in_incumbent(self) -> None:
-        """Bring in the piles that the best plan works on."""
+        """Bring in the piles that the best plan works on, and its stays."""
         terminal = self.run.terminal
         piles = np.zeros((len(terminal.subareas) + 1, len(terminal.products)), dtype=bool)
         for plan in self.run.ledger.plans:
             piles[terminal.route_subarea[plan.route], plan.product] = True
+            self.master.add_stays(stays_of(plan, terminal, self.master.planning.unit))
         self.master.present |= self.master.piles.mask(piles[:-1])
 
     def search(self, proof: Proof, nodes: Sequence[OpenNode], between_lps: Callable[[], bool]) -> None:

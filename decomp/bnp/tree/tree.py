@@ -11,11 +11,13 @@ from pyscipopt import SCIP_EVENTTYPE
 from decomp.bnp.column_generation import ColumnGeneration, Iteration
 from decomp.bnp.lp.scip import ScipMaster
 from decomp.bnp.root import RootRecord
+from decomp.bnp.stays.columns import StayDecision
 from decomp.bnp.tree import settings
 from decomp.bnp.tree.children import Children, admit
 from decomp.bnp.tree.nodes import Ended, OpenNode, Proof
 from formulations.solvers.linear import Matrix
 from formulations.solvers.scip import Scip
+from instances.terminal import Floats
 
 _ROOT = 1  # This is SCIP's number for it.
 
@@ -121,6 +123,12 @@ class Tree:
             self.children.resume([self.proof.in_tree[number] for number in self._standing])
         return resuming
 
+    def branch_on_stays(self, values: Floats) -> bool:
+        """Branch if the LP spreads a ship over several stays, and say whether it does."""
+        if decisions := self.master.split_stays(values):
+            self.children.split(self.current, *decisions)
+        return decisions is not None
+
     def priced(self, iteration: Iteration) -> None:
         """Take note of an iteration of column generation at the current node."""
         self._infeasible = False
@@ -170,6 +178,9 @@ class Tree:
             return
         self._number, self._infeasible = event.getNode().getNumber(), False
         self.lp.limits = self.children.limits(self.current)
+        if (stays := self.generation.stays) is not None:
+            stays.decisions = [decision for decision in self.current.decisions if isinstance(decision, StayDecision)]
+            self.children.bar_stays(stays.decisions)
         self.generation.restart()
         limit = 1 if run.options.root_only else run.options.node_limit or math.inf
         run.node_limit_reached |= run.statistics.nodes >= limit

@@ -20,6 +20,7 @@ from formulations.solvers.scip import guarded
 from heuristics.timing.fitting import PeriodSequencer
 from heuristics.timing.retiming import retime
 from instances import check
+from instances.stays import Stays
 from instances.terminal import Floats
 
 SOURCE = "branch-and-price"
@@ -74,7 +75,7 @@ class Uninterrupted(pyscipopt.Conshdlr):
 
     def _enforce(self) -> int:
         tree, values = self.tree, self.tree.lp.values()
-        if tree.resume():
+        if tree.resume() or tree.branch_on_stays(values):
             return int(SCIP_RESULT.BRANCHED)
         ordered = sorted({key for key in map(period_of, tree.current.decisions) if key is not None})
         orderings = {key: self._ordering(*key, values) for key in ordered}
@@ -138,6 +139,8 @@ class Uninterrupted(pyscipopt.Conshdlr):
         master, plans, late = self.master, [], []
         for k, sequencer in enumerate(self._sequencers[effort]):
             plan, periods = sequencer.timed(draft(master.planning, values[master.position[k]], master.tasks), effort)
+            if master.planning.terminal.ships:
+                plan = plan.with_stays(master.planning.terminal, Stays.of(master.moored(values)))
             plans.append(plan)
             late += [(k, t) for t in periods]
         return plans, late
