@@ -209,6 +209,7 @@ def _digests(run: Run) -> dict[str, str]:
         model = Quantities(run.instance.terminal)
         width = max(model.index["loaded"].min(initial=model.size), rules.rows.indices.max(initial=0) + 1)
         rows = [*_plain(rules.rows[:, :width]), rules.lower.tolist(), rules.upper.tolist()]
+        rows += [True] if rules.costs else []  # They had no costs either, and their files do not digest the model.
     return {"data": data.hexdigest(), "rules": _digest(json.dumps(rows)), "model": _model_digest(run)}
 
 

@@ -158,8 +158,8 @@ class Components:
                     getattr(heuristic, method)()
 
     def pickled(self) -> bytes:
-        """The options that give another process these plug-ins. The search for plans is not among them."""
-        chosen: dict[str, Any] = {"pricers": self.run.options.pricers and tuple(self.pricers.pricers.values())}
+        """The options that give another process these plug-ins, but for the pricers and the search for plans."""
+        chosen: dict[str, Any] = {}
         for option, (kind, named) in zip(PLUGINS[1:], self.plugins.items(), strict=True):
             chosen[option] = tuple(
                 name if name in self.run.options.plugins()[kind] else plugin

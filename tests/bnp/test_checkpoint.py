@@ -101,8 +101,9 @@ def test_a_stored_checkpoint_goes_on_to_its_proof(stored, file):
     assert_solved(result, solve(stored, without="all", **BARE).objective)
 
 
-def rewrite(file, **changes):
-    text = json.dumps(content(file) | changes, separators=(",", ":"))
+def rewrite(file, without=None, **changes):
+    kept = {key: value for key, value in content(file).items() if key != without}
+    text = json.dumps(kept | changes, separators=(",", ":"))
     digest = hashlib.sha256(text.encode()).hexdigest()
     file.write_text(f'{{"format":"ppsfp-checkpoint/1","sha256":"{digest}","content":{text}}}')
 
@@ -181,6 +182,24 @@ def test_a_checkpoint_is_for_one_model(file, monkeypatch):
     monkeypatch.setattr(Planning, "__init__", with_a_new_cost)
     with pytest.raises(InputError, match="a model with other variables or costs"):
         solve(ring(400), **options)
+
+
+@pytest.mark.parametrize(("before", "older_file"), [(1, False), (0, True)])
+def test_a_checkpoint_is_refused_once_a_rule_has_another_cost(before, older_file, file):
+    def costing(price):
+        def rule(model):
+            if price:
+                model.add_cost(price * model.hours)
+            yield model.hours.sum() <= 100
+
+        return BARE | {"checkpoint": file, "resume": True, "node_limit": 1, "rules": [rule]}
+
+    solve(ring(400), **costing(before))
+    if older_file:
+        rewrite(file, without="model")
+    solve(ring(400), time_limit=0, **costing(before) | {"checkpoint": shutil.copy(file, file.with_name("copy"))})
+    with pytest.raises(InputError, match="the checkpoint is for"):
+        solve(ring(400), **costing(2))
 
 
 def test_a_huge_checkpoint_and_a_huge_number_of_threads_are_refused_by_their_limits(file):

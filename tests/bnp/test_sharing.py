@@ -77,7 +77,7 @@ def shared(monkeypatch):
 
     def recruit_and_wait(self, *seed):
         worker = recruit(self, *seed)
-        wait_until(lambda: self.exchange() or worker.ready or worker not in self.pool.workers)
+        wait_until(lambda: self.exchange() or worker not in self.pool.workers or worker.ready)
         return worker
 
     monkeypatch.setattr(team.Team, "recruit", recruit_and_wait)
@@ -170,12 +170,20 @@ def test_a_plug_in_that_fails_in_another_process_is_named(shared, tmp_path):
     assert caught.value.result.bound <= crowded_optimum(0)
 
 
-def test_a_plug_in_that_cannot_be_pickled_keeps_the_nodes_here(shared, tmp_path):
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        ({"pricers": None}, "No nodes were shared"),
+        ({"separators": (), "branching": None, "heuristics": None}, "used one core, as a pricer cannot be sent"),
+    ],
+)
+def test_a_plug_in_that_cannot_be_pickled_keeps_the_work_here(options, note, shared, started, tmp_path):
     witness = Witness(tmp_path)
     witness.numbers = (k for k in range(3))
-    result = shared(witness, "pricer", threads=2)
+    result = shared(witness, "pricer", threads=2, **options)
     assert_solved(result, crowded_optimum(0), notes=1)
-    assert "No nodes were shared" in result.solution.notes[0]
+    assert note in result.solution.notes[0]
+    assert not started
 
 
 @pytest.mark.parametrize(("fate", "note"), [("freeze", "no sign of life"), ("hang", "did not answer in time")])

@@ -1,10 +1,12 @@
 """The workers of branch-and-price, as the first process sees them: what it tells them, and what it hears."""
 
+from functools import cached_property
 from typing import Any
 
 from decomp.bnp.sharing.worker import BatchReport, BatchResult, Job
 from decomp.errors import InvalidCut, PluginError
 from decomp.options import PLUGINS
+from decomp.plugins.loading import by_value
 from decomp.run import Run
 from decomp.workers.pool import Pool, Worker
 from formulations.budget import Budget
@@ -30,11 +32,15 @@ class Team:
 
     def recruit(self, seed: int | None = None) -> Worker | None:
         """Start a worker. With a seed, it searches for plans too."""
+        if self._pricers is None:
+            return None
         run, unset = self.run, dict.fromkeys((*PLUGINS, "record_pricing", "checkpoint", "scheduler"))
         options = run.options.model_copy(update=unset | {"rules": (), "warm_start": "none", "threads": 1})
         futures = [(scenario.probability, scenario.instance) for scenario in run.scenarios]
         try:
-            worker = self.pool.start(Job(run.instance, futures, options, run.ledger.scale, run.budget.remaining, seed))
+            worker = self.pool.start(
+                Job(run.instance, futures, options, self._pricers, run.ledger.scale, run.budget.remaining, seed)
+            )
         except OSError as error:
             run.ledger.note(f"The run used fewer cores, as a process could not be started: {error}")
             self.pool.local -= 1
@@ -42,6 +48,18 @@ class Team:
         if run.ledger.plans:
             worker.send("plans", (run.ledger.plans, run.ledger.plan_source))
         return worker
+
+    @cached_property
+    def _pricers(self) -> bytes | None:
+        """The run's pricers for a worker. If they cannot travel, all work stays here, so that it goes through them."""
+        specs, loaded = self.run.options.pricers, self.run.pricers.pricers.values()
+        pairs = zip(specs or (), loaded, strict=False)
+        own = tuple(spec if isinstance(spec, str) and ":" not in spec else pricer for spec, pricer in pairs)
+        try:
+            return by_value(specs and own)
+        except Exception as error:  # Pickling runs the user's code.
+            self.run.ledger.note(f"The run used one core, as a pricer cannot be sent to another process: {error}")
+            return None
 
     def guide(self, guide: Guide) -> None:
         if self.searcher is not None and (guide.whole or self._guided.expired()):
@@ -77,6 +95,8 @@ class Team:
             ledger.assume(content)
         elif kind == "note":
             ledger.note(content)
+        elif kind == "statistics":
+            self.run.statistics.add(content)
         elif kind == "report":
             self.run.statistics.add(content.statistics)
             self.reports.append((worker, content))

@@ -26,6 +26,7 @@ from formulations.conditioning import Scale
 from instances import Instance
 
 _REPORT_SECONDS = 1.0  # A report is made this often, and more rarely by as much again for each thousand open nodes.
+_COUNT_SECONDS = 0.25  # The search for plans sends its statistics this often.
 _PLAN_SECONDS = 0.05  # Plans are sent this often at most, times the scenarios, as the parent checks each again.
 
 
@@ -36,6 +37,8 @@ class Job:
     instance: Instance
     futures: Sequence[tuple[float, Instance]]
     options: Options
+    pricers: bytes
+    """That option, pickled. The search for plans needs it from the start."""
     scale: Scale
     seconds: float
     seed: int | None
@@ -122,14 +125,15 @@ def work(parent: Parent) -> None:
 class _Work:
     def __init__(self, parent: Parent, job: Job) -> None:
         self.parent = parent
-        self.run = Run(job.instance, job.options, parent.budget.within(job.seconds), [self._notice], job.futures)
+        options = job.options.model_copy(update={"pricers": cloudpickle.loads(job.pricers)})
+        self.run = Run(job.instance, options, parent.budget.within(job.seconds), [self._notice], job.futures)
         self.run.ledger.rescale(job.scale)
         self.run.certificate = Certificate() if job.options.certificate else None
         self._plan_search = None if job.seed is None else plan_search(self.run, job.seed)
         self._batch_search = BatchSearch(self.run)
         self._batch: NodeBatch | None = None
         self._guides: list[Any] = []
-        self._recalled = False
+        self._recalled, self._counting = False, Budget(0.0)
         self._notes_sent = self._caveats_sent = 0
         self._parents_plans: object = ()
         self._improved = threading.Event()
@@ -147,6 +151,9 @@ class _Work:
                 self._plan_search.guide(self._guides.pop())
             else:
                 self._plan_search.step()
+                if self._counting.expired():
+                    self._counting = Budget(_COUNT_SECONDS)
+                    self.parent.send("statistics", self.run.statistics.take())
 
     def _exchange(self) -> bool:
         """Say whether the batch has been recalled."""
