@@ -46,6 +46,7 @@ nav:
       - commands.md
       - python.md
       - side-rules.md
+      - ships.md
       - failures.md
       - numbers.md
       - certificates.md

@@ -90,8 +90,8 @@ def prepare(
     refuse_if_too_large(instance, method)
     if chosen.certificate is not None:
         refuse_uncertifiable(instance, chosen, hedging=bool(futures))
-    if futures or method not in ("bnp", "original"):
-        refuse_ships(instance.terminal, "a hedge" if futures else f"method {method}")
+    if futures:
+        refuse_ships(instance.terminal, "a hedge")
     if chosen.rules:
         instance = under_rules(instance, chosen.rules)
         futures = [(share, own.with_rules(instance.side_rules)) for share, own in futures]

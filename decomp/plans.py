@@ -6,11 +6,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from decomp.run import Run
+from decomp.ship_search import GivenStays, ShipSearch
 from formulations.budget import Budget
 from formulations.plan import Plan
 from heuristics.plan_search import PlanSearch
 from heuristics.timing.fitter import Fitter
 from heuristics.timing.scheduler import Scheduler
+from heuristics.yard.simulation import simulate
 from instances import Solution, check
 from instances.terminal import Ints
 
@@ -21,9 +23,15 @@ def scheduler(run: Run, budget: Budget, seed: int) -> Scheduler:
     return Scheduler(run.ledger, fitters, np.array([own.probability for own in run.scenarios]), budget)
 
 
-def plan_search(run: Run, seed: int) -> PlanSearch:
+def plan_search(run: Run, seed: int) -> PlanSearch | ShipSearch:
     """Its `budget` is a part of the run's, and so meters the search's own effort."""
-    uses, parameters, budget = run.options.uses, run.options.parameters.search, run.budget.within()
+    budget = run.budget.within()
+    yard_search = partial(_yard_search, budget=budget)
+    return ShipSearch(run, budget, seed, yard_search) if run.terminal.ships else yard_search(run, seed)
+
+
+def _yard_search(run: Run, seed: int, budget: Budget) -> PlanSearch:
+    uses, parameters = run.options.uses, run.options.parameters.search
     parameters = parameters if uses("windows") else replace(parameters, window=None)
     timing = partial(run.statistics.timing, "sequencing")
     return PlanSearch(partial(scheduler, run, budget), budget, seed, parameters, uses("annealing"), timing)
@@ -40,13 +48,21 @@ class Proposals:
     def scheduler(self) -> Scheduler:
         return scheduler(self.run, self.run.budget, self.run.options.seed)
 
+    def _scheduler(self) -> Scheduler:
+        """A yard for a terminal with ships gets the stays of the best plan, or else of first come, first served."""
+        run = self.run
+        if not run.terminal.ships:
+            return self.scheduler
+        stays = (run.ledger.plan or simulate(run.terminal, run.budget)).stays(run.terminal)
+        return scheduler(GivenStays(run, stays).run, run.budget, run.options.seed)
+
     def take(self, proposal: Ints | Solution, source: str) -> None:
         """Offer a plan, or schedule a yard that is new. A plan that breaks a rule is refused with a note."""
         run = self.run
         if not isinstance(proposal, Solution):
             if proposal.tobytes() not in self._seen:
                 self._seen.add(proposal.tobytes())
-                self.scheduler.schedule(proposal, source)
+                self._scheduler().schedule(proposal, source)
         elif broken := check(run.instance, proposal.model_copy(update={"objective": None, "bound": None})).broken:
             run.ledger.note(f"A plan from heuristic {source} was refused, as it breaks the rule on {broken[0].rule}.")
         elif run.scenarios[0].instance is run.instance and len(run.scenarios) == 1:

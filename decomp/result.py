@@ -111,6 +111,10 @@ class Result:
         """A row for whatever waits at reception, or is owed at a berth, at the end of a period."""
         return tables.backlog(self.instance.terminal, self.verdict)
 
+    def ships(self) -> Columns:
+        """A row per ship, in order of arrival: its stay, its hours at anchor and at the berth, and what it pays."""
+        return tables.ships(self.instance.terminal, self.solution)
+
     def history(self) -> Columns:
         """A row per moment of the trace."""
         return tables.history(self.trace)

@@ -7,7 +7,8 @@ import numpy as np
 
 from decomp.progress import Progress
 from decomp.statistics import Root, TreeNode
-from instances import NONE, TONNES, Task, Terminal, Verdict
+from instances import NONE, TONNES, Solution, Task, Terminal, Verdict
+from instances.checking.replay import Replay
 
 Columns = dict[str, list[Any]]
 
@@ -53,6 +54,24 @@ def backlog(terminal: Terminal, verdict: Verdict | None) -> Columns:
                 left = float(tonnes[t, n, p])
                 rows.append((t + 1, kind, berths[n], terminal.products[p], left, left * float(price[t, n, p])))
     return _columns("period kind berth product tonnes cost", sorted(rows, key=lambda row: row[0]))
+
+
+def ships(terminal: Terminal, solution: Solution) -> Columns:
+    rows, plan = list[tuple[Any, ...]](), Replay(terminal, solution)
+    clock = np.append(0.0, terminal.period_hours.cumsum()).tolist()
+    short, demurrage = plan.short().sum(axis=1), plan.stays.demurrage(terminal).tolist()
+    for v, name in enumerate(terminal.ships if solution.has_plan else ()):
+        n, moors, last = (int(array[v]) for array in plan.stays)
+        stay = (
+            (None, None, None) if n == NONE else (terminal.berths[n], moors + 1, last + 1 if plan.sailed[v] else None)
+        )
+        begins, ends = (clock[-1], clock[-1]) if n == NONE else (clock[moors], clock[last + 1])
+        hours = begins - clock[terminal.arrives[v]], ends - begins
+        lacks = 0.0 if plan.sailed[v] else _tonnes(short[v])
+        ore = float(terminal.cargo[v].sum()), lacks, demurrage[v], lacks * float(terminal.shortfall_cost[v])
+        rows.append((name, int(terminal.arrives[v]) + 1, int(terminal.due[v]) + 1, *stay, *hours, *ore))
+    names = "ship arrives due berth moors sails hours_waiting hours_moored cargo short demurrage shortfall"
+    return _columns(names, sorted(rows, key=lambda row: row[1]))
 
 
 def history(trace: Sequence[Progress]) -> Columns:

@@ -63,7 +63,8 @@ class Plan:
         return np.asarray(self.allocation[..., None] == np.arange(len(terminal.products)))
 
     def stays(self, terminal: Terminal) -> Stays:
-        return Stays.of(self.variables[MOORED]) if MOORED in self.variables else Stays.none(terminal)
+        given = terminal.ships and MOORED in self.variables
+        return Stays.of(self.variables[MOORED]) if given else Stays.none(terminal)
 
     def with_stays(self, terminal: Terminal, stays: Stays) -> Plan:
         return replace(self, variables={**self.variables, MOORED: stays.moored(terminal)})

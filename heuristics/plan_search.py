@@ -35,6 +35,8 @@ class Guide(NamedTuple):
 
     held: Floats
     mix: Sequence[Mixed] = ()
+    moored: Floats | None = None
+    """[period, berth, ship], if there are ships."""
 
     @property
     def whole(self) -> bool:

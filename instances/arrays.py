@@ -27,6 +27,8 @@ PRICES = {
 }
 """Every table that holds money, with what its prices are paid for."""
 
+OF_SHIPS = ("ships", "arrives", "due", "demurrage", "shortfall_cost", "cargo", "may_moor", "can_sail")
+
 
 def _no_ships(dtype: type, axes: int = 1) -> Callable[[], Any]:
     return lambda: np.zeros((0,) * axes, dtype=dtype)

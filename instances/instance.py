@@ -89,9 +89,13 @@ class Instance(Input):
 
         if side_rules and side_rules.rows.shape[1] != Quantities(self.terminal, side_rules.variables).size:
             raise InputError(f"the side rules {', '.join(side_rules.names)} were made for another terminal")
+        return self._seen_as(replace(self.terminal, rules=side_rules if side_rules and side_rules.names else None))
+
+    def _seen_as(self, terminal: Terminal) -> Instance:
+        """A copy that the solvers and the checker take for this terminal. Its tables, and so its file, stay."""
         copy = self.model_copy()
-        copy._side_rules = side_rules if side_rules and side_rules.names else None
-        object.__setattr__(copy, "_terminal", replace(self.terminal, rules=copy._side_rules))
+        copy._side_rules = terminal.rules
+        object.__setattr__(copy, "_terminal", terminal)
         return copy
 
     def with_outages(self, outages: Iterable[rows.Outage | Mapping[str, Any]]) -> Instance:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from instances.arrays import NONE, Arrays, Bools, Floats, Ints, Stretch
+from instances.arrays import NONE, OF_SHIPS, Arrays, Bools, Floats, Ints, Stretch
 from instances.tolerances import NO_BACKLOG
 
 if TYPE_CHECKING:  # SciPy is slow to import
@@ -82,6 +82,12 @@ class Terminal(Arrays):
         _add_backlog(part.supply, state.waiting)
         _add_backlog(part.demand, state.owed)
         return replace(part, initial_product=state.product.copy(), initial_stock=state.stock.copy())
+
+    def without_ships(self, moored: Floats | None = None) -> Terminal:
+        """In the side rules, `moored` has these values. With none it is unknown, as in `window`."""
+        none: dict[str, Any] = {name: getattr(self, name)[:0] for name in OF_SHIPS if name not in _BY_PERIOD}
+        none |= {name: getattr(self, name)[:, :0] for name in OF_SHIPS if name in _BY_PERIOD}
+        return replace(self, rules=self.rules and self.rules.without_ships(self, moored), **none)
 
     @classmethod
     def of(cls, instance: _Instance) -> Terminal:

@@ -58,6 +58,7 @@ def command(
     surplus: Annotated[float | None, Option(help="Supply beyond the orders, as a share of them. Default: 0.")] = None,
     outages: Annotated[int | None, Option(help="How often a piece has fewer available hours. Default: 0.")] = None,
     failures: Annotated[int | None, Option(help="Outages with a start and an end, per period. Default: 0.")] = None,
+    ships: Annotated[int | None, Option(help="Turn the orders into the cargoes of so many ships.")] = None,
     stock_rule: Annotated[str | None, Option(metavar="period|strict", help="Default: period.")] = None,
 ) -> None:
     """Write a random instance, the paper's 36 shapes, or a template."""

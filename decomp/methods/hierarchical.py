@@ -6,6 +6,8 @@ from heuristics.hierarchical import attempt
 
 def solve(run: Run) -> None:
     options, ledger = run.options, run.ledger
+    if run.terminal.ships:
+        ledger.note("The ships' stays are those of first come, first served.")
     with run.statistics.timing("hierarchical"):
         found = attempt(run.terminal, run.budget, seed=options.seed, carry=options.carry, improve=options.improve)
     if found.plan is not None:

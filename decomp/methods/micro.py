@@ -10,8 +10,13 @@ from decomp.methods.no_plan import explain
 from decomp.methods.starts import warm_start
 from decomp.run import Run
 from formulations.micro import Micro
+from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
+from formulations.solvers.linear import ABSENT
+from heuristics.plan_search import SIMULATION
+from heuristics.yard.simulation import simulate
+from instances.stays import MOORED
 from instances.terminal import Floats
 
 _SOURCE = "micro"
@@ -46,6 +51,11 @@ def solve(run: Run) -> None:
             search.scip.interrupt()
 
     guide = run.ledger.plan or heuristic_start(run)
+    served = None
+    if run.terminal.ships:
+        served = _serve_in_turn(run, micro, None if guide is run.ledger.plan else guide)
+        if guide is not None and not np.array_equal(guide.stays(run.terminal), served.stays(run.terminal)):
+            guide = served
     with run.statistics.timing("warm start"):
         start = None if guide is None else micro.values(guide, run.budget)
         if start is not None:
@@ -54,8 +64,20 @@ def solve(run: Run) -> None:
         return
     search = Search(run, micro.matrix, start)
     search.solve(on_solution, on_bound)
-    if search.infeasible:
+    if served is not None and run.ledger.plan is None and run.ledger.offer(served, SIMULATION, guess=True):
+        run.ledger.note("No plan was found that fits these slots and stays. This one is from first come, first served.")
+    elif search.infeasible:
         _explain_no_plan(run)
+
+
+def _serve_in_turn(run: Run, micro: Micro, start: Plan | None) -> Plan:
+    """Fix the stays at those of a plan that serves the first to come first: the heuristic's, or a simulated one."""
+    plan = start or simulate(run.terminal, run.budget)
+    moored, values = micro.planning.model.block(MOORED).index, np.full(len(micro.matrix.cost), np.nan)
+    values[moored[moored != ABSENT]] = plan.variables[MOORED][moored != ABSENT]
+    micro.matrix = micro.matrix.fixing(values)
+    run.ledger.note("The ships' stays are those of first come, first served. Status and bound hold for those only.")
+    return plan
 
 
 def _explain_no_plan(run: Run) -> None:

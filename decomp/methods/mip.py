@@ -97,7 +97,7 @@ def grace(run: Run) -> Budget:
 
 def heuristic_start(run: Run) -> Plan | None:
     """The hierarchical heuristic at its best, if the choice of a start was left to the method."""
-    if run.options.warm_start != "auto" or run.terminal.ships:
+    if run.options.warm_start != "auto":
         return None
     with run.statistics.timing("warm start"):
         budget = run.budget.within(_START_SHARE * run.budget.remaining)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from decomp.study.bottlenecks import Bottlenecks, HourValue, find_bottlenecks
+    from decomp.study.plots.berths import plot_berths
     from decomp.study.plots.bounds import plot_bounds
     from decomp.study.plots.conflicts import plot_conflicts
     from decomp.study.plots.convergence import plot_convergence
@@ -19,6 +20,7 @@ __all__ = [
     "HourValue",
     "find_bottlenecks",
     "plot_backlog",
+    "plot_berths",
     "plot_bounds",
     "plot_conflicts",
     "plot_convergence",

@@ -19,9 +19,9 @@ import decomp
 from decomp.result import Result
 from decomp.study import plots
 from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
-from decomp.study.plots import conflicts, gantt, style
+from decomp.study.plots import berths, conflicts, gantt, style
 from decomp.study.plots.stress import stress_figure
-from decomp.study.usage import hours_out, running_hours, verdict_of
+from decomp.study.usage import hours_out, plan_of, running_hours, verdict_of
 from decomp.tables import Columns
 from instances import InputError, check_writable, write_atomically
 from instances.io.files import PathLike
@@ -61,7 +61,8 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
         bottlenecks, failure = find_bottlenecks(result, time_limit=_VALUING_SECONDS), None
     except InputError as error:  # the rest of the page is still worth having
         bottlenecks, failure = None, str(error)
-    backlog = _rows(result.backlog())
+    for_ships = {terminal.berths[n] for n in terminal.may_moor.nonzero()[1]}  # What is owed there is listed by ship.
+    backlog = [row for row in _rows(result.backlog()) if row["berth"] not in for_ships]
     page = _page(
         "report.html",
         money_format(result.objective),
@@ -81,6 +82,8 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
         held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
         stress_section="" if stress is None else _stress_section(stress),
         pictures=_pictures(result),
+        ships=_rows(result.ships()),
+        berths=_berths(result) if terminal.ships else None,
         tasks=_rows(result.tasks()),
     )
     write_atomically(path, page)
@@ -122,6 +125,12 @@ def _by_equipment(result: Result, bottlenecks: Bottlenecks) -> list[dict[str, An
         use = {"running": hours[t, pieces[0]], "service": terminal.available_hours[t, pieces].min()}
         rows[value.equipment] = asdict(value) | use | {"out": out[t, pieces[0]], "also": []}
     return list(rows.values())
+
+
+def _berths(result: Result) -> str:
+    terminal = result.instance.terminal
+    rows, _ = berths.lanes_of(terminal, plan_of(result).stays(terminal))
+    return _as_address(result, plots.plot_berths, (style.WIDTH, berths.height_for(len(rows))))
 
 
 def _pictures(result: Result) -> dict[str, str]:

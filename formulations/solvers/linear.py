@@ -73,6 +73,12 @@ class Matrix:
     def relaxed(self) -> Matrix:
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def fixing(self, values: Floats) -> Matrix:
+        """The model with each variable fixed whose value is not NaN."""
+        free = np.isnan(values)
+        lower, upper = np.where(free, self.lower, values), np.where(free, self.upper, values)
+        return replace(self, lower=lower, upper=upper, integer=self.integer & free)
+
     def with_rows(self, rows: sparse.csr_array, upper: Floats) -> Matrix:
         """The same with rows @ x <= upper added."""
         return replace(

@@ -10,6 +10,7 @@ import numpy as np
 from formulations.budget import Budget
 from formulations.plan import Plan
 from formulations.settling import settled
+from heuristics.berths.quay import Quay
 from heuristics.hierarchical.handover import Handover
 from heuristics.hierarchical.steps import Carry, improved_step, printed_step
 from heuristics.timing.retiming import retime
@@ -36,7 +37,7 @@ def hierarchical(
 
     `carry` says what moves to the next period when a task ends late. `improve` goes beyond the paper, as
     docs/hierarchical.md lists. Once the budget ends, the periods still open get half a second in all, with no search
-    for a sequence, and any left after that are idle.
+    for a sequence, and any left after that are idle. Ships moor first come, first served.
     """
     return attempt(terminal, budget, seed=seed, carry=carry, improve=improve).plan
 
@@ -44,9 +45,11 @@ def hierarchical(
 def attempt(terminal: Terminal, budget: Budget, *, seed: int, carry: Carry, improve: bool) -> Attempt:
     """The same, with an account of what went wrong."""
     clock = _Clock(budget)
-    improved = [partial(improved_step, terminal, seed, budget)] if improve else []
-    for step in (*improved, partial(printed_step, terminal, seed, budget, carry)):
-        found = _finished(terminal, _period_by_period(terminal, step, clock), budget, improve)
+    for improved in (True, False) if improve else (False,):
+        quay = Quay(terminal)
+        given = quay.terminal, seed, budget
+        step = partial(improved_step, *given) if improved else partial(printed_step, *given, carry)
+        found = _finished(terminal, _period_by_period(quay, step, clock), budget, improve)
         if found.plan is not None:
             break
     return found
@@ -66,13 +69,16 @@ class _Clock:
         return due
 
 
-def _period_by_period(terminal: Terminal, step: _Step, clock: _Clock) -> Attempt:
+def _period_by_period(quay: Quay, step: _Step, clock: _Clock) -> Attempt:
     """The periods in turn, and idle ones after the last that could be planned. Side rules may still be broken."""
+    terminal = quay.terminal
     handover, periods = Handover.first(terminal), list[Plan]()
     while handover.period < terminal.periods:
+        quay.moor(handover.period)
         outcome = None if clock.budget.expired() else step(handover, clock.budget)
         if outcome is not None:
             periods.append(outcome[0])
+            quay.sail(handover.period, outcome[1].state.owed)
             handover = outcome[1]
         elif not clock.extend():
             break
@@ -81,7 +87,7 @@ def _period_by_period(terminal: Terminal, step: _Step, clock: _Clock) -> Attempt
     if (state.stock[piles] > terminal.capacity[planned:, piles, state.product[piles]] + TONNES / 2).any():
         return Attempt(None, planned, "it did not clear a pile before its subarea's capacity fell")
     periods.append(replace(Plan.idle(terminal), allocation=np.tile(state.product, (terminal.periods - planned, 1))))
-    return Attempt(Plan.joined(periods), planned)
+    return Attempt(quay.with_stays(Plan.joined(periods)), planned)
 
 
 def _finished(terminal: Terminal, found: Attempt, budget: Budget, improve: bool) -> Attempt:

@@ -10,23 +10,28 @@ import numpy as np
 from formulations.budget import Budget
 from formulations.piles import least_later
 from formulations.plan import Plan
+from heuristics.berths.quay import Quay
+from heuristics.berths.queues import Queues
 from instances.terminal import NONE, Floats, Terminal
 
 _CRUMB = 1e-9  # A task that is shorter than this share of its period is not worth having.
 
 
-def simulate(terminal: Terminal, budget: Budget) -> Plan:
-    """The plan. If time runs out, the terminal does nothing in the remaining periods."""
-    simulation = _Simulation(terminal)
+def simulate(terminal: Terminal, budget: Budget, queues: Queues | None = None) -> Plan:
+    """The plan, with ships in these queues if any are given. If time runs out, the remaining periods are idle."""
+    quay = Quay(terminal, queues)
+    simulation = _Simulation(quay.terminal)
     allocation = np.empty((terminal.periods, len(terminal.subareas)), dtype=np.int64)
     for t in range(terminal.periods):
         if not budget.expired():
+            quay.moor(t)
             simulation.run_period(t)
+            quay.sail(t, simulation.owed)
         allocation[t] = simulation.product
     budget.charge(len(simulation.tasks))
     table = np.array(simulation.tasks, dtype=float).reshape(-1, 6).T
     period, route, product, ordered = table[:4].astype(np.int64)
-    return Plan(allocation, period, route, product, ordered, table[4], table[5])
+    return quay.with_stays(Plan(allocation, period, route, product, ordered, table[4], table[5]))
 
 
 class _Timetable:

@@ -10,6 +10,7 @@ from instances.generation.assembly import draw_assembly
 from instances.generation.draw import Draw, require
 from instances.generation.mesh import draw_mesh, draw_tangle
 from instances.generation.paper import STANDARD_LOAD, draw_paper
+from instances.generation.ships import line_up
 from instances.instance import Instance
 from instances.schema import limits
 
@@ -20,7 +21,7 @@ _LAYOUTS: dict[str, Callable[..., Draw]] = {
     "tangle": draw_tangle,
     "assembly": draw_assembly,
 }
-_OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "stock_rule")
+_OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "ships", "stock_rule")
 _TICKS = 24  # a failure starts and ends on such a part of a period: a half hour, if that has 12
 _REPAIR_TICKS = (1, 2, 4, 6, 8, 16)
 _RANGES = {
@@ -56,6 +57,7 @@ def generate(
     surplus: float | None = None,
     outages: int = 0,
     failures: int = 0,
+    ships: int = 0,
     stock_rule: Literal["period", "strict"] | None = None,
 ) -> Instance:
     """Draw an instance. An option left as None takes its layout's default; one that the layout lacks is refused.
@@ -75,6 +77,9 @@ def generate(
     piece's available hours in one period. `failures` is how many pieces break down in each period, each for a stretch
     of between 1/24 and 2/3 of a period: these are the rows of the instance's `outages` table.
 
+    `ships` turns the orders into the cargoes of so many ships. Each arrives with the first of its orders. The largest
+    cannot use the last berth, and sail only at the end of every second period.
+
     A seed and a shape fix the routes, whatever the horizon and the traffic.
     """
     options = {key: value for key, value in locals().items() if key not in _OF_EVERY_LAYOUT and value is not None}
@@ -91,6 +96,9 @@ def generate(
     require(0, min(len(tables["equipment"]), limits.ROWS // len(tables["period_hours"])), failures=failures)
     if failures:
         tables["outages"] = _failures(Random(f"failures {seed}"), tables, failures)
+    require(0, limits.LENGTHS["ships"], ships=ships)
+    if ships:
+        tables |= line_up(Random(f"line-up {seed}"), tables, ships)
     if name is None:
         shape = f"{len(tables['period_hours'])}P{len(tables['products'])}Prod"
         name = f"{shape}-seed{seed}" if layout == "paper" else f"{layout}-{shape}{len(tables['routes'])}R-seed{seed}"

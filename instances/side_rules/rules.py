@@ -123,6 +123,18 @@ class SideRules:
         model = Quantities(terminal, self.variables)
         inside = np.concatenate([model.during(periods), np.flatnonzero(model.period == NONE)])
         outside = np.full(model.size, np.nan) if around is None else np.array(around, dtype=float)
+        return self._over(model, inside, outside, rounded)
+
+    def without_ships(self, terminal: Arrays, moored: Floats | None) -> SideRules:
+        """The rules over all quantities but `moored`. See `Terminal.without_ships`."""
+        model = Quantities(terminal, self.variables)
+        outside = np.zeros(model.size)
+        outside[model.index["moored"]] = np.nan if moored is None else moored
+        return self._over(model, np.delete(np.arange(model.size), model.index["moored"].ravel()), outside, False)
+
+    def _over(self, model: Quantities, inside: Ints, outside: Floats, rounded: bool) -> SideRules:
+        """The rules over the quantities `inside`, with the others at their values in `outside`, or unknown."""
+        terminal = model.terminal
         outside[inside] = 0.0
         unknown = np.isnan(outside)
         outside[unknown] = 0.0

@@ -11,11 +11,12 @@ from decomp.bnp.tree.search import TreeSearch
 from decomp.plans import plan_search
 from decomp.plugins.node import Node, WeightedColumn
 from decomp.run import Run
+from decomp.ship_search import ShipSearch
 from formulations.budget import Budget
 from heuristics.plan_search import Guide, PlanSearch
 from heuristics.timing.fitter import Mixed
 
-_SMALL = 100  # With so few allocations and routes, a run may well end before a second process has started.
+_SMALL = 100  # With so few allocations, routes and sailings, a run may well end before a second process has started.
 _ENTRIES_PER_ITERATION = 300  # Dual ascent passes so many entries of its matrix in the time of a simplex iteration.
 _QUICK_SECONDS = 0.3  # Such a run is given this long before one is started.
 
@@ -52,19 +53,21 @@ class Search:
         self._first = 0.0  # This is the effort that the first plan took.
 
     @cached_property
-    def _search(self) -> PlanSearch:
+    def _search(self) -> PlanSearch | ShipSearch:
         return plan_search(self.run, self.run.options.seed)
 
     def begin(self) -> None:
         """Make a first plan."""
-        if self._team is not None and self.run.terminal.capacity.size + len(self.run.terminal.routes) > _SMALL:
+        terminal = self.run.terminal
+        if self._team is not None and terminal.capacity.size + len(terminal.routes) + terminal.can_sail.size > _SMALL:
             self._team.start_searcher()
         if self.run.options.warm_start == "auto" and self.run.ledger.plan is None:
             self._search.begin()
             self._first = self._search.budget.effort
 
     def propose(self, node: Node) -> Iterator[Any]:
-        guide = Guide(node.values.held, list(map(_mixed, node.columns)))
+        moored = node.value(node.model.moored) if self.run.terminal.ships else None
+        guide = Guide(node.values.held, list(map(_mixed, node.columns)), moored)
         if team := self._elsewhere():
             team.guide(guide)
         else:

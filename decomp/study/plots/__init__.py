@@ -1,5 +1,6 @@
 """Pictures of a plan. Each function draws on the `ax` given, or on a new figure of a fitting size, and returns it."""
 
+from decomp.study.plots.berths import plot_berths
 from decomp.study.plots.bounds import plot_bounds
 from decomp.study.plots.conflicts import plot_conflicts
 from decomp.study.plots.convergence import plot_convergence
@@ -10,6 +11,7 @@ from decomp.study.plots.tree import plot_tree
 
 __all__ = [
     "plot_backlog",
+    "plot_berths",
     "plot_bounds",
     "plot_conflicts",
     "plot_convergence",
