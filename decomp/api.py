@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -105,11 +105,11 @@ def prepare(
     return run
 
 
-def finish(run: Run) -> Result:
-    """Run the method to its end. Whatever ends it early, the best plan so far is kept."""
+def finish(run: Run, solve: Callable[[Run], None] | None = None) -> Result:
+    """Run the method, or `solve` in its place, to its end. Whatever ends it early, the best plan so far is kept."""
     try:
         with run.statistics.timing("other"), suppress(OutOfTime):
-            run_method(run)
+            run_method(run, solve)
     except KeyboardInterrupt:
         run.budget.stop()
     except MemoryError:

@@ -144,7 +144,9 @@ class Result:
         if solution.rules:
             lines.append(("side rules", f"{', '.join(solution.rules)}; status and bound hold under these only"))
         if solution.from_period is not None:
-            lines.append(("replanned", f"from period {solution.from_period}; status and bound hold for that past only"))
+            lines.append(("replanned", f"from {solution.past_ends}; status and bound hold for that past only"))
+        if solution.moved_in_words:
+            lines.append(("moves", solution.moved_in_words))
         if verdict is not None:
             left = {"waiting": verdict.waiting, "owed": verdict.owed, "in stock": verdict.stock}
             lines.append(("cost by kind", _listed(verdict.cost.by_kind(), form)))

@@ -2,6 +2,7 @@
 
 from instances.advice import warnings_for
 from instances.checking.checker import check
+from instances.checking.inside import stock_inside
 from instances.checking.verdict import Broken, Cost, Moved, Verdict
 from instances.errors import InputError, InputWarning
 from instances.generation.generator import example, generate, paper_instance
@@ -63,6 +64,7 @@ __all__ = [
     "read_scenarios",
     "read_solution",
     "read_text",
+    "stock_inside",
     "template",
     "warnings_for",
     "with_routes",

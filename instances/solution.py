@@ -40,6 +40,16 @@ class Stay(Record):
     sails: Whole | None = None
 
 
+class Instant(Record):
+    """An hour of a period, counted from its start."""
+
+    period: Whole
+    hour: Finite
+
+    def __str__(self) -> str:
+        return f"hour {self.hour:g} of " * bool(self.hour) + f"period {self.period}"
+
+
 class Value(Record):
     """One variable of a side rule. An entry of an array has a name such as `runs[0,3]`, counted from 0."""
 
@@ -70,6 +80,16 @@ class Solution(Record):
     """What each of them adds to the objective. `check` goes by this only for a rule that it is not given."""
     from_period: Annotated[Whole, Field(ge=1)] | None = None
     """The periods before this one were given, so `bound` and `status` hold only among plans with that past."""
+    from_hour: Annotated[Finite, Field(gt=0)] | None = None
+    """So were that period's allocation, and its hours before this one."""
+    move_price: Annotated[Finite, Field(gt=0)] | None = None
+    moved: Annotated[Whole, Field(ge=0)] | None = None
+    """So many tasks of the old plan were not kept, at that price each, which is no part of `objective`.
+
+    `status` is about the sum of the two, and `bound` holds among plans that move no more tasks than this one.
+    """
+    replanned_at: tuple[Instant, ...] = ()
+    """Each instant inside a period at which the plan was made anew. A task may have one piece between each two."""
     allocation: tuple[Allocation, ...] = ()
     tasks: tuple[Task, ...] = ()
     stays: tuple[Stay, ...] = ()
@@ -80,14 +100,25 @@ class Solution(Record):
         """False for the record of a run that found none. A plan may be to do nothing, but then it has a cost."""
         return self.objective is not None or bool(self.tasks or self.allocation or self.stays)
 
+    @property
+    def past_ends(self) -> Instant | None:
+        """`from_period` and `from_hour` together."""
+        return None if self.from_period is None else Instant(period=self.from_period, hour=self.from_hour or 0.0)
+
+    @property
+    def moved_in_words(self) -> str:
+        if self.move_price is None or self.moved is None:
+            return ""
+        paid = f"{self.moved} at {self.move_price:,g} each, or {self.moved * self.move_price:,.2f} beside the cost"
+        return f"{paid}; the status is about the sum, and the bound holds among plans that move no more tasks"
+
     def priced(self, cost: Cost) -> Self:
         """The plan with the cost that the checker has found."""
         return self.model_copy(update={"objective": max(0.0, cost.total), "rule_costs": cost.rules})
 
     def to_dict(self) -> dict[str, Any]:
         """The file's JSON. What a run did not record about itself is left out."""
-        optional = ("version", "seed", "options", "bound_source", "plan_source", "notes", "rules", "from_period")
-        absent = {
-            key for key in (*optional, "rule_costs", "stays", "variables") if getattr(self, key) in (None, {}, ())
-        }
+        optional = ["version", "seed", "options", "bound_source", "plan_source", "notes", "rules", "rule_costs"]
+        optional += ["from_period", "from_hour", "move_price", "moved", "replanned_at", "stays", "variables"]
+        absent = {key for key in optional if getattr(self, key) in (None, {}, ())}
         return self.model_dump(mode="json", exclude=absent, fallback=str)  # an odd option must not lose a plan

@@ -17,8 +17,9 @@ def command(
     rule: Rules = None,
 ) -> None:
     """Name each rule that a plan breaks, or print its cost by kind. With no plan, check the instance alone."""
-    from instances import check, read_instance, read_solution
-    from instances.errors import shorten, show
+    from instances import check, read_instance, read_solution, stock_inside
+    from instances.checking.inside import STRICT_RULE
+    from instances.errors import MOST_LISTED, shorten, show
     from instances.tolerances import money_format
 
     port = under_rules(read_instance(instance), rule)
@@ -49,4 +50,10 @@ def command(
     for kind, cost in costs.items():
         typer.echo(f"{shorten(kind):<{width}}{cost:>z18{form}}")
     if plan.from_period is not None:
-        typer.echo(f"Its status and bound hold only among plans that keep its periods before {plan.from_period}.")
+        typer.echo(f"Its status and bound hold only among plans that keep what it runs before {plan.past_ends}.")
+    if plan.moved_in_words:
+        typer.echo(f"Tasks moved: {plan.moved_in_words}.")
+    if strains := stock_inside(port, plan):
+        typer.echo("\nInside a period, ore is reclaimed before it is stacked, or stacked before there is room:")
+        more = [f"and {len(strains) - MOST_LISTED} more, each by less"] * (len(strains) > MOST_LISTED)
+        typer.echo("\n".join(map(str, [*strains[:MOST_LISTED], *more, STRICT_RULE])))

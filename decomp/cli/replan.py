@@ -16,6 +16,8 @@ def command(
     instance: Annotated[str, Argument(help="The instance with the news in it: JSON, .xlsx or a folder of CSV files.")],
     plan: Annotated[str, Argument(help="The plan as it has been run so far, in any of the same forms.")],
     from_period: Annotated[int, Option(min=1, metavar="K", help="The first period to plan anew, counted from 1.")],
+    from_hour: Annotated[float, Option(metavar="H", help="The hour of that period, counted from its start.")] = 0.0,
+    move_price: Annotated[float, Option(metavar="COST", help="Weigh this for each old task that is not kept.")] = 0.0,
     method: Annotated[str, Option(help="bnp or original.")] = "bnp",
     time_limit: TimeLimit = None,
     gap: Annotated[float, Option(help="The relative gap, in the periods planned anew, that counts as optimal.")] = 1e-4,
@@ -26,7 +28,7 @@ def command(
     out: Annotated[str | None, Option(metavar="FILE", help="Write the plan: .json, .xlsx or a folder/.")] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Keep a plan's periods before K as they were run, and solve the rest anew."""
+    """Keep what a plan runs before hour H of period K, and solve the rest anew."""
     with Guard(time_limit) as guard:
         from decomp.cli._solving import Steps, solve_guarded
         from decomp.failures.replanning import Replanning
@@ -34,7 +36,7 @@ def command(
         check_paths([instance], document=out, old=plan)
         port = read_instance(instance)
         # The news may have given the instance another name or other routes, so the plan is read on its own.
-        replanning = Replanning(port, read_solution(plan), from_period, rule or ())
+        replanning = Replanning(port, read_solution(plan), from_period, rule or (), from_hour, move_price)
         limits = {"time_limit": time_limit, "gap": gap, "node_limit": node_limit, "seed": seed, "threads": threads}
 
         def prepare(callbacks: Sequence[Callback]) -> Steps:

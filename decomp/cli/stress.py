@@ -27,6 +27,7 @@ def command(
     instance: InstancePath,
     plan: Annotated[str, Argument(help="A plan in any of the same forms or, with --keep-yard, a hedged file.")],
     scenarios: Annotated[str, Argument(help="A scenario file, such as `ppsfp scenarios` writes.")],
+    policy: Annotated[str, Option(help="When to replan after a failure: at-once or next-period.")] = "at-once",
     keep_yard: Annotated[bool, Option("--keep-yard", help="Keep the allocation wherever that is possible.")] = False,
     iterations: Annotated[int | None, Option(min=0, metavar="N", help="Simplex iterations for each replan.")] = None,
     seed: Annotated[int, Option(help="A seed repeats every history, however the work is spread.")] = 0,
@@ -54,7 +55,7 @@ def command(
         port = instances.read_instance(instance)
         futures = instances.read_scenarios(scenarios, port)
         effort = ITERATIONS if iterations is None else iterations
-        test = StressTest(port, _read_plan(plan, port), futures, keep_yard, effort, seed, rule or ())
+        test = StressTest(port, _read_plan(plan, port), futures, keep_yard, effort, seed, rule or (), policy)
         total, live = len(futures.scenarios), sys.stderr.isatty()
 
         def save(found: Stress, *, pictures: bool) -> None:

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 import decomp
 from decomp.api import ctrl_c_stops, finish, prepare
@@ -27,7 +25,6 @@ from heuristics.timing.scheduler import Scheduler
 from heuristics.yard.simulation import simulate
 from instances import Hedged, InputError, Instance, Outage, Scenarios, check
 from instances.side_rules import Constraints, Quantities, SideRules
-from instances.side_rules.linear import widened
 
 _CALM, _UNHEDGED, _FORESIGHT = 0.15, 0.15, 0.45  # Each stage may take this share of the time that is left.
 _NODES = 200  # With no time limit, this is the limit of each run that comes before the tree over all scenarios.
@@ -256,13 +253,4 @@ def _with_yard(instance: Instance, plan: Plan) -> Instance:
         yield model.held == plan.yard(instance.terminal).astype(float)
 
     rules, own = SideRules.of(instance.terminal, {"the given yard": given_yard}), instance.side_rules
-    if own is not None:
-        rules = replace(
-            own,
-            names=(*own.names, *rules.names),
-            rule=np.concatenate([own.rule, rules.rule + len(own.names)]),
-            rows=sparse.vstack([own.rows, widened(rules.rows, own.rows.shape[1])], format="csr"),
-            lower=np.concatenate([own.lower, rules.lower]),
-            upper=np.concatenate([own.upper, rules.upper]),
-        )
-    return instance.with_rules(rules)
+    return instance.with_rules(rules if own is None else own.beside(rules))

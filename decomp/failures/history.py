@@ -1,13 +1,14 @@
-"""One scenario, lived through: follow the plan, stop what is hit, and plan again at the next period."""
+"""One scenario, lived through: follow the plan, and plan again whenever a failure hits it."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 import numpy as np
 
 from decomp.api import finish, prepare
+from decomp.failures.instants import cut
 from decomp.failures.remainder import Remainder
 from decomp.failures.repair import Repair
 from decomp.failures.replanning import Changes, joined
@@ -18,10 +19,18 @@ from formulations.plan import IDLE, Plan
 from formulations.settling import settled
 from formulations.solvers.highs import SolverError
 from instances import HOURS, NONE, TONNES, InputError, Instance, Outage, Scenario, Solution, Terminal, check
-from instances.terminal import Floats, Ints
+from instances.solution import Instant
+from instances.terminal import Bools, Floats, Ints
 
 _LAST_RESORT_NODES = 50  # for the tree, when no heuristic finds a plan
 _METHOD = "stress"
+_PATIENCE = 40  # A search ends after this much effort with no gain, for each period, subarea and product.
+
+AT_ONCE, NEXT_PERIOD = "at-once", "next-period"
+POLICIES = {
+    AT_ONCE: "the terminal replans as soon as a failure begins, and may take a stopped task up again",
+    NEXT_PERIOD: "a stopped task is lost for its period, and the terminal replans at the start of the next",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,8 @@ class History:
     blame: dict[str, float] = field(default_factory=dict)
     """For each piece or route whose failure stopped a task, its share of what the history costs above the plan."""
     notes: tuple[str, ...] = ()
+    taken_back: float = 0.0
+    """Tonnes that came off tasks already run, as a failure had left their pile overdrawn or overfull for good."""
 
     @property
     def cost(self) -> float | None:
@@ -55,34 +66,58 @@ class Operator:
     keep_yard: bool
     iterations: int
     seed: int
+    policy: str = AT_ONCE
 
     def __call__(self, scenario: Scenario, budget: Budget | None = None) -> History:
         budget, terminal = budget or Budget(), self.instance.terminal
         known, solution, replans = self.instance, self.plan, 0
         blame: dict[str, float] = {}
         notes: list[str] = []
-        for t, failures in enumerate(by_period(self.instance, scenario.outages)):
+        taken_back = 0.0
+        for now, failures in self._news(scenario):
             known = known.with_outages(failures)
             plan = Plan.from_solution(terminal, solution)
             if not (stopped := self._stopped_tonnes(plan, failures)):
                 continue
-            before, ran = solution.objective or 0.0, carried_out(known.terminal, plan, t).to_solution(terminal, _METHOD)
-            replans += t + 1 < terminal.periods
+            before = solution.objective or 0.0
+            replans += self.policy == AT_ONCE or now.period < terminal.periods
             try:
-                solution = self._go_on(known, ran, t + 2, budget, notes)
+                if self.policy == AT_ONCE:
+                    solution, tonnes = self._react(known, solution, now, budget, notes)
+                    taken_back += tonnes
+                else:
+                    ran = _with_tasks(solution, carried_out(known.terminal, plan, now.period - 1), terminal)
+                    solution = self._go_on_next_period(known, ran, now.period + 1, budget, notes)
             except _NoPlan as reason:
-                return History(scenario, None, f"after period {t + 1}: {reason}", replans=replans, notes=tuple(notes))
+                when = f"at {now}" if self.policy == AT_ONCE else f"after period {now.period}"
+                return History(scenario, None, f"{when}: {reason}", replans=replans, notes=tuple(notes))
             for name, tonnes in stopped.items():
                 share = tonnes / sum(stopped.values())
                 blame[name] = blame.get(name, 0.0) + share * ((solution.objective or 0.0) - before)
         facts = {"method": _METHOD, "status": "feasible", "seed": self.seed, "rules": self.plan.rules}
+        facts |= {"options": {"policy": self.policy}, "replanned_at": solution.replanned_at}
         rows = {key: getattr(solution, key) for key in ("objective", "rule_costs", "allocation", "tasks", "variables")}
         solution = Solution.model_validate({"instance": terminal.name, **facts, **rows})
         verdict = check(self.instance.with_outages(scenario.outages), solution)
         if not verdict.ok:
             raise RuntimeError(f"the history of scenario {scenario.name!r} breaks the rules:\n{verdict}")
         owed, moved = float(np.maximum(verdict.owed[-1], 0).sum()), Changes.between(self.plan, solution).reallocated
-        return History(scenario, solution, "", owed, replans, len(moved), blame, tuple(notes))
+        return History(scenario, solution, "", owed, replans, len(moved), blame, tuple(notes), taken_back)
+
+    def _news(self, scenario: Scenario) -> Iterator[tuple[Instant, list[Outage]]]:
+        """The failures that become known together, in order of time, each with the instant at which they begin."""
+        lengths = self.instance.period_hours
+        for t, failures in enumerate(by_period(self.instance, scenario.outages)):
+            if self.policy == NEXT_PERIOD:
+                yield Instant(period=t + 1, hour=0.0), failures
+                continue
+            hours = [failure.start - sum(lengths[failure.period - 1 : t]) for failure in failures]
+            timed = sorted(zip(hours, failures, strict=True), key=lambda pair: pair[0])
+            for hour, group in groupby(timed, key=lambda pair: pair[0]):
+                # Within the checker's tolerance of either end of a period, a failure begins there.
+                late = hour >= lengths[t] - HOURS / 2
+                now = Instant(period=t + 1 + late, hour=0.0 if late or hour <= HOURS / 2 else hour)
+                yield now, [failure for _, failure in group]
 
     def _stopped_tonnes(self, plan: Plan, failures: Sequence[Outage]) -> dict[str, float]:
         """For each piece or route, the plan's tonnes that its failures would stop, in this period or a later one."""
@@ -92,20 +127,49 @@ class Operator:
             stopped[name] = float((plan.hours - until_hit(terminal, plan)) @ terminal.route_rate[plan.route])
         return {name: tonnes for name, tonnes in stopped.items() if tonnes > 0}
 
-    def _go_on(self, known: Instance, ran: Solution, from_period: int, budget: Budget, notes: list[str]) -> Solution:
+    def _react(
+        self, known: Instance, plan: Solution, now: Instant, budget: Budget, notes: list[str]
+    ) -> tuple[Solution, float]:
+        """A checked plan that goes on from the instant, and the tonnes that had to come off the past for that.
+
+        The paper's rule lets a task reclaim ore before it is stacked. If a failure then keeps that ore from ever
+        coming, the task cannot have moved it. The same holds for stacking into room that is never made.
+        """
+        remainder = _remainder(known, plan, now)
+        try:
+            return joined(remainder, self._replan(remainder, budget, notes))[0], 0.0
+        except _NoPlan:
+            if not (remainder.begun and any(remainder.begun.burdens())):
+                raise
+        forgiven = _remainder(known, plan, now, forgiving=True)
+        hoped = forgiven.join(self._replan(forgiven, budget, notes))
+        terminal, (ran, meant) = known.terminal, cut(hoped.tasks, now)
+        tasks = Plan.from_solution(terminal, hoped.model_copy(update={"tasks": ran + meant}))
+        past = np.arange(len(tasks.hours)) < len(ran)
+        hours = _within_piles(terminal, tasks, now.period - 1, np.arange(len(terminal.subareas)), past)
+        remainder = _remainder(known, _with_tasks(hoped, replace(tasks, hours=hours), terminal), now)
+        tonnes = float((tasks.hours - hours) @ terminal.route_rate[tasks.route])
+        return joined(remainder, self._replan(remainder, budget, notes))[0], tonnes
+
+    def _go_on_next_period(
+        self, known: Instance, ran: Solution, from_period: int, budget: Budget, notes: list[str]
+    ) -> Solution:
         """A checked plan for the whole horizon that keeps the periods before `from_period` as they were run."""
         if from_period > known.terminal.periods:
             if (ended := settled(known.terminal, Plan.from_solution(known.terminal, ran), budget)) is not None:
-                ran = ended.to_solution(known.terminal, _METHOD)
+                ran = _with_tasks(ran, ended, known.terminal)
             if not (verdict := check(known, ran)).ok:
                 raise _NoPlan(verdict)
             return ran.priced(verdict.cost)
-        try:
-            remainder = Remainder(known, ran, from_period)
-        except InputError as error:
-            raise _NoPlan(str(error).partition("\n")[2]) from None
+        remainder = _remainder(known, ran, Instant(period=from_period, hour=0.0))
+        return joined(remainder, self._replan(remainder, budget, notes))[0]
+
+    def _replan(self, remainder: Remainder, budget: Budget, notes: list[str]) -> Solution:
+        """A plan for the remainder alone."""
         run = prepare(remainder.instance, "bnp", [], budget, threads=1, seed=self.seed, node_limit=_LAST_RESORT_NODES)
-        planned = Plan.from_solution(known.terminal, self.plan).allocation[from_period - 1 :]
+        planned = Plan.from_solution(self.instance.terminal, self.plan).allocation[remainder.now.period - 1 :]
+        if remainder.begun:
+            planned[0] = remainder.begun.product
         try:
             self._search(run, remainder.old_plan(), planned)
         except SolverError as error:
@@ -116,7 +180,7 @@ class Operator:
         if run.ledger.solution is None:
             proved = run.ledger.infeasible
             raise _NoPlan("it is proved that no plan goes on from there" if proved else "no way on was found")
-        return joined(remainder, run.ledger.solution)[0]
+        return run.ledger.solution
 
     def _search(self, run: Run, old: Plan, planned_yard: Ints) -> None:
         repair = Repair(run)
@@ -129,12 +193,26 @@ class Operator:
             repair.improve_tasks(left)
         else:
             search = plan_search(run, self.seed)
-            while search.budget.effort < left and not run.budget.expired():
+            patience, gained, best = _PATIENCE * run.terminal.capacity.size, 0.0, run.ledger.cost
+            while search.budget.effort < min(left, gained + patience) and not run.budget.expired():
                 search.step()
+                if run.ledger.cost < best:
+                    gained, best = search.budget.effort, run.ledger.cost
 
 
 class _NoPlan(Exception):
     pass
+
+
+def _remainder(known: Instance, plan: Solution, now: Instant, *, forgiving: bool = False) -> Remainder:
+    try:
+        return Remainder(known, plan, now.period, now.hour, forgiving=forgiving)
+    except InputError as error:
+        raise _NoPlan(str(error).partition("\n")[2]) from None
+
+
+def _with_tasks(solution: Solution, plan: Plan, terminal: Terminal) -> Solution:
+    return plan.to_solution(terminal, _METHOD).model_copy(update={"replanned_at": solution.replanned_at})
 
 
 def label(failure: Outage) -> str:
@@ -162,24 +240,32 @@ def until_hit(terminal: Terminal, plan: Plan) -> Floats:
 
 
 def carried_out(terminal: Terminal, plan: Plan, t: int) -> Plan:
-    """The plan with period `t`, counted from 0, as it is really run. The periods before must obey the rules.
+    """The plan with period `t`, counted from 0, as it runs with no replan. The periods before obey the rules."""
+    ran = replace(plan, hours=np.where(plan.period == t, until_hit(terminal, plan), plan.hours))
+    hours = _within_piles(
+        terminal, ran, t, terminal.route_subarea[plan.route[ran.hours < plan.hours]], plan.period == t
+    )
+    return replace(plan, hours=hours).select(hours > IDLE)
+
+
+def _within_piles(terminal: Terminal, plan: Plan, t: int, subareas: Ints, may_shrink: Bools) -> Floats:
+    """[task]: hours with which these subareas end period `t` neither short nor too full for the next.
 
     Moving less never takes ore before it arrives or loads ahead of an order, so only piles make tasks depend on each
     other. Where less was stacked, reclaiming shrinks until the pile is not short. Where less was reclaimed, stacking
     shrinks until the pile fits the next period. The latest tasks shrink first.
     """
-    hours = np.where(plan.period == t, until_hit(terminal, plan), plan.hours)
-    rate, subarea = terminal.route_rate[plan.route], terminal.route_subarea[plan.route]
+    hours, rate, subarea = plan.hours.copy(), terminal.route_rate[plan.route], terminal.route_subarea[plan.route]
     sign = np.where(terminal.route_berth[plan.route] == NONE, 1.0, -1.0)
-    for s in np.unique(subarea[(hours < plan.hours) & (subarea != NONE)]):
+    for s in np.setdiff1d(subareas, NONE):
         so_far = (subarea == s) & (plan.period <= t)
         closing = terminal.initial_stock[s] + (sign * rate * hours)[so_far].sum()
         room = terminal.capacity[min(t + 1, terminal.periods - 1), s, plan.allocation[t, s]]
-        tasks = np.flatnonzero(so_far & (plan.period == t))
+        tasks = np.flatnonzero(so_far & (plan.period == t) & may_shrink)
         tasks = tasks[np.argsort(-plan.start[tasks], kind="stable")]
         _shrink(hours, rate, tasks[sign[tasks] < 0], -closing)
         _shrink(hours, rate, tasks[sign[tasks] > 0], closing - room)
-    return replace(plan, hours=hours).select(hours > IDLE)
+    return hours
 
 
 def _shrink(hours: Floats, rate: Floats, tasks: Ints, tonnes: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 import decomp
-from decomp.failures.history import History, by_period, label
+from decomp.failures.history import NEXT_PERIOD, POLICIES, History, by_period, label
 from decomp.study.bench.table import Cell, Table
 from instances import Instance, Scenarios, Solution
 from instances.io.files import json_text
@@ -34,6 +34,11 @@ class Stress:
     scenarios: Scenarios
     histories: tuple[History, ...]
     options: dict[str, Any]
+
+    @property
+    def policy(self) -> str:
+        """When the terminal replanned. Options that do not say are from before there was a choice."""
+        return str(self.options.get("policy", NEXT_PERIOD))
 
     @property
     def interrupted(self) -> bool:
@@ -102,7 +107,7 @@ class Stress:
 
     def remarks(self) -> tuple[str, ...]:
         """What the figures leave out, in sentences."""
-        said, count = [], len(self.histories)
+        said, count = [f"The policy is {self.policy}: {POLICIES[self.policy]}."], len(self.histories)
         if self.interrupted:
             said.append(f"Interrupted: these are the first {count} of {len(self.scenarios.scenarios)} scenarios.")
         if self.without_plan:
@@ -110,6 +115,11 @@ class Stress:
             said.append(f"No plan was left in {lost}. They are in none of the figures above.")
         elif count:
             said.append("Every history ended with a plan.")
+        if tonnes := [history.taken_back for history in self._planned if history.taken_back]:
+            said.append(
+                f"In {len(tonnes)} of {count} histories a failure left a pile overdrawn or overfull for good, and "
+                f"{sum(tonnes):,.0f} t in all came off tasks that had run."
+            )
         if self.options["keep_yard"]:
             moved = [history.reallocated for history in self._planned if history.reallocated]
             places = f", in {sum(moved)} pairs of period and subarea in all" if moved else ""
@@ -157,7 +167,9 @@ class Stress:
 
     def to_csv(self) -> str:
         table = self.by_scenario()
-        return Table("", ["format", *table.columns], [[FORMAT, *row] for row in table.rows], []).csv()
+        return Table(
+            "", ["format", *table.columns, "policy"], [[FORMAT, *row, self.policy] for row in table.rows], []
+        ).csv()
 
     def __str__(self) -> str:
         tables, scenarios = [self.summary(), self.pieces(_PIECES_SHOWN)], self.by_scenario()

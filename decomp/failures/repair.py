@@ -10,7 +10,7 @@ from formulations.plan import Plan
 from heuristics.timing.retiming import retime
 from instances.terminal import Ints, Terminal
 
-_RETIMED, _REFITTED = "the old plan, re-timed", "the old plan's yard"
+RETIMED, _REFITTED = "the old plan, re-timed", "the old plan's yard"
 _CLOSE = 1e-6  # A plan this near, relatively, to the cost of its yard's LP is not worth improving.
 _LEAST_STEP = 5  # Every step of local search is charged this much, so that the search ends.
 
@@ -36,7 +36,7 @@ class Repair:
         """Offer the old tasks in their order, with their hours chosen anew, and say whether they make a plan."""
         timed = retime(self._terminal, replace(old, allocation=yard), self.budget)
         if timed is not None:
-            self._ledger.offer(timed.plan, _RETIMED)
+            self._ledger.offer(timed.plan, RETIMED)
         return timed is not None
 
     def improve_tasks(self, effort: float) -> None:

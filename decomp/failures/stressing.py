@@ -7,7 +7,7 @@ from typing import Any
 from tqdm import tqdm
 
 from decomp.api import ctrl_c_stops, prepare
-from decomp.failures.history import History, Operator
+from decomp.failures.history import AT_ONCE, POLICIES, History, Operator
 from decomp.failures.outcomes import Stress
 from decomp.failures.repair import Repair
 from decomp.result import Result
@@ -31,6 +31,7 @@ def stress(
     plan: Solution | Hedged,
     scenarios: Scenarios,
     *,
+    policy: str = AT_ONCE,
     keep_yard: bool = False,
     iterations: int = ITERATIONS,
     seed: int = 0,
@@ -39,9 +40,10 @@ def stress(
     rules: Any = (),
     progress: bool = False,
 ) -> Stress:
-    """What a plan really costs: follow it until a failure stops a task, replan at the next period, and so on.
+    """What a plan really costs: follow it until a failure hits a task, replan, and so on.
 
     Args:
+        policy: "at-once" replans as a failure begins, and "next-period" at the start of the next period.
         keep_yard: replan the tasks only, and keep the allocation wherever that is possible. Hedged plans need it.
         iterations: simplex iterations, about, after which a replan stops improving its plan.
         seed: repeats every history, however the work is spread.
@@ -54,7 +56,7 @@ def stress(
     """
     budget = Budget()
     with ctrl_c_stops(budget):
-        test = StressTest(instance, plan, scenarios, keep_yard, iterations, seed, rules)
+        test = StressTest(instance, plan, scenarios, keep_yard, iterations, seed, rules, policy)
         with tqdm(total=len(scenarios.scenarios), unit="scenario", leave=False, disable=not progress) as bar:
             return test.complete(budget, jobs, scheduler, lambda _: bar.update())
 
@@ -71,6 +73,7 @@ class StressTest:
         iterations: int,
         seed: int,
         rules: Any,
+        policy: str = AT_ONCE,
     ) -> None:
         if not (
             isinstance(instance, Instance) and isinstance(plan, Solution | Hedged) and isinstance(scenarios, Scenarios)
@@ -78,6 +81,8 @@ class StressTest:
             raise InputError("stress needs an Instance, a Solution or hedged plans, and Scenarios")
         if iterations < 0 or not 0 <= seed < 2**31:
             raise InputError("iterations and seed must not be negative, and a seed is below 2**31")
+        if not isinstance(policy, str) or policy not in POLICIES:
+            raise InputError(f"the policy is {' or '.join(POLICIES)}, not {policy!r}")
         instance = under_rules(instance, rules)
         if mistakes := distinct(dangling_within(scenarios.to_dict(), "scenarios", instance.to_dict())):
             raise refusal(mistakes, "")
@@ -85,7 +90,7 @@ class StressTest:
             if not keep_yard:
                 raise InputError("hedged plans settle only the yard, so they are stressed with keep_yard (--keep-yard)")
             plan = _best_for_yard(instance, plan, _FIRST_PLAN_SHARE * iterations, seed)
-        self._operator = Operator(instance, _checked(instance, plan), keep_yard, iterations, seed)
+        self._operator = Operator(instance, _checked(instance, plan), keep_yard, iterations, seed, policy)
         self._scenarios = scenarios
         self._histories: list[History] = []
 
@@ -102,7 +107,7 @@ class StressTest:
 
     def so_far(self) -> Stress:
         operator = self._operator
-        options = {"keep_yard": operator.keep_yard, "iterations": operator.iterations, "seed": operator.seed}
+        options = {name: getattr(operator, name) for name in ("policy", "keep_yard", "iterations", "seed")}
         return Stress(operator.instance, operator.plan, self._scenarios, tuple(self._histories), options)
 
     def _lived(self, budget: Budget, jobs: int | None, scheduler: str | None) -> Generator[History, None, None]:

@@ -1,6 +1,7 @@
 """Tasks by order, for the models that give them start times."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,13 @@ class Tasks:
 
     def __len__(self) -> int:
         return len(self.period)
+
+
+def positions(among: Any, sought: Any) -> Ints:
+    """For each task sought, its position among the others, or -1. Either may be `Tasks` or a `Plan`."""
+    own, wanted = (np.stack([k.period, k.route, k.product, k.ordered], axis=1).tolist() for k in (among, sought))
+    place = {tuple(key): k for k, key in enumerate(own)}
+    return np.array([place.get(tuple(key), -1) for key in wanted], dtype=np.int64)
 
 
 def possible_tasks(planning: Planning) -> Bools:

@@ -1,5 +1,6 @@
 """Re-timing: keep a plan's yard and the order of its tasks, and let an LP choose the hours and the starts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from formulations.budget import Budget
 from formulations.plan import IDLE, Plan
 from formulations.rules.planning import Planning
-from formulations.rules.tasks import possible_tasks, split_by_order
+from formulations.rules.tasks import Tasks, possible_tasks, split_by_order
 from formulations.solvers.highs import Highs
 from formulations.solvers.linear import Matrix
 from heuristics.timing.outages import nearest_spans
@@ -23,14 +24,17 @@ class Retimed:
     cost: float
 
 
-def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
+def retime(
+    terminal: Terminal, plan: Plan, budget: Budget, hold: Callable[[Planning, Tasks, Ints], None] | None = None
+) -> Retimed | None:
     """The cheapest plan with this yard and these stays, and with these tasks in the order of their midpoints.
 
     The tasks given may overlap, overrun their period, meet an outage or have no hours. Each keeps to the free span
     nearest its midpoint. The result obeys every rule. There is none if time runs out, or if these tasks cannot clear
     a pile that the yard needs cleared, load a ship by its sailing or meet a side rule.
 
-    The stored integers that the plan gives are kept, and a small MIP chooses those that it lacks.
+    The stored integers that the plan gives are kept, and a small MIP chooses those that it lacks. `hold` may add
+    rows on the tasks and their starts.
     """
     plan = plan.select(~np.isnan(nearest_spans(terminal, plan.period, plan.route, plan.start)[0]))
     runs = np.zeros((terminal.periods, len(terminal.routes), len(terminal.products)), dtype=bool)
@@ -54,6 +58,8 @@ def retime(terminal: Terminal, plan: Plan, budget: Budget) -> Retimed | None:
     model.add(rows, start[first])
     model.add(rows, tasks.hours[first])
     model.add(rows, start[then], -1)
+    if hold is not None:
+        hold(planning, tasks, start)
 
     matrix = _fixing(model.matrix(), planning.fixed(plan.allocation, plan.variables))
     if matrix.integer.any():

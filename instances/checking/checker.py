@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from instances.checking.replay import Replay
 from instances.checking.verdict import Broken, Cost, Verdict
 from instances.instance import Instance, under_rules
-from instances.solution import Solution
+from instances.solution import Instant, Solution, Task
 from instances.terminal import Floats
 from instances.tolerances import HOURS, TONNES, cost_tolerance
 
@@ -35,13 +36,12 @@ def check(
         plan = Replay(instance.terminal, solution)
         tests = [_supply, _demand, _stock, _room, _equipment, _time, _conflicts, _outages, _substitution]
         tests += [_stays, _cargo]
-        if not preemptive:
-            tests.append(_one_piece)
         ruled = [plan, Replay(under_rules(instance, rules).terminal, solution)] if rules else [plan]
         cost = _cost(ruled, solution)
         broken = (
             *plan.unusable,
             *(found for test in tests for found in test(plan)),
+            *(() if preemptive else _one_piece(plan, solution.replanned_at)),
             *(found for replay in ruled for found in _side_rules(replay)),
         )
         if not any(found.rule == "variable" for found in broken):  # or else the cost is not known
@@ -186,12 +186,21 @@ def _cargo(plan: Replay) -> Iterator[Broken]:
         yield Broken("cargo", int(plan.stays.sails[v]) + 1, f"{plan.terminal.ships[v]} sails {lacks}")
 
 
-def _one_piece(plan: Replay) -> Iterator[Broken]:
-    """A task runs without interruption."""
-    pieces = Counter((task.period, task.route, task.product, task.ordered) for task in plan.tasks)
-    for (period, route, product, _), count in pieces.items():
-        if count > 1:
-            yield Broken("interruption", period, f"the task that carries {product} on {route} is in {count} pieces")
+def _one_piece(plan: Replay, instants: Sequence[Instant]) -> Iterator[Broken]:
+    """A task runs without interruption, except across an instant at which the plan was made anew."""
+    lengths = dict(enumerate(plan.terminal.period_hours, 1))
+    for now in instants:
+        if not 0 <= now.hour <= lengths.get(now.period, -1.0):
+            yield Broken("time", now.period, f"the plan was made anew at hour {now.hour:g}, outside the period")
+    tasks: dict[tuple[int, str, str, str | None], list[Task]] = defaultdict(list)
+    for task in sorted(plan.tasks, key=lambda task: task.start):
+        tasks[task.period, task.route, task.product, task.ordered].append(task)
+    for (period, route, product, _), pieces in tasks.items():
+        hours = [now.hour for now in instants if now.period == period]
+        gaps = [(one.start + one.hours - HOURS, then.start + HOURS) for one, then in pairwise(pieces)]
+        if not all(any(ends <= hour <= starts for hour in hours) for ends, starts in gaps):
+            detail = f"the task that carries {product} on {route} is in {len(pieces)} pieces"
+            yield Broken("interruption", period, detail + ", two of them with no replan between" * bool(hours))
 
 
 def _substitution(plan: Replay) -> Iterator[Broken]:

@@ -136,26 +136,53 @@ class SideRules:
         """The rules over the quantities `inside`, with the others at their values in `outside`, or unknown."""
         terminal = model.terminal
         outside[inside] = 0.0
+        return self.given(terminal, outside, sparse.eye_array(model.size, format="csr")[:, inside], rounded=rounded)
+
+    def given(self, terminal: Arrays, outside: Floats, parts: sparse.csr_array, *, rounded: bool) -> SideRules:
+        """The rules over other quantities `x`, where the terminal's are `outside + parts @ x`. NaN is unknown."""
+        model, outside = Quantities(terminal, self.variables), outside.copy()
         unknown = np.isnan(outside)
         outside[unknown] = 0.0
-        slack, rows = self.slack(terminal, outside), self.rows[:, inside]
+        slack, rows = self.slack(terminal, outside), _times(self.rows, parts)
         upper, lower = exact_sums(-self.rows, outside, self.upper), exact_sums(-self.rows, outside, self.lower)
         if rounded:
             doubt = abs(self.rows) @ (model.tolerance * (outside != 0))
-            crumb = _CRUMB * abs(rows).multiply(model.tolerance[inside]).max(axis=1).toarray().ravel()
+            crumb = _CRUMB * abs(rows).multiply(model.tolerance @ parts).max(axis=1).toarray().ravel()
             upper, lower = _eased(rows, upper, doubt, slack, crumb), -_eased(-rows, -lower, doubt, slack, crumb)
             lower = np.where(self.lower <= self.upper, np.minimum(lower, upper), lower)
         # No quantity is negative, so a limit is implied unless some unknown term could help to meet it.
         lower[(self.rows > 0) @ unknown], upper[(self.rows < 0) @ unknown] = -np.inf, np.inf
         paid = self.cost(terminal, outside)
-        costs = {name: Linear(cost.terms[:, inside], paid[name]) for name, cost in self.costs.items()}
+        costs = {name: Linear(_times(cost.terms, parts), paid[name]) for name, cost in self.costs.items()}
         return replace(self, rows=rows, lower=lower, upper=upper, costs=costs)._without_idle_rows(slack)
+
+    def beside(self, other: SideRules) -> SideRules:
+        """These rules and those, which were made for the same terminal."""
+        own, more = (sum(array.lower.size for array in rules.variables) for rules in (self, other))
+        shared, width = self.rows.shape[1] - own, self.rows.shape[1] + more
+        every = sparse.eye_array(width, format="csr")
+        places = every[np.r_[:shared, shared + own : width]]
+        costs = {name: Linear(widened(cost.terms, width), cost.constant) for name, cost in self.costs.items()}
+        costs |= {name: Linear(_times(cost.terms, places), cost.constant) for name, cost in other.costs.items()}
+        return SideRules(
+            (*self.names, *other.names),
+            np.concatenate([self.rule, other.rule + len(self.names)]),
+            sparse.vstack([widened(self.rows, width), _times(other.rows, places)], format="csr"),
+            np.concatenate([self.lower, other.lower]),
+            np.concatenate([self.upper, other.upper]),
+            (*self.variables, *other.variables),
+            costs,
+        )
 
     def _without_idle_rows(self, slack: Floats | float) -> SideRules:
         """Without the rows that have no limit, or no terms and a limit that holds."""
         holds: Bools = (np.diff(self.rows.indptr) == 0) & (self.lower <= slack) & (self.upper >= -slack)
         kept = np.flatnonzero(~holds & (np.isfinite(self.lower) | np.isfinite(self.upper)))
         return replace(self, rule=self.rule[kept], rows=self.rows[kept], lower=self.lower[kept], upper=self.upper[kept])
+
+
+def _times(rows: sparse.csr_array, parts: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(rows @ parts).sorted_indices()
 
 
 def _eased(rows: sparse.csr_array, upper: Floats, doubt: Floats, slack: Floats, crumb: Floats) -> Floats:

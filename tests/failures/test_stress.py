@@ -25,6 +25,7 @@ from instances import (
 from tests.drawn import draw_terminal
 from tests.worked import direct, port, reclaim, stack
 
+LATE, AT_ONCE = "next-period", "at-once"
 ONE_SHIP = port(direct(), arrive=[(1, "A", 1000)], order=[(1, "N", "A", 1000)])
 
 
@@ -44,7 +45,9 @@ def fails(*failures, **more):
 
 
 def stressed(instance, solution, *scenarios, **options):
-    return stress(instance, solution, Scenarios(scenarios=scenarios), **{"jobs": 1, "iterations": 500} | options)
+    return stress(
+        instance, solution, Scenarios(scenarios=scenarios), **{"jobs": 1, "iterations": 500, "policy": LATE} | options
+    )
 
 
 def hours(history):
@@ -112,8 +115,31 @@ def test_the_yard_is_given_up_only_until_the_pile_can_be_cleared(repaired, kept)
     assert found.histories[0].reallocated == kept.count("A") - 1
 
 
-@pytest.mark.parametrize("keep_yard", [False, True])
-def test_changing_a_later_failure_changes_no_earlier_period(yard, keep_yard):
+def test_at_once_a_failure_costs_only_the_time_that_it_takes():
+    scenario = fails(("belt", 1, 2, 2.5), ("belt", 1, 6, 7), ("belt", 1, 6, 6.5))
+    found = stress(ONE_SHIP, plan(task(1, "R1", "A", 0, 10)), Scenarios(scenarios=(scenario,)), jobs=1)
+    [history] = found.histories
+    assert (hours(history), history.replans) == ([(1, "R1", 2), (1, "R1", 3.5), (1, "R1", 3)], 2)
+    assert history.cost == pytest.approx(150 * 12)
+    assert all(AT_ONCE in output for output in (str(found), found.to_json(), found.to_csv()))
+    with pytest.raises(InputError, match="at-once or next-period"):
+        stressed(ONE_SHIP, found.plan, scenario, policy="never")
+
+
+@pytest.mark.parametrize(("fails_first", "then", "piece"), [("R1", "R2", "stacker"), ("R2", "R1", "reclaimer")])
+def test_at_once_the_past_loses_only_what_the_rest_of_the_period_cannot_make_good(fails_first, then, piece):
+    """The first route is out until 3 h are left, and the other has moved 500 t that rest on it."""
+    pile = {"S": ("A", 500 * (piece == "reclaimer"))}
+    instance = port(stack(), reclaim(), arrive=[(1, "A", 500)], order=[(1, "N", "A", 500)], piles=pile, room=500)
+    tasks = [task(1, route, "A", start, 5, loads=route == "R2") for route, start in ((then, 0), (fails_first, 5))]
+    found = stressed(instance, plan(*tasks, yard="A"), fails((piece, 1, 5, 7)), policy=AT_ONCE)
+    assert hours(found.histories[0]) == [(1, then, 3), (1, fails_first, 3)]
+    assert found.histories[0].taken_back == pytest.approx(200)
+    assert "200 t in all came off" in str(found)
+
+
+@pytest.mark.parametrize(("keep_yard", "policy"), [(False, LATE), (True, AT_ONCE), (False, AT_ONCE)])
+def test_changing_a_later_failure_changes_no_earlier_period(yard, keep_yard, policy):
     instance, solution = yard
 
     def hitting(period, start, end):
@@ -122,7 +148,9 @@ def test_changing_a_later_failure_changes_no_earlier_period(yard, keep_yard):
 
     later = [(), hitting(3, 0, 30), hitting(3, 1, 2)]
     scenarios = [Scenario(outages=hitting(1, 1, 15) + outages) for outages in later]
-    histories = [h.solution for h in stressed(instance, solution, *scenarios, keep_yard=keep_yard).histories]
+    histories = [
+        h.solution for h in stressed(instance, solution, *scenarios, keep_yard=keep_yard, policy=policy).histories
+    ]
     early = [([k for k in h.tasks if k.period < 3], [a for a in h.allocation if a.period <= 3]) for h in histories]
     assert early[0] == early[1] == early[2]
     assert early[0][0] != [task for task in solution.tasks if task.period < 3]
@@ -134,24 +162,26 @@ def test_every_history_obeys_the_rules_and_costs_no_less_than_foresight(seed):
     instance = draw_terminal(seed)
     solution = solve(instance, threads=1, node_limit=1).solution
     scenarios = draw_scenarios(instance, 2, mtbf=15, mttr=4, seed=seed).scenarios
-    for history in stressed(instance, solution, *scenarios, keep_yard=seed % 2).histories if solution.has_plan else ():
+    options = {"keep_yard": seed % 2, "policy": AT_ONCE if seed % 3 else LATE}
+    for history in stressed(instance, solution, *scenarios, **options).histories if solution.has_plan else ():
         if history.solution is not None:
             failed = instance.with_outages(history.scenario.outages)
             assert check(failed, history.solution).ok
-            assert history.cost >= solve(failed, threads=1, node_limit=1).bound - 0.01
+            if not history.solution.replanned_at:  # Tasks in pieces can do better.
+                assert history.cost >= solve(failed, threads=1, node_limit=1).bound - 0.01
             assert sum(history.blame.values()) == pytest.approx(history.cost - solution.objective, abs=1e-3)
 
 
 def test_a_seed_repeats_the_histories_however_the_work_is_spread(yard):
     distributed = pytest.importorskip("distributed")
-    scenarios = draw_scenarios(yard[0], 3, mtbf=60, mttr=6).scenarios
-    alone = stressed(*yard, *scenarios).histories
+    scenarios = draw_scenarios(yard[0], 3, mtbf=200, mttr=6).scenarios
+    alone = stressed(*yard, *scenarios, policy=AT_ONCE).histories
     assert any(history.replans for history in alone)
-    assert stressed(*yard, *scenarios, jobs=2).histories == alone
+    assert stressed(*yard, *scenarios, jobs=2, policy=AT_ONCE).histories == alone
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None
     ) as cluster:
-        assert stressed(*yard, *scenarios, scheduler=cluster.scheduler_address).histories == alone
+        assert stressed(*yard, *scenarios, scheduler=cluster.scheduler_address, policy=AT_ONCE).histories == alone
 
 
 def test_a_plan_that_is_broken_before_any_failure_is_refused():
@@ -173,7 +203,7 @@ def test_the_command_tries_a_hedged_yard_from_its_best_plan_and_writes_everythin
     assert run() == 2
     assert "--keep-yard" in capsys.readouterr().err
     files = "--out", "s.json", "--out", "s.csv", "--histories", "all", "--plot", "s.png", "--report", "s.html"
-    assert run("--keep-yard", *files) == 0
+    assert run("--keep-yard", "--policy", LATE, *files) == 0
     document = json.loads((tmp_path / "s.json").read_text())
     assert (document["format"], document["planned"]) == ("ppsfp-stress/1", pytest.approx(200))
     assert [row["cost"] for row in document["scenarios"]] == pytest.approx([200, 3200])
