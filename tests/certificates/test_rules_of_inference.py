@@ -1,12 +1,14 @@
 """Whatever choices a certificate makes, what the verifier derives from them holds in a plan."""
 
-from collections import Counter
+from collections import defaultdict
 from contextlib import suppress
 from functools import cache
 from itertools import combinations, product
 from random import Random
 
+import numpy as np
 import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from decomp import solve, verify
 from instances import Instance
@@ -14,6 +16,7 @@ from tests.certificates.certified import terminal
 from tests.worked import direct, port
 
 SEEDS = [seed for seed in range(14) if seed % 5]  # Those have a yard.
+CUTS = {"share": 3, "ladder": 15, "surplus": 8}  # for each terminal
 SLACK = 0.05  # tonnes or hours, as a plan holds only to the checker's tolerances
 
 
@@ -116,14 +119,19 @@ def test_the_variables_cost_what_the_checker_says(seed):
     assert value_of(dict(enumerate(model.cost)), values) == pytest.approx(cost, rel=1e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_every_row_holds_in_a_plan(seed):
-    model, _, _, values = planned(seed)
+def all_rows(model):
     for family, letters in (verify.EQUATIONS | verify.INEQUALITIES).items():
         for at in positions(model, letters):
             with suppress(ValueError):  # A row of the other stock rule, or orders on a route into the yard.
-                value = value_of(getattr(model, family)(*at), values)
-                assert (abs(value) if family in verify.EQUATIONS else value) <= SLACK, (family, at)
+                yield family, getattr(model, family)(*at)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_row_holds_in_a_plan(seed):
+    model, _, _, values = planned(seed)
+    for family, row in all_rows(model):
+        value = value_of(row, values)
+        assert (abs(value) if family in verify.EQUATIONS else value) <= SLACK, family
 
 
 def drawn_cuts(model, random):
@@ -146,15 +154,28 @@ def drawn_cuts(model, random):
     yield "surplus", [[t, p], subareas[0], until, subareas[1], orders, random.randint(0, 9000), random.randint(0, 2)]
 
 
+def dense(model, rows):
+    table = np.zeros((len(rows), len(model.most)))
+    for line, row in zip(table, rows, strict=True):
+        line[list(row)] = list(row.values())
+    return table
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_cut_holds_in_a_plan_whatever_its_choices(seed):
-    (model, _, _, values), random, derived = planned(seed), Random(seed), Counter()
-    for _ in range(500):
+def test_no_whole_yard_breaks_a_cut_whatever_its_choices(seed):
+    model, random, cuts = planned(seed)[0], Random(seed), defaultdict(list)
+    while min(len(cuts[kind]) for kind in ("share", "ladder", "surplus")) < CUTS["ladder"]:
         for kind, choices in drawn_cuts(model, random):
             with suppress(ValueError, KeyError):
-                assert value_of(getattr(model, kind)(*choices), values) <= SLACK, (kind, choices)
-                derived[kind] += 1
-    assert len(derived) == 3
+                cuts[kind].append((getattr(model, kind)(*choices), choices))
+    families, rows = zip(*all_rows(model), strict=True)
+    rules = LinearConstraint(dense(model, rows), [0 if own in verify.EQUATIONS else -np.inf for own in families], 0)
+    whole = dense(model, [model.held(*at) + model.left(*at) for at in positions(model, "tsp")]).any(axis=0)
+    limits = Bounds(np.arange(len(model.most)) == verify.ONE, np.array(model.most, dtype=float))
+    for kind, count in CUTS.items():
+        for row, choices in cuts[kind][:count]:
+            worst = milp(-dense(model, [row])[0], constraints=rules, integrality=whole, bounds=limits)
+            assert -worst.fun <= SLACK, (kind, choices)
 
 
 @pytest.mark.parametrize("seed", range(16))
