@@ -556,8 +556,7 @@ class Rows(Variables):
 
     def heaviest_stable_set(self, weights: dict[int, Number]) -> Number:
         """The most that routes with no conflict weigh. Sets are bits, and connected parts are searched apart."""
-        degree = dict(zip(weights, map(int.bit_count, self.conflicts(list(weights))), strict=True))
-        conflicts = self.conflicts(routes := sorted(weights, key=degree.__getitem__))
+        conflicts = self.conflicts(routes := sorted(weights, key=weights.__getitem__))
         weight, rest, found = [weights[r] for r in routes], (1 << len(routes)) - 1, ZERO
         while rest:
             part, reached = 0, rest & -rest

@@ -81,6 +81,7 @@ YARD = port(stack(), reclaim(), direct(), piles={"S": ("A", 5)}, arrive=[(1, "A"
         (proof({"split": ["outage", [0, 1, 0, 0], 5]}, leaf(), leaf()), "no outage"),
         (proof(leaf({"cut c": 1}), c=["chain", [[0, 1, 0, 0], [0, 2, 0, 0]]]), "may overlap"),
         (proof(leaf({"cut c": 1}), c=["surplus", [0, 0], [0], [1, 0, 0], [0], [], 5, 0]), "draws on"),
+        (proof(leaf({"cut c": 1}), c=["ladder", [0, 0, 0], None, [[[[None], [[]]]], True], []]), "each of its ways"),
         (proof(leaf({"cut c": 1}), c=["total", []]), "no known kind"),
         (proof(leaf({"cut c": 1})), "'c' is missing"),
         (proof(leaf({"split 0": 1})), "no such split"),
