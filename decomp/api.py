@@ -122,6 +122,8 @@ def finish(run: Run, solve: Callable[[Run], None] | None = None) -> Result:
         run.write_certificate()
         error.result = Result._of(run)
         raise
+    if run.certificate is not None:  # A run that was stopped may not have counted its last leaf.
+        run.ledger.raise_bound(min(run.certificate.bound / run.ledger.unit, run.ledger.cost), "branch-and-price")
     run.write_certificate()
 
     for name, pricer in run.statistics.pricers.items():
