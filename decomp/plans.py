@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from decomp.pricing.finder import ChainFinder
 from decomp.run import Run
 from decomp.ship_search import GivenStays, ShipSearch
 from formulations.budget import Budget
@@ -18,8 +19,8 @@ from instances.terminal import Ints
 
 
 def scheduler(run: Run, budget: Budget, seed: int) -> Scheduler:
-    uses = run.options.uses
-    fitters = [Fitter(own.terminal, seed, uses("shortening"), uses("spares")) for own in run.scenarios]
+    uses, finder = run.options.uses, ChainFinder(run.terminal, run.pricers, seed)
+    fitters = [Fitter(own.terminal, finder, seed, uses("shortening"), uses("spares")) for own in run.scenarios]
     return Scheduler(run.ledger, fitters, np.array([own.probability for own in run.scenarios]), budget)
 
 

@@ -26,6 +26,8 @@ _MIX = "master's columns"
 _FITTING_SHARES = {"anew": 0.5, "improving": 0.4, "mix": 0.1}
 _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
 _LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
+_PATIENCE = 60  # After so many steps of local search with little gain, fresh starts get their turns again.
+_WORTH_A_CHANGE = 0.1  # So do they for a yard that promises this share of what the plans lose.
 _LEAST_STEP = 5  # Every step is charged this much, so that a caller's turn always ends.
 _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
 
@@ -74,7 +76,7 @@ class PlanSearch:
         self.yards = Yards(self.scheduler.fitters, self.scheduler.probability, self.budget)
         self._plans: tuple[Plan, ...] = ()  # These are the ledger's last plans whose yard has been priced.
         self._plans_yard: Yard | None = None
-        self._has_fitted = False
+        self._has_fitted, self._idle_steps = False, 0
         self._searching, self._fitting = self._search(), self._fit()
 
     def begin(self) -> None:
@@ -178,8 +180,19 @@ class PlanSearch:
                 steps["improving"] = self._improve
             if self._mix is not None:
                 steps["mix"] = self._fit_mix
+            if "improving" in steps and self._is_descending():
+                steps = {"improving": self._improve}
             turns.take(steps)
             yield
+
+    def _is_descending(self) -> bool:
+        """Whether the best yard's plans are in a long local search that still gains. No fresh start would catch up."""
+        return (
+            self._idle_steps < _PATIENCE
+            and any(fitter.needs_columns for fitter in self.scheduler.fitters)
+            and self._plans_yard is not None
+            and self._plans_yard.cost - self.yards.cost <= _WORTH_A_CHANGE * (self._plans_cost - self._plans_yard.cost)
+        )
 
     def _fit_anew(self) -> Iterator[None]:
         """Each further fit of the same yard tries harder, in the scenarios where something is lost."""
@@ -188,7 +201,7 @@ class PlanSearch:
             yard = yards.incumbent
             again = self.scheduler.has_plans_for(yard.allocation)
             scenarios = np.flatnonzero(self._losses(yard)).tolist() if again else None
-            for _ in self.scheduler.fit(yard.allocation, yard.source, effort, scenarios):
+            for _ in self.scheduler.fit(yard.allocation, yard.source, effort, scenarios, adapting=True):
                 if self.ledger.plans:
                     self._claim_plans(yard)
                     yield
@@ -208,6 +221,8 @@ class PlanSearch:
         if (losses := self._losses(self._plans_yard)).any():
             self.scheduler.improve(int(self._random.choice(len(losses), p=losses / losses.sum())), self._yard_source())
             self._claim_plans(self._plans_yard)
+        gained = self._losses(self._plans_yard).sum() < 0.99 * losses.sum()
+        self._idle_steps = 0 if gained else self._idle_steps + 1
 
     def _fit_mix(self) -> None:
         assert self._mix is not None

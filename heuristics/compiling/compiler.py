@@ -6,6 +6,7 @@ the next run goes on from where this one stopped.
 """
 
 import atexit
+import math
 import os
 import subprocess
 import sys
@@ -61,6 +62,12 @@ class Compiler:
             elif seconds > _COMPILING_SECONDS:  # no child could fill the cache
                 self.loaded = _load(self._module, may_compile=True)
             return self.loaded
+
+    def ready_or_waiting(self, seconds: float) -> bool:
+        """The same, but with no deadline this waits, or a search's result would depend on Numba's cache."""
+        while not self.ready(seconds) and seconds == math.inf:
+            time.sleep(0.02)
+        return self.loaded
 
     def load(self) -> None:
         """Have the kernels now, however long that takes, as a benchmark of them must."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from random import Random
 from typing import NamedTuple
 
@@ -13,8 +13,9 @@ import numpy as np
 from formulations.budget import Budget, OutOfTime
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
-from heuristics.stable_sets.exact import heavy_stable_sets
+from heuristics.stable_sets.finder import SetFinder
 from heuristics.timing.from_columns import SlotSearch
+from heuristics.timing.local_search import kick
 from heuristics.timing.retiming import Retimed, retime, solve_small_mip
 from heuristics.timing.shortening import fitted_draft
 from heuristics.timing.slot_lp import SlotLP
@@ -26,6 +27,8 @@ from instances.terminal import Floats, Ints, Terminal
 # By effort: the sequencer's effort, the rounds of shortening, and how many re-timings may bring little. Below 120
 # the sequencer stays in Python, so the first plans never wait for its compiled search to load.
 _EFFORTS = ((100, 1, 1), (100, 4, 2), (500, 4, 4), (1000, 8, 6), (2000, 12, 8))
+_HOPELESS = 4  # The sequencer is left out once its plan has lost so many times what one from columns did, and 5%.
+_KICKS = 8  # Local search on a new yard ends after so many steps with no gain, times the effort.
 _CLOSE = 1e-7  # costs that differ by this share count as equal
 
 
@@ -54,13 +57,17 @@ class _Improving:
 class Fitter:
     """Turns yards into plans for one scenario. With no deadline, a seed repeats everything."""
 
-    def __init__(self, terminal: Terminal, seed: int, shortening: bool = True, spares: bool = True) -> None:
+    def __init__(
+        self, terminal: Terminal, finder: SetFinder, seed: int, shortening: bool = True, spares: bool = True
+    ) -> None:
         self.terminal, self._shortening, self._spares = terminal, shortening, spares
         self._random, self._generator = Random(seed), np.random.default_rng(seed)
-        self._pricing = SlotPricing(terminal, self._heaviest_set, self._generator)
-        self._tightening = Tightening(terminal, self._search)
+        self._pricing = SlotPricing(terminal, finder)
+        self._tightening = Tightening(terminal, finder, self._search)
         self._improving: _Improving | None = None
         self._ideal = math.inf  # what the latest yard would cost if tasks could be interrupted
+        self.needs_columns = False
+        """Whether the sequencer has proved hopeless here, so that good schedules take a long local search."""
 
     @cached_property
     def lp(self) -> FixedYard:
@@ -71,38 +78,41 @@ class Fitter:
         """Add rows that the hours of the LP's last solution break, and say whether there were any."""
         return self._tightening.tighten(self.lp, budget)
 
-    def fit(self, allocation: Ints, budget: Budget, effort: int) -> Iterator[Retimed]:
-        """Ever cheaper plans for this yard. An effort of 0 is the quickest, and a higher one tries harder.
+    def fit(self, allocation: Ints, budget: Budget, effort: int, like: Plan | None = None) -> Iterator[Retimed]:
+        """Plans for this yard, none dearer than the last. An effort of 0 is quickest, and a higher one tries harder.
 
-        The LP's tasks are sequenced, shortened and re-timed with spares. If that loses much, columns take over.
+        The LP's tasks are sequenced, shortened and re-timed with spares. If that loses much, columns take over. Where
+        only columns serve, a schedule is worth keeping, so with a plan `like` the one wanted, local search goes on:
+        from its tasks if it has another yard, and else from new ones.
         """
-        lp = self.lp
-
-        def tightened_cost() -> float:
-            while (cost := lp.cost(allocation, budget)) < math.inf and effort and self.tighten(budget):
-                pass
-            return cost
-
-        if (ideal := tightened_cost()) == math.inf or (integers := self._integers(budget)) is None:
+        if (ideal := self._cost(allocation, budget, effort)) == math.inf or (
+            integers := self._integers(budget)
+        ) is None:
             return
-        prices = lp.prices()
-        # Where columns are known to be needed, a harder search for an order would be wasted.
-        sequencing, rounds, patience = _EFFORTS[0 if self._tightening.congested else min(effort, len(_EFFORTS) - 1)]
-        with lp.trial(integers):
-            self._ideal = ideal = lp.cost(allocation, budget) if integers else ideal
-            draft = fitted_draft(
-                lp, tightened_cost, budget, self._random, sequencing, rounds if self._shortening else 1
-            )
-        best = None if draft is None else self._retime(draft, budget)
-        if best is not None:
-            yield best
-            if self._spares and (timed := self._with_spares(best, ideal, prices, patience, budget)) is not best:
-                yield (best := timed)
-        if effort and (best is None or best.cost > ideal * (1 + NOTABLE)):
-            with suppress(OutOfTime):
+        with self.lp.trial(integers):
+            self._ideal = ideal = self.lp.cost(allocation, budget) if integers else ideal
+        best = None
+        if not (self.needs_columns and effort):
+            for best in self._sequenced(allocation, integers, budget, effort):
+                yield best
+        if not effort or (best is not None and best.cost <= ideal * (1 + NOTABLE)):
+            return
+        with suppress(OutOfTime):
+            searches_on = self.needs_columns and like is not None
+            if searches_on and like is not None and not np.array_equal(like.allocation, allocation):
+                search = self._search(allocation, integers, like, budget)
+                search.ideal = ideal
+                search.descend(search.periods)
+            else:
                 search = self._search(allocation, integers, None if best is None else best.plan, budget)
                 self._tightening.relax(search, ideal, budget)
-                yield from self._dive(search, math.inf if best is None else best.cost, budget)
+                timed = self._dive(search)
+                if timed is not None and (best is None or timed.cost < best.cost):
+                    yield timed
+                loss = math.inf if timed is None else max(_HOPELESS * (timed.cost - search.ideal), 0.05 * search.ideal)
+                self.needs_columns = loss < (math.inf if best is None else best.cost - search.ideal)
+            if searches_on:
+                yield from self._searched_on(search, _KICKS * effort)
 
     def from_mix(self, allocation: Ints, mix: Sequence[Mixed], budget: Budget) -> Iterator[Retimed]:
         """A plan for this yard, if one is found, from the sets of routes in a mix and others that pricing adds.
@@ -114,26 +124,53 @@ class Fitter:
         with suppress(OutOfTime):
             search = self._search(allocation, {}, None, budget)
             search.relax()
-            yield from self._dive(search, math.inf, budget)
+            if (timed := self._dive(search)) is not None:
+                yield timed
 
     def improve(self, plan: Plan, budget: Budget) -> Iterator[Retimed]:
         """Take one short step of local search from a valid plan, which may give a cheaper one with the same yard.
 
-        Called again with that plan or with one that it gave, it goes on where it stopped.
+        Called again with the same budget, and that plan or one that it gave, it goes on where it stopped.
         """
         state, self._improving = self._improving, None  # A step that runs out of time leaves nothing to go on from.
         with suppress(OutOfTime):
             if state is not None and state.knows(plan):
-                state.search.kick(budget)
+                kick(state.search)
             else:
                 search = self._search(plan.allocation, plan.variables, plan, budget)
-                state = _Improving(search, search.cost, [plan])
-                search.ideal = min(self._ideal, search.cost)
-                search.descend()
+                least, search.ideal = search.cost, min(self._ideal, search.cost)
+                search.descend(search.periods)
+                state = _Improving(search, least, [plan])
             self._improving, search = state, state.search
             if search.cost < state.least * (1 - _CLOSE) and (timed := self._retime(search.plan(), budget)):
                 state.least, state.plans[1:] = search.cost, [timed.plan]
                 yield timed
+
+    def _cost(self, allocation: Ints, budget: Budget, effort: int) -> float:
+        while (cost := self.lp.cost(allocation, budget)) < math.inf and effort and self.tighten(budget):
+            pass
+        return cost
+
+    def _sequenced(self, yard: Ints, integers: Mapping[str, Floats], budget: Budget, effort: int) -> Iterator[Retimed]:
+        # Where columns are known to be needed, a harder search for an order would be wasted.
+        sequencing, rounds, patience = _EFFORTS[0 if self._tightening.congested else min(effort, len(_EFFORTS) - 1)]
+        ideal, prices, solve = self._ideal, self.lp.prices(), partial(self._cost, yard, budget, effort)
+        with self.lp.trial(integers):
+            draft = fitted_draft(self.lp, solve, budget, self._random, sequencing, rounds if self._shortening else 1)
+        if draft is not None and (first := self._retime(draft, budget)) is not None:
+            yield first
+            if self._spares and (timed := self._with_spares(first, ideal, prices, patience, budget)) is not first:
+                yield timed
+
+    def _searched_on(self, search: SlotSearch, patience: int) -> Iterator[Retimed]:
+        """Local search until so many steps in a row gain nothing, with the best plan so far after each."""
+        best, least, idle = None, math.inf, 0
+        while (idle := idle + 1) <= patience:
+            if search.cost < least - NOTABLE * search.ideal:
+                best, least, idle = self._retime(search.plan(), search.budget) or best, search.cost, 0
+            if best is not None:
+                yield best
+            kick(search)
 
     def _integers(self, budget: Budget) -> Mapping[str, Floats] | None:
         """Values for the stored integers that suit the LP's last yard, or None if a small MIP finds none."""
@@ -159,11 +196,11 @@ class Fitter:
             patience -= left > 0.9 * loss
         return best
 
-    def _dive(self, search: SlotSearch, below: float, budget: Budget) -> Iterator[Retimed]:
+    def _dive(self, search: SlotSearch) -> Retimed | None:
         self._ideal = search.ideal
-        search.dive()
-        if (timed := self._retime(search.plan(), budget)) is not None and timed.cost < below:
-            yield timed
+        search.dive(search.periods)
+        search.descend(search.periods)
+        return self._retime(search.plan(), search.budget)
 
     def _search(self, yard: Ints, variables: Mapping[str, Floats], start: Plan | None, budget: Budget) -> SlotSearch:
         lp = SlotLP(self.terminal, yard, variables, budget)
@@ -175,7 +212,3 @@ class Fitter:
         if timed is None and plan.variables:
             return retime(self.terminal, replace(plan, variables={}), budget)
         return timed
-
-    def _heaviest_set(self, weights: Floats, floor: float, budget: Budget) -> list[int]:
-        conflicts, uses = self.terminal.conflicts, self.terminal.uses
-        return heavy_stable_sets(weights, conflicts, budget, floor=floor, cliques=uses)[0][0]

@@ -61,12 +61,30 @@ class Scheduler:
         for _ in self.fit(allocation, source, effort=1):
             pass
 
-    def fit(self, allocation: Ints, source: str, effort: int, scenarios: Iterable[int] | None = None) -> Iterator[Plan]:
-        """Fit tasks anew in these scenarios, or in all. There is a pause after each plan."""
-        return self._offering(lambda fitter: fitter.fit(allocation, self.budget, effort), allocation, source, scenarios)
+    def fit(
+        self,
+        allocation: Ints,
+        source: str,
+        effort: int,
+        scenarios: Iterable[int] | None = None,
+        *,
+        adapting: bool = False,
+    ) -> Iterator[Plan]:
+        """Fit tasks anew in these scenarios, or in all. There is a pause after each plan.
+
+        When `adapting`, a fitter may search on from the best plan's tasks, which takes longer.
+        """
+
+        def fit(k: int) -> Iterator[Retimed]:
+            return self.fitters[k].fit(allocation, self.budget, effort, self.ledger.plans[k] if adapting else None)
+
+        adapting = adapting and bool(self.ledger.plans)
+        return self._offering(fit, allocation, source, scenarios)
 
     def from_mix(self, allocation: Ints, source: str, mix: Sequence[Mixed]) -> Iterator[Plan]:
-        return self._offering(lambda fitter: fitter.from_mix(allocation, mix, self.budget), allocation, source, None)
+        return self._offering(
+            lambda k: self.fitters[k].from_mix(allocation, mix, self.budget), allocation, source, None
+        )
 
     def quick_plan(self, scenario: int, like: Plan) -> Plan | None:
         """One scenario's plan on the yard of a plan for another: its tasks re-timed, or else new ones."""
@@ -80,11 +98,11 @@ class Scheduler:
             self._offer({scenario: timed}, timed.plan.allocation, source)
 
     def _offering(
-        self, fit: Callable[[Fitter], Iterator[Retimed]], allocation: Ints, source: str, scenarios: Iterable[int] | None
+        self, fit: Callable[[int], Iterator[Retimed]], allocation: Ints, source: str, scenarios: Iterable[int] | None
     ) -> Iterator[Plan]:
         found: dict[int, Retimed] = {}
         for k in range(len(self.fitters)) if scenarios is None else scenarios:
-            for timed in fit(self.fitters[k]):
+            for timed in fit(k):
                 found[k] = timed
                 self._offer(found, allocation, source)
                 yield timed.plan

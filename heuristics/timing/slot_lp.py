@@ -5,6 +5,7 @@ It is the restricted master of that yard, with a link row for each task in place
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, chain, pairwise
 
 import numpy as np
@@ -36,6 +37,21 @@ class Solved:
     hours: Floats  # [task]
     value: Floats  # [task]: what one more hour would save, and never below 0
     threshold: Floats  # [stretch]: the same for the stretch. A slot whose tasks are worth more improves the LP.
+    ore: Floats  # [variable that is neither a task nor a slot]
+    duals: Floats  # [row on ore or stretch]
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodModel:
+    """The LP as one period's tasks see it: least `cost` @ hours, with lower <= hours @ `columns` <= upper."""
+
+    tasks: Ints
+    cost: Floats
+    columns: sparse.csr_array  # [task, row]
+    lower: Floats
+    upper: Floats
+    price: Floats  # [row]: what raising both its sides would save
+    hour_value: float  # what an hour of a typical task that runs is worth
 
 
 class SlotLP:
@@ -91,7 +107,44 @@ class SlotLP:
             values[self._first_task : self._first_slot],
             np.maximum(self._task_columns @ duals[: self._first_stretch] - self._task_cost, 0.0),
             -duals[self._first_stretch :],
+            values[: self._first_task],
+            duals,
         )
+
+    def period_model(self, t: int, solved: Solved, duals: Floats) -> PeriodModel:
+        """What earlier periods leave is as in `solved`, and what this one leaves to later ones is priced by `duals`.
+
+        An equation's closing variable, such as the ore left waiting, acts as its slack.
+        """
+        ore, tasks = self._without_tasks, np.arange(*self.first_task[t : t + 2])
+        values = np.where(np.arange(len(ore.cost)) < self._first_breach, solved.ore, 0.0)
+        taken = ore.rows @ values
+        taken[: self._first_stretch] += (solved.hours * (self.period != t)) @ self._task_columns
+        lower, upper, price = ore.row_lower - taken, ore.row_upper - taken, -duals
+
+        row, closing, entry = self._closing_variables
+        reach = -entry * ([ore.lower[closing], ore.upper[closing]] - values[closing])
+        lower[row] += reach.min(axis=0)
+        upper[row] += reach.max(axis=0)
+        price[row] = (ore.cost - duals @ ore.rows)[closing] / entry
+
+        columns = self._task_columns[tasks]
+        cost = self._task_cost[tasks] - columns @ (duals + price)[: self._first_stretch]
+        own = np.unique(columns.indices)
+        stretches = self.stretches_of[t]
+        lengths = ore.row_upper[self._first_stretch :][stretches]
+        hour_value = -duals[self._first_stretch :][stretches] @ lengths / max(solved.hours[tasks].sum(), lengths.sum())
+        return PeriodModel(tasks, cost, columns[:, own], lower[own], upper[own], price[own], float(hour_value))
+
+    @cached_property
+    def _closing_variables(self) -> tuple[Ints, Ints, Floats]:
+        """Equations, a variable that each is the first to name, and its entry there."""
+        ore = self._without_tasks
+        equations = np.flatnonzero(ore.row_lower == ore.row_upper)
+        terms = ore.rows[equations][:, : self._first_breach].tocoo()
+        _, first = np.unique(terms.col, return_index=True)
+        first = first[np.unique(terms.row[first], return_index=True)[1]]
+        return equations[terms.row[first]], terms.col[first], terms.data[first]
 
     def plan(self, rows: Sequence[Sequence[Slot]], solved: Solved) -> Plan:
         """The schedule that a solution stands for, if each task has one piece in its period's row."""
@@ -139,6 +192,7 @@ class SlotLP:
         ore = replace(full, row_lower=full.row_lower - taken, row_upper=full.row_upper - taken, offset=offset)
         columns = (an_hour @ full.rows.T).tocsr()
         columns.eliminate_zeros()
+        self._first_breach = int(free.sum())
         ore = _elastic(ore.part(np.arange(len(taken)), free), budget)
         ore, kept = _with_bounds_for_rows(ore, np.bincount(columns.indices, minlength=len(taken)) > 0)
         return ore, an_hour @ full.cost, columns[:, kept]

@@ -1,28 +1,25 @@
 """Pricing for the slot LP: slots that would lower its cost, anywhere or between two neighbours."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from formulations.budget import Budget
+from heuristics.stable_sets.finder import SetFinder
 from heuristics.timing.slot_lp import SlotLP, Solved
 from heuristics.timing.slots import Slot
-from heuristics.timing.stable_sets import greedy_stable_sets
 from instances.terminal import Bools, Floats, Ints, Terminal
 
-ExactSearch = Callable[[Floats, float, Budget], list[int]]
-"""From the routes' weights and a floor, a heaviest stable set if one is heavier than the floor."""
-
 _REMEMBERED = 600  # stable sets
-_TRIES = 4  # greedy searches for each slot wanted
+_EXACT_EFFORT = 100
 _GAIN = 1e-6  # the least worth a solve, as a share of the threshold
 
 
 class SlotPricing:
-    """Searches greedily, and recalls the stable sets of routes that served before, for whatever yard."""
+    """Asks the finder, and recalls the stable sets of routes that served before, for whatever yard."""
 
-    def __init__(self, terminal: Terminal, exact: ExactSearch, random: np.random.Generator) -> None:
-        self._conflicts, self._exact, self._random = terminal.conflicts, exact, random
+    def __init__(self, terminal: Terminal, finder: SetFinder) -> None:
+        self._conflicts, self._finder = terminal.conflicts, finder
         self._recalled = np.zeros((1, len(terminal.routes)), dtype=np.float32)
 
     def remember(self, sets: Iterable[Ints]) -> None:
@@ -31,17 +28,20 @@ class SlotPricing:
         self._recalled = np.array(list({row.tobytes(): row for row in every}.values())[:_REMEMBERED], dtype=np.float32)
 
     def anywhere(self, lp: SlotLP, solved: Solved, t: int, count: int, budget: Budget, *, exact: bool) -> list[Slot]:
-        """New slots for a period, whatever they interrupt. With `exact`, none means that there are none."""
+        """New slots for a period, whatever they interrupt. With `exact`, the exact search has a short try too."""
         task, worth = best_tasks(lp, solved, t)
         stretch = np.repeat(lp.stretches_of[t], 1 if exact else count)
         weights, floor = worth * ~lp.out[stretch], _floor(solved.threshold[stretch])
         if exact:
-            found = [self._exact(own, least, budget) for own, least in zip(weights, floor, strict=True)]
+            found = [
+                self._finder.heaviest(t, own, least, budget, effort=_EXACT_EFFORT)[0]
+                for own, least in zip(weights, floor, strict=True)
+            ]
             sets = np.array([self._mask(routes) for routes in found])
         else:
             best = np.argsort(-(weights[::count] @ self._recalled.T), axis=1, kind="stable")
             recalled = self._recalled[best[:, np.arange(count) % len(self._recalled)].ravel()] * weights > 0
-            sets = np.vstack([greedy_stable_sets(weights, self._conflicts, _TRIES, self._random), recalled])
+            sets = np.vstack([self._finder.heavy(t, weights, floor, budget), recalled])
             stretch, floor = np.tile(stretch, 2), np.tile(floor, 2)
         budget.charge(3 * len(lp.stretches_of[t]))
         slots = (Slot(int(stretch[k]), frozenset(task[sets[k]].tolist())) for k in np.flatnonzero(sets @ worth > floor))
@@ -71,10 +71,11 @@ class SlotPricing:
         weights *= holds @ self._conflicts[lp.route[kept]].astype(np.float32) == 0
         weights *= ~lp.out[[stretch for _, stretch in gaps]]
 
-        sets = self._heaviest(weights)
         budget.charge(5 + len(gaps) / 3)
-        floor = _floor(solved.threshold[[stretch for _, stretch in gaps]])
-        gain = (sets * weights).sum(axis=1) + holds @ solved.value[kept] - floor
+        floor = _floor(solved.threshold[[stretch for _, stretch in gaps]]) - holds @ solved.value[kept]
+        recalled = self._recalled[(weights.astype(np.float32) @ self._recalled.T).argmax(axis=1)] * weights > 0
+        sets = self._finder.heavy(t, weights, floor, budget, start=recalled)
+        gain = (sets * weights).sum(axis=1) - floor
         new: dict[int, Slot] = {}
         taken: set[int] = set()
         for g in np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)].tolist():
@@ -89,12 +90,6 @@ class SlotPricing:
         mask = np.zeros(len(self._conflicts), dtype=bool)
         mask[routes] = True
         return mask
-
-    def _heaviest(self, weights: Floats) -> Bools:
-        greedy = greedy_stable_sets(weights, self._conflicts, _TRIES, self._random)
-        recalled = self._recalled[(weights.astype(np.float32) @ self._recalled.T).argmax(axis=1)] * weights > 0
-        better = (recalled * weights).sum(axis=1) > (greedy * weights).sum(axis=1)
-        return np.where(better[:, None], recalled, greedy)
 
 
 def best_tasks(lp: SlotLP, solved: Solved, t: int, barred: Collection[int] = ()) -> tuple[Ints, Floats]:

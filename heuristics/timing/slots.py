@@ -5,7 +5,7 @@ piece. If every task has one piece, the row is a schedule.
 """
 
 from collections import defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 from random import Random
 from typing import NamedTuple
 
@@ -43,12 +43,14 @@ def pieces(row: Row) -> dict[int, list[list[int]]]:
 def trimmed(row: Row, hours: Floats, random: Random) -> Row:
     """The row without the slots and the reservations that these hours do not need."""
     row = _without_needless(row)
-    kept = [set(slot.tasks) for slot, _ in row]
-    for task, own in pieces(row).items():
+    kept, reserved = [set(slot.tasks) for slot, _ in row], defaultdict[int, float](float)
+    for slot, length in row:
+        for task in slot.tasks:
+            reserved[task] += length
+    loose = {task for task, length in reserved.items() if length > hours[task] + _BRIEF}
+    for task, own in pieces([(Slot(slot.stretch, slot.tasks & loose), length) for slot, length in row]).items():
         lengths = [sum(row[k][1] for k in piece) for piece in own]
-        spare = sum(lengths) - hours[task] + _BRIEF
-        if spare < 2 * _BRIEF:
-            continue
+        spare = reserved[task] - hours[task] + _BRIEF
         for _, piece in sorted(zip(lengths, own, strict=True)):
             for end in (0, -1) if random.random() < 0.5 else (-1, 0):
                 while piece and row[piece[end]][1] <= spare:
@@ -71,7 +73,21 @@ def unbroken(row: Row, random: Random, share: float) -> Row:
 
 
 def interruptions(row: Row) -> int:
-    return sum(len(own) - 1 for own in pieces(row).values())
+    sets = [frozenset[int](), *(slot.tasks for slot, _ in row)]
+    return sum(len(tasks - before) for before, tasks in pairwise(sets)) - len(sets[0].union(*sets))
+
+
+def with_slot(row: Row, new: Slot, value: Floats) -> Row:
+    """The row with a further slot of middling length, where it breaks off the least `value` of other pieces."""
+    tasks = sorted(pieces(row))
+    holds = np.array([[task in slot.tasks for task in tasks] for slot, _ in row], dtype=bool)
+    length, edged = np.array([hours for _, hours in row]), np.pad(holds, ((1, 1), (0, 0)))
+    before = np.pad((holds * length[:, None]).cumsum(axis=0), ((1, 0), (0, 0)))  # This is [gap, task], in hours.
+    apart, split = before[-1] * ~(edged[:-1] | edged[1:]), np.minimum(before, before[-1] - before)
+    lost = np.where([task in new.tasks for task in tasks], apart, split) @ value[tasks]
+    own = [k for k, (slot, _) in enumerate(row) if slot.stretch == new.stretch]
+    gap = own[0] + int(lost[own[0] : own[-1] + 2].argmin())
+    return [*row[:gap], (new, float(length.mean())), *row[gap:]]
 
 
 def reordered(row: Row, random: np.random.Generator) -> Row:

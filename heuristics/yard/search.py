@@ -48,5 +48,6 @@ def improve_the_yard(yards: Yards, random: np.random.Generator, parameters: Sear
             yards.visit(rounded_yard(rounded), "rounding", yards.cost)
             next_rounding = began + (budget.effort - began) / _ROUNDING_SHARE
         else:
-            turns.take(by_flows | by_lps if began >= _WORTH_LOADING and flows.is_ready(budget) else by_lps)
+            compiled = began >= _WORTH_LOADING and flows.compiler.ready_or_waiting(budget.remaining)
+            turns.take(by_flows | by_lps if compiled else by_lps)
         yield

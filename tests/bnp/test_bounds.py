@@ -10,6 +10,7 @@ from decomp.api import finish, prepare
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.highs import Highs
+from heuristics.stable_sets.finder import BuiltIn
 from heuristics.timing.inequalities import StableSetInequalities
 from tests.bnp.reference import (
     BARE,
@@ -77,7 +78,7 @@ def stop_sequencing(*_):
 
 def rows_from_duals(terminal, budget):
     """The LP's value once no row is broken, and the weights found."""
-    planning, rows = Planning(terminal), StableSetInequalities(terminal)
+    planning, rows = Planning(terminal), StableSetInequalities(terminal, BuiltIn(terminal, 0))
     lp = Highs(planning.model.matrix().relaxed())
     while lp.solve(Budget()) and len(cuts := rows.separate(planning, lp.values, budget)):
         lp.add_rows(cuts.rows, cuts.upper)

@@ -9,10 +9,11 @@ import pytest
 from formulations.budget import Budget
 from formulations.rules.planning import Planning
 from formulations.solvers.linear import ABSENT
+from heuristics.stable_sets.finder import BuiltIn
+from heuristics.timing import annealing, local_search
 from heuristics.timing.fitter import Fitter, Mixed
 from heuristics.timing.inequalities import StableSetInequalities
-from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trimmed, unbroken
-from heuristics.timing.stable_sets import greedy_stable_sets
+from heuristics.timing.slots import Slot, interruptions, pieces, reordered, trimmed, unbroken, with_slot
 from heuristics.yard.yards import first_yard
 from instances import Instance, check, generate
 from instances.side_rules import SideRules
@@ -40,6 +41,10 @@ def ring(routes, hours):
     )
 
 
+def fitter_of(terminal, seed=0):
+    return Fitter(terminal, BuiltIn(terminal, seed), seed)
+
+
 def checked_cost(instance, plan):
     verdict = check(instance, plan.to_solution(instance.terminal))
     assert verdict.ok, verdict
@@ -55,7 +60,7 @@ def stable_sets(conflicts):
 def test_tightening_reaches_the_cost_with_interruptions():
     # Two of five routes can run at once, so 20 of the 25 hours are run, though each belt has time for both its routes.
     terminal, budget = ring(5, 5).terminal, Budget()
-    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    fitter, yard = fitter_of(terminal), first_yard(terminal)
     lp = fitter.lp
     assert lp.cost(yard, budget) == pytest.approx(0)
     while fitter.tighten(budget):
@@ -66,7 +71,7 @@ def test_tightening_reaches_the_cost_with_interruptions():
 def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
     # In an odd ring, three neighbours always run one after another, so 10 hours hold only 10 of their 12.
     instance = ring(5, 4)
-    terminal, fitter = instance.terminal, Fitter(instance.terminal, 0)
+    terminal, fitter = instance.terminal, fitter_of(instance.terminal)
     mix = [Mixed(np.array([k, (k + 2) % 5]), 2.0) for k in range(5)]
     *_, timed = fitter.from_mix(first_yard(terminal), mix, Budget())
     assert checked_cost(instance, timed.plan) == pytest.approx(2000)
@@ -76,17 +81,37 @@ def test_a_mix_that_must_interrupt_a_task_becomes_the_best_schedule():
 def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(seed):
     instance, budget = draw_terminal(seed), Budget()
     terminal = with_outages(instance.terminal, np.random.default_rng(seed))
-    search = Fitter(terminal, seed)._search(first_yard(terminal), {}, None, budget)
+    search = fitter_of(terminal, seed)._search(first_yard(terminal), {}, None, budget)
     search.relax()
-    for step in [search.dive] + 6 * [lambda: search.kick(budget)]:
-        step()
+    search.dive(search.periods)
+    for k, disturb in enumerate([*local_search._WEIGHTS] * 2):
+        disturb(search, k % terminal.periods)
+        if k % 5 == 0:
+            local_search.kick(search)
         assert checked_cost(instance, search.plan()) == pytest.approx(search.cost, rel=1e-6)
         assert not meets_an_outage(terminal, search.plan())
 
 
+@pytest.mark.parametrize("outages", [False, True])
+def test_annealing_alone_wins_back_much_of_what_a_sequenced_plan_loses(outages):
+    instance, budget = generate(layout="mesh", periods=2, seed=1), Budget()
+    terminal = with_outages(instance.terminal, np.random.default_rng(0)) if outages else instance.terminal
+    fitter, yard = fitter_of(terminal), first_yard(terminal)
+    search = fitter._search(yard, {}, next(fitter.fit(yard, budget, 0)).plan, budget)
+    costs = [search.cost]
+    for t in [0, 1] * 4:
+        search.rows[t] = annealing.annealed(search, t)
+        search.solve()
+        costs.append(checked_cost(instance, search.plan()))
+        assert costs[-1] == pytest.approx(search.cost, rel=1e-6)
+        assert not (outages and meets_an_outage(terminal, search.plan()))
+    search.relax()
+    assert min(costs) - search.ideal < 0.5 * (costs[0] - search.ideal)
+
+
 def improved(instance, seed, steps):
     terminal, budget = instance.terminal, Budget()
-    fitter = Fitter(terminal, seed)
+    fitter = fitter_of(terminal, seed)
     found = list(islice(fitter.fit(first_yard(terminal), budget, 0), 1))
     for _ in range(steps):
         found += fitter.improve(found[-1].plan, budget)
@@ -104,7 +129,7 @@ def test_local_search_repairs_a_first_plan_on_a_mesh_and_a_seed_repeats_it():
 def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
     instance = generate(layout="mesh", periods=2, seed=1)
     terminal, budget = instance.terminal, Budget()
-    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    fitter, yard = fitter_of(terminal), first_yard(terminal)
     lp = fitter.lp
     ideals = [lp.cost(yard, budget)]
     while fitter.tighten(budget):
@@ -119,9 +144,10 @@ def test_columns_fit_a_mesh_nearly_as_well_as_if_tasks_could_be_interrupted():
 def test_rows_from_any_weights_hold_for_every_mix_around_outages(seed):
     random = np.random.default_rng(seed)
     terminal = with_outages(ring(7, 5).terminal, random)
-    rows, planning, sets = StableSetInequalities(terminal), Planning(terminal), stable_sets(terminal.conflicts)
+    rows = StableSetInequalities(terminal, BuiltIn(terminal, seed))
+    planning, sets = Planning(terminal), stable_sets(terminal.conflicts)
     for lift in (True, False, True):
-        rows.add(random.random(7) * (random.random(7) < 0.7), Budget(), lift=lift)
+        rows.add(0, random.random(7) * (random.random(7) < 0.7), Budget(), may_lift=np.full(7, lift))
     cuts = rows.separate(planning, np.full(planning.model.variable_count, 100.0), Budget(), search=False)
     hours = planning.hours[0, :, 0]
     assert len(cuts) == 3
@@ -163,14 +189,11 @@ def test_a_shuffled_schedule_is_put_back_in_order():
     assert interruptions(reordered(row, np.random.default_rng(0))) == 0
 
 
-def test_greedy_sets_are_stable_and_near_the_heaviest():
-    random = np.random.default_rng(0)
-    conflicts = np.triu(random.random((10, 10)) < 0.4)
-    conflicts |= conflicts.T | np.eye(10, dtype=bool)
-    weights, every = random.random((20, 10)) * (random.random((20, 10)) < 0.8), stable_sets(conflicts)
-    for own, found in zip(weights, greedy_stable_sets(weights, conflicts, 8, random), strict=True):
-        assert np.flatnonzero(found).tolist() in every
-        assert own[found].sum() >= 0.85 * max(own[members].sum() for members in every)
+def test_a_forced_slot_goes_where_it_interrupts_nothing():
+    row = [(Slot(0, frozenset({k, k + 1})), 1.0) for k in range(5)]
+    longer = with_slot(row, Slot(0, frozenset({2, 3, 4, 9})), np.ones(10))
+    assert len(longer) == 6
+    assert interruptions(longer) == 0
 
 
 def test_fitting_meets_a_side_rule_that_no_idle_plan_can():
@@ -182,7 +205,7 @@ def test_fitting_meets_a_side_rule_that_no_idle_plan_can():
     instance = ring(5, 4)
     instance = instance.with_rules(SideRules.of(instance.terminal, {"rule": rule}))
     terminal, budget = instance.terminal, Budget()
-    fitter, yard = Fitter(terminal, 0), first_yard(terminal)
+    fitter, yard = fitter_of(terminal), first_yard(terminal)
     for plans in (fitter.from_mix(yard, [], budget), fitter.fit(yard, budget, 1)):
         costs = [checked_cost(instance, timed.plan) for timed in plans]
         assert costs[-1] == pytest.approx(3000)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from decomp.bnp.bound import lagrangian
 from decomp.bnp.first_order.primal_dual import PrimalDual
+from decomp.pricing.finder import ChainFinder
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.cuts import separate
@@ -42,7 +43,7 @@ class FirstOrderBound:
         # Scenarios differ in their outages, so a bound without any holds for each of them.
         terminal = run.terminal if len(run.scenarios) == 1 else replace(run.terminal, outages=())
         self._planning = Planning(terminal, share_time=True)
-        self._inequalities = StableSetInequalities(terminal)
+        self._inequalities = StableSetInequalities(terminal, ChainFinder(terminal, run.pricers, run.options.seed))
         self.matrix = relaxation(self._planning)
         """The LP with its present cuts. Every plan that `Planning` has is a solution of it."""
         self._bound = 0.0

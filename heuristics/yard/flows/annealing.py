@@ -1,13 +1,11 @@
 """Flow annealing: simulated annealing on the yard, with a minimum-cost flow for each move and an LP for each burst."""
 
 import math
-import time
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from formulations.budget import Budget
 from heuristics.compiling.compiler import Compiler
 from heuristics.yard.annealing import temperatures
 from heuristics.yard.flows.network import network_of
@@ -24,13 +22,6 @@ _LONGER = 2  # A burst takes at least this many times as long as the LP after th
 _LOOKS = 38_000  # The kernels look at about this many arcs and nodes in the time of a simplex iteration.
 _BATCH = 100  # There is a pause after this many moves.
 _TOLL = 60  # An old arc's first toll is about this many times the cycle's last temperature.
-
-
-def is_ready(budget: Budget) -> bool:
-    """Whether the kernels are compiled. With no deadline this waits, or the search would depend on Numba's cache."""
-    while not compiler.ready(budget.remaining) and budget.remaining == math.inf:
-        time.sleep(0.02)
-    return compiler.loaded
 
 
 def anneal_flows(yards: Yards, random: np.random.Generator, parameters: SearchParameters) -> Iterator[None]:

@@ -1,0 +1,67 @@
+"""Simulated annealing on one period's schedule, with no LP. It tries millions of moves where the LP tries tens.
+
+The rows on ore are kept by an augmented Lagrangian. Each has a price, and a penalty that grows with the square of its
+breach, so a small breach is cheap: the slot LP will mend it by moving the ends of slots.
+"""
+
+import numpy as np
+
+from heuristics.compiling.compiler import Compiler
+from heuristics.timing.from_columns import SlotSearch
+from heuristics.timing.slots import Slot
+from heuristics.timing.timetable import TICKS, in_ticks, slots_of, timetable
+
+compiler = Compiler("heuristics.timing.kernels")
+
+_FEW_TASKS = 16  # With no more in a period, the other kicks do as well.
+_LITTLE_LOSS = 1e-3  # A schedule that is within this share of its ideal has less to gain than a tick is worth.
+_ROUNDS = 60  # The temperature and the prices change so many times.
+_MOVES = 5000  # for each task that could run, if the whole period is heated
+_MOVES_PER_EFFORT = 1000
+# The next three count hours in twelfths of the period, and money in what that time is worth to a typical task.
+_HOT, _COLD = (0.05, 0.2), 0.02
+_STIFFNESS = 0.15, 0.6  # the penalty for a breach of 1, for most of the time and at the end
+_PRICE_STEP = 0.05  # the share of its penalty's slope by which a row's price follows in each round
+
+
+def suits(search: SlotSearch, t: int) -> bool:
+    lp, solved = search.lp, search.solved
+    return (
+        int(np.count_nonzero(solved.hours[lp.period == t])) > _FEW_TASKS
+        and len(lp.stretches_of[t]) < TICKS // 3
+        and search.cost > search.ideal * (1 + _LITTLE_LOSS)
+        and compiler.ready_or_waiting(search.budget.remaining)
+    )
+
+
+def annealed(search: SlotSearch, t: int) -> list[Slot]:
+    """Another schedule for the period. Some of its ticks are heated, and at the end all are cooled."""
+    from heuristics.timing import kernels  # Importing Numba takes time, which a short run should not spend.
+
+    model, random = search.lp.period_model(t, search.solved, search.mean_duals), search.generator
+    if model.hour_value <= 0:
+        return search.rows[t]
+    ticks = in_ticks(search.row(t), search.lp)
+    table = timetable(ticks, model, search.lp)
+    heated = max(1, round(len(ticks) * random.choice([0.25, 0.5, 1.0])))
+    first = int(np.clip(random.integers(-heated // 2, len(ticks) - heated // 2), 0, len(ticks) - heated))
+    hot = _HOT[0] * (_HOT[1] / _HOT[0]) ** random.random()
+    moves = _MOVES * len(model.tasks) * heated // (len(ticks) * _ROUNDS) + 1
+    twelfth = table.edge[-1] / 12
+    above, below = np.maximum(model.price, 0.0), np.maximum(-model.price, 0.0)
+    for progress in np.linspace(0.0, 1.0, _ROUNDS):
+        if search.budget.expired():
+            break
+        temperature = hot * (_COLD / hot) ** progress * model.hour_value * twelfth
+        stiffness = _STIFFNESS[0] * (_STIFFNESS[1] / _STIFFNESS[0]) ** (progress**4) * model.hour_value / twelfth
+        # A price acts by drawing a row's side in, until the penalty's slope at the true side equals it.
+        table.lower[:], table.upper[:] = model.lower + below / (2 * stiffness), model.upper - above / (2 * stiffness)
+        breach = np.maximum(table.level - table.upper, 0.0) - np.maximum(table.lower - table.level, 0.0)
+        table.slope[:] = model.cost + model.columns @ (2 * stiffness * breach)
+        window = (first, heated) if progress < 0.75 else (0, len(ticks))
+        randoms, allowed = random.integers(1 << 62, size=moves), random.exponential(temperature, moves)
+        kernels.anneal(table, *window, stiffness, randoms, allowed)
+        above = np.maximum(above + _PRICE_STEP * 2 * stiffness * (table.level - model.upper), 0.0)
+        below = np.maximum(below + _PRICE_STEP * 2 * stiffness * (model.lower - table.level), 0.0)
+        search.budget.charge(1 + moves / _MOVES_PER_EFFORT)
+    return slots_of(table, ticks, model.tasks)

@@ -1,0 +1,88 @@
+"""Iterated local search on a schedule: a kick disturbs one period, and pricing improves it again."""
+
+import math
+from collections.abc import Callable, Collection
+
+from heuristics.timing import annealing
+from heuristics.timing.from_columns import SAME, SlotSearch
+from heuristics.timing.slots import Slot, interruptions, pieces, unbroken, with_slot
+
+Kick = Callable[[SlotSearch, int], Collection[int]]
+"""Changes a period's row and solves the LP. It returns the tasks that may not come back at once."""
+
+_REACH = 3  # periods on either side that may answer a change in one
+# The next two are shares of the loss, which is what a schedule costs beyond the ideal.
+_HEAT = 0.03  # the mean worsening that is accepted
+_NEAR = 0.1  # a miss so small may yet be made up in other periods
+
+
+def kick(search: SlotSearch) -> None:
+    """Disturb a period and improve it again. The result is kept unless it is much dearer."""
+    random, rows, solved = search.random, list(search.rows), search.solved
+    # Nothing is lost in a period where more time would save nothing.
+    pressure = [math.sqrt(max(solved.threshold[own].sum(), 0.0)) + SAME for own in search.lp.stretches_of]
+    [t] = random.choices(search.periods, pressure)
+    kicks = [own for own in _WEIGHTS if own is not anneal or annealing.suits(search, t)]
+    [disturb] = random.choices(kicks, [_WEIGHTS[own] for own in kicks])
+    loss = max(solved.cost - search.ideal, 0.0)
+    target = solved.cost * (1 + SAME) + _HEAT * loss * random.expovariate(1.0)
+    search.descend([t], target, disturb(search, t))
+    if search.cost < solved.cost * (1 - SAME) or target < search.cost < target + _NEAR * loss:
+        search.descend(search.periods[max(t - _REACH, 0) : t + _REACH + 1], target)
+    if search.cost > target:
+        search.rows, search.solved = rows, solved
+
+
+def dive_again(search: SlotSearch, t: int) -> Collection[int]:
+    if sum(search.add_anywhere([t], 4) for _ in range(search.random.randint(1, 6))):
+        search.dive([t])
+    return ()
+
+
+def bar_tasks(search: SlotSearch, t: int) -> Collection[int]:
+    row = search.trimmed(t)
+    running = sorted(pieces(row))
+    barred = frozenset(search.random.sample(running, min(len(running), search.random.randint(1, 2))))
+    search.put(t, [(Slot(slot.stretch, slot.tasks - barred), length) for slot, length in row])
+    search.solve()
+    return barred
+
+
+def drop_slots(search: SlotSearch, t: int) -> Collection[int]:
+    row = search.trimmed(t)
+    first = search.random.randrange(len(row))
+    stretch, dropped = row[first][0].stretch, range(first, first + search.random.randint(1, 3))
+    rest = [entry for k, entry in enumerate(row) if k not in dropped or entry[0].stretch != stretch]
+    search.put(t, rest if any(slot.stretch == stretch for slot, _ in rest) else row)
+    search.solve()
+    return ()
+
+
+def turn_slots(search: SlotSearch, t: int) -> Collection[int]:
+    """Turn a series of slots round where that interrupts few tasks. Its ends then have new neighbours."""
+    row, turned = search.trimmed(t), []
+    for _ in range(10):
+        first, stop = sorted(search.random.sample(range(len(row) + 1), 2))
+        if 1 < stop - first < len(row) and row[first][0].stretch == row[stop - 1][0].stretch:
+            turned.append(row[:first] + row[first:stop][::-1] + row[stop:])
+    search.put(t, unbroken(min(turned, key=interruptions, default=row), search.random, 1.0))
+    search.solve()
+    return ()
+
+
+def force_slot(search: SlotSearch, t: int) -> Collection[int]:
+    """Put in a slot that would pay if tasks could be interrupted, and cut those that it does interrupt."""
+    if new := search.pricing.anywhere(search.lp, search.solved, t, 4, search.budget, exact=False):
+        row = with_slot(search.trimmed(t), search.random.choice(new), search.solved.value)
+        search.put(t, unbroken(row, search.random, 1.0))
+        search.solve()
+    return ()
+
+
+def anneal(search: SlotSearch, t: int) -> Collection[int]:
+    search.rows[t] = annealing.annealed(search, t)
+    search.solve()
+    return ()
+
+
+_WEIGHTS: dict[Kick, int] = {anneal: 4, bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
