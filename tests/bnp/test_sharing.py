@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
@@ -24,6 +25,7 @@ from decomp.workers.process import Process
 from formulations.budget import Budget
 from tests.bnp.reference import BARE, assert_solved, assert_whole_tree, crowded, crowded_optimum
 from tests.bnp.witness import Witness
+from tests.worked import ring
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
 
@@ -184,6 +186,15 @@ def test_a_plug_in_that_cannot_be_pickled_keeps_the_work_here(options, note, sha
     assert_solved(result, crowded_optimum(0), notes=1)
     assert note in result.solution.notes[0]
     assert not started
+
+
+def test_the_worker_that_searches_for_plans_asks_the_users_pricer(tmp_path):
+    witness = Witness(tmp_path)
+    run = prepare(ring(400), "bnp", [], pricers=[witness])
+    with closing(team.Team(run)) as crew:
+        crew.start_searcher()
+        wait_until(lambda: crew.exchange() or run.statistics.pricers["Witness"].plan_calls)
+    assert witness.saw("pricer")
 
 
 @pytest.mark.parametrize(("fate", "note"), [("freeze", "no sign of life"), ("hang", "did not answer in time")])
