@@ -1,84 +1,80 @@
-"""Time the exact pricer on a mesh: `python benchmarks/pricing.py [--instance FILE] [--versus PYTHON]`.
+"""Time the exact search beside cliquer on recorded duals: `python benchmarks/pricing.py [--instance FILE]`.
 
-It records the pricing problems of plain column generation at the root, and replays them with the "exact" and the
-"mip" pricer. `--versus` names the Python of another installation, whose "exact" pricer replays them too.
-Times are CPU time, and leave out the loading of the compiled search.
+It records the pricing problems of plain column generation at the root, and takes some at even steps from the first to
+the last. Both programs get the same whole weights and no floor, and must agree. Times are CPU time. Ours leave out
+loading the compiled search and finding the graph's cliques, and cliquer's leave out starting and reading its file.
+cliquer is Debian's package of that name, and is skipped where it is missing.
 """
 
 import argparse
-import json
+import math
 import os
+import shutil
 import subprocess
-import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
-from decomp.pricing import PricingProblem, write_recording
-from decomp.pricing.chain import PricerChain
-from formulations.budget import Budget
-from formulations.rules.planning import Planning
-from formulations.solvers.highs import Highs
-from instances import Terminal, generate, read_instance
+from decomp import solve
+from decomp.pricing import heaviest_stable_set, read_recording
+from heuristics.stable_sets.graph import conflict_graph
+from heuristics.stable_sets.running import compiler
+from instances import generate, read_instance
 
-MIP_SAMPLE = 10  # problems, as each takes seconds
-REPLAY = """
-import json, sys, time
-from decomp.pricing import replay
-from heuristics.stable_sets import exact as stable_set
-sys.modules[replay.__module__].perf_counter = time.process_time
-stable_set.compiler.load()
-(score,) = replay(sys.argv[1], [sys.argv[2]], sample=json.loads(sys.argv[3]))
-print(json.dumps(vars(score)))
-"""
+LARGEST_WEIGHT = 100_000
 
 
-def root_problems(terminal: Terminal) -> list[PricingProblem]:
-    """Those that the greedy pricer leaves to the exact one, with a link row for every route and no stabilisation."""
-    planning = Planning(terminal, share_time=True)
-    model = planning.model
-    link = model.rows("link", "period route", np.ones(planning.hours.shape[:2], dtype=bool), upper=0)
-    model.add(link[..., None], planning.hours)
-    convexity = model.rows("convexity", "period", np.ones(terminal.periods, dtype=bool), upper=1)
-    master, chain, problems = Highs(model.matrix().relaxed()), PricerChain(["greedy", "exact"]), []
-    while master.solve(Budget()):
-        duals, columns = master.duals, []
-        for t, hours in enumerate(terminal.period_hours):
-            problem = PricingProblem(-duals[link[t]], terminal.conflicts, hours, -duals[convexity[t]], period=t + 1)
-            offer = chain.price(problem)
-            if offer.bound is not None:
-                problems.append(problem)
-            for column in offer.columns:
-                columns.append(np.zeros(len(duals)))
-                columns[-1][link[t]], columns[-1][convexity[t]] = -column.hours, 1.0
-        if not columns:
-            return problems
-        cost = np.zeros(len(columns))
-        master.add_variables(cost, 0.0, cost + np.inf, sparse.csr_array(np.array(columns)))
-    raise SystemExit("the master has no solution")
+def ours(weights, conflicts, seconds):
+    """The heaviest set's weight and the time taken, or None if `seconds` were not enough."""
+    cliques, began = conflict_graph(conflicts).cliques, time.process_time()
+    chosen, bound = heaviest_stable_set(
+        weights, conflicts, cliques=cliques, stop=lambda: time.process_time() > began + seconds
+    )
+    return (int(bound), time.process_time() - began) if weights[chosen].sum() == bound else None
 
 
-def main() -> None:
+def cliquer(weights, conflicts, seconds, folder):
+    """The same, as the heaviest clique of the opposite graph."""
+    kept = np.flatnonzero(weights)
+    edges = np.argwhere(np.triu(~conflicts[np.ix_(kept, kept)], 1)) + 1
+    lines = [f"p edge {len(kept)} {len(edges)}", *(f"n {v} {w}" for v, w in enumerate(weights[kept], start=1))]
+    (file := Path(folder, "graph.txt")).write_text("\n".join([*lines, *(f"e {a} {b}" for a, b in edges), ""]))
+
+    def run(*options):
+        began = os.times().children_user
+        limited = ["sh", "-c", f'ulimit -t {math.ceil(seconds)}; exec cliquer -q -q "$@"', "sh", *options, file]
+        done = subprocess.run(limited, capture_output=True, text=True)
+        return done, os.times().children_user - began
+
+    (done, took), (_, reading) = run("-w"), run("-u", "-m", "1", "-r", "none")
+    return (int(done.stdout.split()[-1]), max(0.0, took - reading)) if done.returncode == 0 else None
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instance", help="default: the generator's mesh of 4 periods and 360 routes")
-    parser.add_argument("--versus", metavar="PYTHON")
+    parser.add_argument("--instance", help="default: the generator's tangle of 30 belts and 240 routes")
+    parser.add_argument("--problems", type=int, default=8)
+    parser.add_argument("--seconds", type=float, default=10.0, help="for each program and problem")
     given = parser.parse_args()
-    instance = read_instance(given.instance) if given.instance else generate(layout="mesh", periods=4, routes=360)
-    runs = [("exact", sys.executable, "exact", None), ("exact", sys.executable, "exact", MIP_SAMPLE)]
-    runs += [("mip", sys.executable, "mip", MIP_SAMPLE)]
-    runs += [("exact, other installation", given.versus, "exact", None)] if given.versus else []
+    instance = read_instance(given.instance) if given.instance else generate(layout="tangle", belts=30, routes=240)
+    compiler.load()
+    if not (installed := shutil.which("cliquer")):
+        print("cliquer is not installed, and is skipped.")
     with tempfile.TemporaryDirectory() as folder:
-        recording = str(Path(folder, "problems.json"))
-        write_recording(root_problems(instance.terminal), recording)
-        print(f"{instance.name:<28}problems   ms/call   optimal")
-        for name, python, pricer, sample in runs:
-            environment = os.environ | ({} if python == sys.executable else {"PYTHONPATH": ""})
-            command = [python, "-c", REPLAY, recording, pricer, json.dumps(sample)]
-            score = json.loads(subprocess.check_output(command, cwd=folder, env=environment))
-            milliseconds = 1000 * score["seconds"] / score["problems"]
-            print(f"{name:<28}{score['problems']:>8}{milliseconds:>10.2f}   {score['optimal']}/{score['improvable']}")
+        solve(instance, textbook=True, threads=1, record_pricing=Path(folder, "problems.json"))
+        problems = [problem for problem in read_recording(Path(folder, "problems.json")) if problem.route_value.any()]
+        print(f"{'problem':>8}{'routes':>8}{'ours, s':>12}{'cliquer, s':>12}")
+        for k in np.unique(np.linspace(0, len(problems) - 1, min(given.problems, len(problems))).astype(int)):
+            values, conflicts = problems[k].route_value, problems[k].conflicts
+            weights = np.round(values / values.max() * LARGEST_WEIGHT).astype(int)
+            found = [ours(weights, conflicts, given.seconds)]
+            found += [cliquer(weights, conflicts, given.seconds, folder)] if installed else []
+            if len({result[0] for result in found if result}) > 1:
+                raise SystemExit(f"The programs disagree on problem {k + 1}: {found}")
+            times = [f"{result[1]:.3f}" if result else f"over {given.seconds:g}" for result in found]
+            print(f"{k + 1:>8}{np.count_nonzero(weights):>8}" + "".join(f"{text:>12}" for text in times), flush=True)
 
 
 if __name__ == "__main__":
