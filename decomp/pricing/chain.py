@@ -112,12 +112,17 @@ class PricerChain:
         """The pricers whose bounds have been passed on with no proof, if any."""
         return ", ".join(self._trusted) or None
 
+    def is_hard(self, part: int) -> bool:
+        """Whether the exact search has lately been slow on this part of the conflict graph."""
+        return part in self._hard_parts
+
     def price(
         self,
         problem: PricingProblem,
         budget: Budget | None = None,
         *,
         effort: float = math.inf,
+        hasty: bool = False,
         known: Callable[[Floats], bool] | None = None,
         out: Bools | None = None,
         wanted: Floats | None = None,
@@ -125,12 +130,13 @@ class PricerChain:
         """The columns of the first pricer that finds any that are not `known`.
 
         If none does, the exact search has the last word, within `effort`. Whenever it has run, the bound is its own.
+        A `hasty` call leaves it out where it is slow and tabu search has had a try.
         Routes that are `out` are taken out of each plan. Plans are filled up with the most `wanted` routes first.
         """
         budget = budget or Budget()
         if self._recorder is not None:
             self._recorder.add(problem)
-        if self._adapts and problem.part not in self._hard_parts:
+        if self._adapts and not self.is_hard(problem.part):
             answer = self._search(problem, problem.threshold, budget.within(effort=_QUICK))
             if _is_finished(answer, problem):
                 return Offer(self._columns("exact", answer.plans, problem, known, out, wanted), answer.bound)
@@ -138,6 +144,8 @@ class PricerChain:
         claims: dict[str, float] = {}
         best, finder, proof = 0.0, "", None
         for name in self._in_turn():
+            if name == "exact" and hasty and "tabu" in self.pricers and self.is_hard(problem.part):
+                return Offer([], None, finished=False)
             if name == "exact":
                 # Looking as low as the lowest claim exposes a false one, even where it would do no harm.
                 floor = min([problem.threshold, *claims.values()])
@@ -145,7 +153,7 @@ class PricerChain:
             elif budget.expired():
                 continue
             else:
-                harder = max(1.0, effort / LEAST_EFFORT) ** 0.5 if effort < math.inf else 1.0
+                harder = 1.0 if hasty or effort == math.inf else max(1.0, effort / LEAST_EFFORT) ** 0.5
                 answer = self.ask(name, problem, budget, harder=harder)
                 if answer.bound is not None:
                     claims[name] = answer.bound
@@ -174,7 +182,7 @@ class PricerChain:
         more at all. So on a hard part the limit comes down in steps.
         """
         share, limit = (budget or Budget()).within(effort=effort), math.inf
-        for margin in _MARGINS if problem.part in self._hard_parts else [0.0]:
+        for margin in _MARGINS if self.is_hard(problem.part) else [0.0]:
             answer = self._search(problem, reached * (1 + margin), share)
             limit = min(limit, math.inf if answer.bound is None else answer.bound)
             if share.exhausted() or answer.plans[0].value > reached * (1 + margin):
