@@ -75,6 +75,11 @@ def _figures(result: Result) -> dict[str, Any]:
         figures[name] = float(value) if value is not None and math.isfinite(value) else None
     figures["root_converged"] = result.root is not None and bool(result.root.converged)
     pricers = {name: PluginStatistics(own.calls, own.seconds, own.columns) for name, own in statistics.pricers.items()}
+    pricers |= {
+        f"{name}, for plans": PluginStatistics(own.plan_calls, own.plan_seconds, own.plan_sets)
+        for name, own in statistics.pricers.items()
+        if own.plan_calls
+    }
     figures["plugins"] = {
         kind: {
             name: {"calls": int(own.calls), "seconds": round(own.seconds, 3), "effect": int(own.effect)}
