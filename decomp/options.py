@@ -40,7 +40,7 @@ RETIRED = {
 }
 """Names that `without` still takes, and why they have no effect."""
 
-DEFAULT_STABILISER = "none"
+DEFAULT_STABILISER = "auto"
 
 PLUGINS = ("pricers", "stabiliser", "separators", "branching", "heuristics")
 """The options that hold plug-ins."""

@@ -30,7 +30,7 @@ class MasterParameters(_Group):
 class PricingParameters(_Group):
     """One iteration of column generation."""
 
-    columns_per_round: PositiveInt = 5
+    columns_per_round: PositiveInt = 10
     """The most columns taken from one pricing problem."""
     piles_per_round: Share = 0.05
     """The share of the subareas in which a product may gain a pile, and two at least."""

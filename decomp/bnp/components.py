@@ -21,7 +21,7 @@ from decomp.plugins.loading import by_value, named_plugins
 from decomp.plugins.node import Node, Pseudocosts, WeightedColumn
 from decomp.plugins.protocols import Duals
 from decomp.plugins.separators import HistoryCuts, SurplusCuts
-from decomp.plugins.stabilisers import BoxStep, Smoothing, Unstabilised
+from decomp.plugins.stabilisers import Automatic, BoxStep, Smoothing, Unstabilised
 from decomp.run import Run
 from decomp.statistics import PluginStatistics
 from formulations.solvers.linear import Cuts
@@ -29,7 +29,7 @@ from instances.side_rules import Linear, Quantities
 from instances.terminal import Floats, Ints
 from instances.user_code import describe
 
-STABILISERS = {"none": Unstabilised, "smoothing": Smoothing, "box": BoxStep}
+STABILISERS = {"auto": Automatic, "none": Unstabilised, "smoothing": Smoothing, "box": BoxStep}
 SEPARATORS = {"history": HistoryCuts, "surplus": SurplusCuts}
 BRANCHING_RULES = {
     "reliability": ReliabilityBranching,

@@ -8,6 +8,7 @@ from decomp.plugins.protocols import Duals
 from instances.terminal import Floats
 
 _FIRST, _MOST = 0.2, 0.5  # The automatic smoothing factor starts at the first of these, and stays below the second.
+_ON_TANGLES, _MANY_ROUTES = 0.7, 100
 
 
 class Unstabilised:
@@ -72,6 +73,21 @@ class Smoothing(_Centred):
         # The planning part is concave, so between two points it is at least this.
         self._planning_value = alpha * self._centre_planning_value + (1 - alpha) * duals.planning_value
         return alpha * self.centre + (1 - alpha) * duals.route_value
+
+
+class Automatic(Smoothing):
+    """Smooths by a fixed factor where a period has values on very many routes, as on a tangle, and else not at all."""
+
+    name = "auto"
+
+    def __init__(self) -> None:
+        super().__init__(_ON_TANGLES)
+
+    def stabilise(self, duals: Duals) -> Floats:
+        if np.count_nonzero(duals.route_value, axis=1).max() >= _MANY_ROUTES:
+            return super().stabilise(duals)
+        self.centre, self._centre_value, self._planning_value = None, -math.inf, duals.planning_value
+        return duals.route_value
 
 
 class BoxStep(_Centred):

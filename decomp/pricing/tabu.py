@@ -18,7 +18,7 @@ class TabuPricer:
 
     name = "tabu"
 
-    def __init__(self, *, sets: int = 5, effort: float = 2.0, seed: int = 0) -> None:
+    def __init__(self, *, sets: int = 8, effort: float = 1.0, seed: int = 0) -> None:
         self.sets, self.effort = sets, effort
         self._random = np.random.default_rng(seed)
         self._served: dict[tuple[int, int], Bools] = {}

@@ -17,7 +17,7 @@ from instances.terminal import Bools, Floats, Ints
 
 _STEPS_PER_VERTEX = 2.0
 _STEPS_IN_PYTHON = 12  # all that a run with a deadline can afford while the kernel is being compiled
-_FADING = 0.85  # what is left of a vertex's weight, for the sets that follow one that holds it
+_FADING = 0.96  # what is left of a vertex's weight, for the sets that follow one that holds it
 _ROWS_BETWEEN_STOPS = 64
 _WORK_PER_EFFORT = 200_000
 _NEVER = 2**31 - 1
