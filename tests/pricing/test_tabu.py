@@ -44,7 +44,7 @@ def test_a_seed_gives_the_same_sets_and_effort_compiled_or_not(monkeypatch):
 
     compiled = searched()
     monkeypatch.setattr(running.compiler, "loaded", False)
-    monkeypatch.setattr(running, "_SECONDS_BEFORE_LOADING", np.inf)
+    monkeypatch.setattr("heuristics.compiling.running._SECONDS_BEFORE_LOADING", np.inf)
     assert searched() == compiled
 
 
