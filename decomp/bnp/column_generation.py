@@ -19,7 +19,7 @@ from decomp.bnp.links import LinkRows
 from decomp.bnp.lp import RestrictedMaster
 from decomp.bnp.master import Master
 from decomp.bnp.pricers.period_plans import PeriodPlans
-from decomp.bnp.stays.pricing import StayPricing
+from decomp.bnp.stays.ships import Ships
 from decomp.bnp.tree.nodes import Decision
 from decomp.caveats import Caveat
 from decomp.run import Run
@@ -48,10 +48,9 @@ class ColumnGeneration:
         self.run, self.master, self.components, self._counted = run, master, components, counted
         self._plans = PeriodPlans(run, master, components)
         self._subproblems: list[Subproblem] = [self._plans]
-        self.stays: StayPricing | None = None
-        if (berthing := master.planning.priced_berthing) is not None:
-            self.stays = StayPricing(master, berthing, run.budget)
-            self._subproblems.append(self.stays)
+        self.ships = Ships(run, master) if run.terminal.ships else None
+        if self.ships is not None:
+            self._subproblems.append(self.ships.pricing)
         self._links = LinkRows(master, run.options.parameters.master.link_rounds)
         self._rounds, self._stalls, self._value = 0, 0, -math.inf
         self._leaves = Leaves(run.certificate, master, run.ledger.unit) if run.certificate and counted else None
@@ -61,6 +60,8 @@ class ColumnGeneration:
         run, master = self.run, self.master
         with run.statistics.timing("pricing"):
             value, values, lagrangian = lp.objective, lp.values(), at_node(master, lp)
+            if self.ships is not None and ((added := self.ships.queue(lp)) or self.ships.bound_meets(value)):
+                return Iteration(value, self.ships.bound, added, not added, values, lagrangian)
             piles, saving = master.piles.price(
                 lagrangian.reduced_costs[master.position],
                 master.present,
@@ -112,13 +113,15 @@ class ColumnGeneration:
         """Add what could break the LP's proof that it is infeasible, and say whether there was anything."""
         master = self.master
         with self.run.statistics.timing("pricing"):
+            if self.ships is not None and self.ships.queue(lp):
+                return True
             ray = lp.duals(farkas=True)[: master.row_count]
             for column in (columns := [c for subproblem in self._subproblems for c in subproblem.price_ray(ray)]):
                 master.add_column(column)
             added = bool(columns)
             self._note_trust()
             # A ship that must sail may need an absent pile for its cargo.
-            if not added and self.stays is not None and len(piles := self._piles_against_ray(lp)):
+            if not added and self.ships is not None and len(piles := self._piles_against_ray(lp)):
                 added = master.present[piles] = True
             # Otherwise only a side rule or a user's cut can forbid the backlog that takes the place of such a pile.
             doubtful = self.run.terminal.rules is not None or self.components.has_own_cuts

@@ -27,6 +27,9 @@ def solve_root(generation: ColumnGeneration, pause: Callable[[], object]) -> Flo
     parameters, record = run.options.parameters, RootRecord(run, master)
     lp = HighsMaster(master)
     try:
+        if (ships := generation.ships) is not None:  # This bound need not wait for the first LP.
+            ships.queue(lp)
+            run.ledger.raise_bound(ships.bound, SOURCE)
         while not (run.budget.expired() or (run.over() and not (run.ledger.solved and run.options.root_only))):
             with run.statistics.timing("master"):
                 solved = lp.solve(run.budget)

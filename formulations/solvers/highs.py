@@ -100,7 +100,7 @@ class Highs:
             event.interrupt(budget.stopped)
 
         hooks = [solver.cbMipInterrupt] if self._is_mip else [solver.cbSimplexInterrupt, solver.cbIpmInterrupt]
-        if not self._is_mip and solver.getNumRow() < _QUICK_ROWS:
+        if not self._is_mip and max(solver.getNumRow(), solver.getNumCol() / 10) < _QUICK_ROWS:
             hooks = []
         for hook in hooks:
             hook.subscribe(poll)

@@ -26,11 +26,16 @@ class Quay(NamedTuple):
     @classmethod
     def of(cls, mooring: Floats, sailing: Floats, price: Floats, room: Floats, cargo: Floats, shared: Floats) -> Self:
         """`shared` is each period's room for all products together. The last period must have room for everything."""
-        so_far = np.append(0.0, shared.cumsum())
-        enough = so_far[:-1] + cargo.sum() - ROUNDING * (so_far[1:] + cargo.sum())
-        soonest = np.clip(so_far.searchsorted(enough) - 1, np.arange(len(shared)), len(shared) - 1)
+        soonest = np.max([*map(_soonest, room, cargo), _soonest(shared, cargo.sum())], axis=0)
         least_loading = least_later(np.where(room > 0, price, np.inf).T) @ cargo
         return cls(mooring, sailing, price, room, cargo, soonest, least_later(sailing), least_loading)
+
+
+def _soonest(room: Floats, lots: float) -> Ints:
+    """[period]: the first by whose end there has been room for so many lots since."""
+    so_far = room.cumsum()
+    enough = so_far - room + lots * (1 - ROUNDING) - 1e-14 * so_far
+    return np.clip(so_far.searchsorted(enough), np.arange(len(room)), len(room) - 1)
 
 
 class Heaps(NamedTuple):

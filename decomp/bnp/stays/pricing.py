@@ -35,27 +35,33 @@ class StayPricing:
         self._room = np.where(rows.loading == ABSENT, 0.0, rows.top_load[..., None])
 
     def price(self, duals: Floats, values: Floats, value: float) -> Offer:
-        return self._offer(duals, costs=1.0)
+        columns, saving = self.cheapest(duals)
+        return Offer([column for column in columns if not self.master.has(column)], saving)
 
     def price_ray(self, duals: Floats) -> Sequence[Column]:
-        return self._offer(duals / np.abs(duals).max(initial=1e-9), costs=0.0).columns
+        columns, _ = self.cheapest(duals / np.abs(duals).max(initial=1e-9), costs=0.0)
+        return [column for column in columns if not self.master.has(column)]
 
     def restart(self) -> None:
         """It keeps nothing from one LP to the next."""
 
-    def _offer(self, duals: Floats, costs: float) -> Offer:
-        """The weights of a ship's stays sum to 1 at most, so they save no more than its best one does."""
+    def cheapest(self, duals: Floats, costs: float = 1.0) -> tuple[list[StayColumn], float]:
+        """Columns that pay, and the most that any could save: the weights of a ship's stays sum to 1 at most."""
         duals, saving = np.append(duals, 0.0), np.zeros(len(self.rows.cargo))
-        columns: list[Column] = []
-        for ship in range(len(saving)):
+        columns: list[StayColumn] = []
+        for ship, berth in self.berths():
             if self.budget.expired():
-                return Offer(columns, math.inf)
-            for berth in np.flatnonzero(self._allowed(ship, "berth", self.rows.offered[-1, :, ship])).tolist():
-                for reduced, column in self._cheapest(ship, berth, self._quay(ship, berth, duals, costs)):
-                    saving[ship] = max(saving[ship], -reduced)
-                    if reduced < -_PAYS and not self.master.has(column):
-                        columns.append(column)
-        return Offer(columns, float(saving.sum()))
+                return columns, math.inf
+            for reduced, column in self._at_berth(ship, berth, self.quay(ship, berth, duals, costs)):
+                saving[ship] = max(saving[ship], -reduced)
+                columns += [column] * (reduced < -_PAYS)
+        return columns, float(saving.sum())
+
+    def berths(self) -> Iterator[tuple[int, int]]:
+        """Each ship with each berth that it may have."""
+        for ship, offered in enumerate(self.rows.offered[-1].T):
+            for berth in np.flatnonzero(self._allowed(ship, "berth", offered)).tolist():
+                yield ship, berth
 
     def _allowed(self, ship: int, question: Question, possible: Bools) -> Bools:
         """Of the berths, or of the periods."""
@@ -64,7 +70,7 @@ class StayPricing:
                 possible = possible & decision.allows(np.arange(len(possible)))
         return possible
 
-    def _quay(self, ship: int, berth: int, duals: Floats, costs: float) -> Quay:
+    def quay(self, ship: int, berth: int, duals: Floats, costs: float = 1.0) -> Quay:
         """The reduced costs. What a ship lacks at the horizon's end is loaded in one more period, at its shortfall."""
         rows, products = self.rows, np.flatnonzero(self.rows.cargo[ship])
         cargo = rows.cargo[ship, products]
@@ -81,7 +87,7 @@ class StayPricing:
         shared = np.append(np.minimum(rows.top_load[:, berth], cargo.sum()), cargo.sum())
         return Quay.of(np.append(mooring, np.inf), np.insert(sailing, -1, np.inf), price, room, cargo, shared)
 
-    def _cheapest(self, ship: int, berth: int, quay: Quay) -> Iterator[tuple[float, StayColumn]]:
+    def _at_berth(self, ship: int, berth: int, quay: Quay) -> Iterator[tuple[float, StayColumn]]:
         """Stays with a negative reduced cost, among them the least."""
         moorings = np.flatnonzero(quay.mooring + quay.least_loading + quay.least_sailing[quay.soonest] < 0)
         if not len(moorings):
@@ -91,7 +97,11 @@ class StayPricing:
         _run(cheapest_stays, self.budget, quay, Heaps.of(quay), edges, reduced, stays)
         for least, (moors, end) in zip(reduced.tolist(), stays.tolist(), strict=True):
             if least < 0:
-                sails = min(end, len(self._room) - 1)
-                loading = np.zeros((sails - moors + 1, self._room.shape[2]))
-                loading[:, self.rows.cargo[ship] > 0] = cheapest_loading(quay, moors, end).T[: len(loading)]
-                yield least, LoadedStay(ship, berth, moors, sails, loading).column(self.rows)
+                yield least, self.column(quay, ship, berth, moors, end)
+
+    def column(self, quay: Quay, ship: int, berth: int, moors: int, end: int) -> StayColumn:
+        """The stay over these of the quay's periods, with its cheapest loading."""
+        sails = min(end, len(self._room) - 1)
+        loading = np.zeros((sails - moors + 1, self._room.shape[2]))
+        loading[:, self.rows.cargo[ship] > 0] = cheapest_loading(quay, moors, end).T[: len(loading)]
+        return LoadedStay(ship, berth, moors, sails, loading).column(self.rows)

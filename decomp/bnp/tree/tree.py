@@ -11,7 +11,6 @@ from pyscipopt import SCIP_EVENTTYPE
 from decomp.bnp.column_generation import ColumnGeneration, Iteration
 from decomp.bnp.lp.scip import ScipMaster
 from decomp.bnp.root import RootRecord
-from decomp.bnp.stays.columns import StayDecision
 from decomp.bnp.tree import settings
 from decomp.bnp.tree.children import Children, admit
 from decomp.bnp.tree.nodes import Ended, OpenNode, Proof
@@ -178,9 +177,9 @@ class Tree:
             return
         self._number, self._infeasible = event.getNode().getNumber(), False
         self.lp.limits = self.children.limits(self.current)
-        if (stays := self.generation.stays) is not None:
-            stays.decisions = [decision for decision in self.current.decisions if isinstance(decision, StayDecision)]
-            self.children.bar_stays(stays.decisions)
+        if (ships := self.generation.ships) is not None:
+            ships.enter(self.current)
+            self.children.bar_stays(ships.pricing.decisions)
         self.generation.restart()
         limit = 1 if run.options.root_only else run.options.node_limit or math.inf
         run.node_limit_reached |= run.statistics.nodes >= limit
