@@ -23,7 +23,7 @@ TECHNIQUES = {
     "pooling": "hours pooled over orders until a period will not fit",
     "pile-pricing": "leaving a pile out of the LP until it pays",
     "highs-root": "solving a large root in HiGHS before SCIP starts",
-    "dual-ascent": "a bound from ever better duals, ahead of the root on a long horizon",
+    "dual-ascent": "a bound from ever better duals, ahead of the root on a long horizon; with ships, from their queue",
     "ageing": "idle cuts and columns leaving the LP",
     "probing": "strong branching",
     "sharing": "assigning open nodes to other processes",

@@ -61,7 +61,7 @@ class ColumnGeneration:
         with run.statistics.timing("pricing"):
             value, values, lagrangian = lp.objective, lp.values(), at_node(master, lp)
             if self.ships is not None and ((added := self.ships.queue(lp)) or self.ships.bound_meets(value)):
-                return Iteration(value, self.ships.bound, added, not added, values, lagrangian)
+                return self._reported(Iteration(value, self.ships.bound, added, not added, values, lagrangian))
             piles, saving = master.piles.price(
                 lagrangian.reduced_costs[master.position],
                 master.present,
@@ -77,10 +77,7 @@ class ColumnGeneration:
             if added := bool(columns or len(piles)):
                 lp.update()
         converged = not added and all(offer.finished for offer in offers) and not run.budget.expired()
-        iteration = Iteration(value, proved, added, converged, values, lagrangian)
-        if self._counted:
-            self._report(iteration)
-        return iteration
+        return self._reported(Iteration(value, proved, added, converged, values, lagrangian))
 
     def certify(self, decisions: Sequence[Decision], lp: RestrictedMaster, iteration: Iteration | None) -> None:
         """Put an iteration's bound in the run's certificate, if it has one. With none, the LP is infeasible."""
@@ -93,7 +90,9 @@ class ColumnGeneration:
             elif iteration.bound > 0:
                 self._leaves.add(decisions, lp, iteration.lagrangian, iteration.bound)
 
-    def _report(self, iteration: Iteration) -> None:
+    def _reported(self, iteration: Iteration) -> Iteration:
+        if not self._counted:
+            return iteration
         run, pricers = self.run, self.components.pricers
         run.statistics.iterations += 1
         run.statistics.columns, run.statistics.link_rows = len(self.master.columns), int(self.master.linked.sum())
@@ -104,6 +103,7 @@ class ColumnGeneration:
         self._note_trust()
         lagrangian = iteration.bound if math.isfinite(iteration.bound) else None
         run.report("iteration", master=iteration.value, lagrangian=lagrangian, dual_move=self._plans.move)
+        return iteration
 
     def _note_trust(self) -> None:
         if trusted := self.components.pricers.trusted:

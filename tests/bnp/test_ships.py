@@ -108,11 +108,19 @@ def enumerated(seed, count=2, allowed=lambda stays: True):
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_both_exact_methods_find_the_best_choice_of_stays(seed):
     instance = with_ships(seed)
-    on_highs = {"parameters": {"master.highs_rows": 0, "master.split_tasks": 0}}
+    on_highs = {"parameters": {"master.highs_rows": 0, "master.split_tasks": 0}, "without": ["dual-ascent"]}
     for options in ({}, on_highs):
         assert_solved(result := solve(instance, **BARE, **options), enumerated(seed), len(instance._remarks))
         assert_whole_tree(result)
     assert solve(instance, "original", gap=0, warm_start="none").objective == pytest.approx(enumerated(seed))
+
+
+def test_the_queue_alone_proves_a_long_line_of_ships():
+    hours, demurrage = np.random.default_rng(0).integers(1, 20, (2, 15))
+    order = np.argsort(hours / demurrage)
+    result = solve(queue(hours.tolist(), demurrage.tolist()), **BARE)
+    assert_solved(result, hours[order].cumsum() @ demurrage[order], len(result.instance._remarks))
+    assert result.statistics.iterations < 10
 
 
 def second_ship_moors_late(model):

@@ -46,4 +46,5 @@ class Ships:
 
     def bound_meets(self, value: float) -> bool:
         """Whether an LP of this value needs no pricing. No column could bring it below the node's bound."""
-        return value <= self.bound + self.run.ledger.tolerance / 2 and not self.run.options.root_only
+        rounding = min(self.run.ledger.tolerance / 2, 1e-8 * value)
+        return value <= self.bound + rounding and not self.run.options.root_only
