@@ -25,8 +25,8 @@ SIMULATION = "first come, first served"
 _MIX = "master's columns"
 _FITTING_SHARES = {"anew": 0.5, "improving": 0.4, "mix": 0.1}
 _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
-_LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
-_PATIENCE = 60  # After so many steps of local search with little gain, fresh starts get their turns again.
+_LIKELY_GAP = 0.03, 0.3  # However weak the bound, a better yard saves this share at most, or that where belts mesh.
+_PATIENCE = 100  # After so many steps of local search with little gain, fresh starts get their turns again.
 _WORTH_A_CHANGE = 0.1  # So do they for a yard that promises this share of what the plans lose.
 _LEAST_STEP = 5  # Every step is charged this much, so that a caller's turn always ends.
 _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
@@ -159,8 +159,12 @@ class PlanSearch:
             return 0.0
         if not self.ledger.plans:
             return most
-        bound = min(max(self.ledger.bound or 0.0, ideal * (1 - _LIKELY_GAP)), ideal)
+        bound = min(max(self.ledger.bound or 0.0, ideal * (1 - _LIKELY_GAP[self._needs_columns])), ideal)
         return min(max((cost - ideal) / (cost - bound), least), most)
+
+    @property
+    def _needs_columns(self) -> bool:
+        return any(fitter.needs_columns for fitter in self.scheduler.fitters)
 
     @property
     def _plans_cost(self) -> float:
@@ -189,7 +193,7 @@ class PlanSearch:
         """Whether the best yard's plans are in a long local search that still gains. No fresh start would catch up."""
         return (
             self._idle_steps < _PATIENCE
-            and any(fitter.needs_columns for fitter in self.scheduler.fitters)
+            and self._needs_columns
             and self._plans_yard is not None
             and self._plans_yard.cost - self.yards.cost <= _WORTH_A_CHANGE * (self._plans_cost - self._plans_yard.cost)
         )

@@ -27,8 +27,8 @@ from instances.terminal import Floats, Ints, Terminal
 # By effort: the sequencer's effort, the rounds of shortening, and how many re-timings may bring little. Below 120
 # the sequencer stays in Python, so the first plans never wait for its compiled search to load.
 _EFFORTS = ((100, 1, 1), (100, 4, 2), (500, 4, 4), (1000, 8, 6), (2000, 12, 8))
-_HOPELESS = 4  # The sequencer is left out once its plan has lost so many times what one from columns did, and 5%.
-_KICKS = 8  # Local search on a new yard ends after so many steps with no gain, times the effort.
+_HOPELESS = 2  # The sequencer is left out once its plan has lost so many times what one from columns did, and 1%.
+_KICKS = 20  # Local search on a new yard ends after so many steps with no gain, times the effort.
 _CLOSE = 1e-7  # costs that differ by this share count as equal
 
 
@@ -46,6 +46,7 @@ class _Improving:
     search: SlotSearch
     least: float
     plans: list[Plan]
+    idle: int = 0  # the steps since it last gained
 
     def knows(self, plan: Plan) -> bool:
         return any(
@@ -109,7 +110,7 @@ class Fitter:
                 timed = self._dive(search)
                 if timed is not None and (best is None or timed.cost < best.cost):
                     yield timed
-                loss = math.inf if timed is None else max(_HOPELESS * (timed.cost - search.ideal), 0.05 * search.ideal)
+                loss = math.inf if timed is None else max(_HOPELESS * (timed.cost - search.ideal), 0.01 * search.ideal)
                 self.needs_columns = loss < (math.inf if best is None else best.cost - search.ideal)
             if searches_on:
                 yield from self._searched_on(search, _KICKS * effort)
@@ -135,7 +136,8 @@ class Fitter:
         state, self._improving = self._improving, None  # A step that runs out of time leaves nothing to go on from.
         with suppress(OutOfTime):
             if state is not None and state.knows(plan):
-                kick(state.search)
+                state.idle += 1
+                kick(state.search, state.idle)
             else:
                 search = self._search(plan.allocation, plan.variables, plan, budget)
                 least, search.ideal = search.cost, min(self._ideal, search.cost)
@@ -143,7 +145,7 @@ class Fitter:
                 state = _Improving(search, least, [plan])
             self._improving, search = state, state.search
             if search.cost < state.least * (1 - _CLOSE) and (timed := self._retime(search.plan(), budget)):
-                state.least, state.plans[1:] = search.cost, [timed.plan]
+                state.least, state.plans[1:], state.idle = search.cost, [timed.plan], 0
                 yield timed
 
     def _cost(self, allocation: Ints, budget: Budget, effort: int) -> float:
@@ -170,7 +172,7 @@ class Fitter:
                 best, least, idle = self._retime(search.plan(), search.budget) or best, search.cost, 0
             if best is not None:
                 yield best
-            kick(search)
+            kick(search, idle)
 
     def _integers(self, budget: Budget) -> Mapping[str, Floats] | None:
         """Values for the stored integers that suit the LP's last yard, or None if a small MIP finds none."""

@@ -12,12 +12,16 @@ Kick = Callable[[SlotSearch, int], Collection[int]]
 
 _REACH = 3  # periods on either side that may answer a change in one
 # The next two are shares of the loss, which is what a schedule costs beyond the ideal.
-_HEAT = 0.03  # the mean worsening that is accepted
-_NEAR = 0.1  # a miss so small may yet be made up in other periods
+_HEAT = 0.02, 0.15  # the mean worsening that is accepted, just after a gain and after _STALE steps with none
+_NEAR = 0.3  # a miss so small may yet be made up in other periods
+_STALE = 50
 
 
-def kick(search: SlotSearch) -> None:
-    """Disturb a period and improve it again. The result is kept unless it is much dearer."""
+def kick(search: SlotSearch, idle: int) -> None:
+    """Disturb a period and improve it again. The result is kept unless it is much dearer.
+
+    The more steps have been `idle`, the dearer it may be.
+    """
     random, rows, solved = search.random, list(search.rows), search.solved
     # Nothing is lost in a period where more time would save nothing.
     pressure = [math.sqrt(max(solved.threshold[own].sum(), 0.0)) + SAME for own in search.lp.stretches_of]
@@ -25,7 +29,8 @@ def kick(search: SlotSearch) -> None:
     kicks = [own for own in _WEIGHTS if own is not anneal or annealing.suits(search, t)]
     [disturb] = random.choices(kicks, [_WEIGHTS[own] for own in kicks])
     loss = max(solved.cost - search.ideal, 0.0)
-    target = solved.cost * (1 + SAME) + _HEAT * loss * random.expovariate(1.0)
+    heat = _HEAT[0] + (_HEAT[1] - _HEAT[0]) * (idle % _STALE) / _STALE
+    target = solved.cost * (1 + SAME) + heat * loss * random.expovariate(1.0)
     search.descend([t], target, disturb(search, t))
     if search.cost < solved.cost * (1 - SAME) or target < search.cost < target + _NEAR * loss:
         search.descend(search.periods[max(t - _REACH, 0) : t + _REACH + 1], target)
@@ -85,4 +90,4 @@ def anneal(search: SlotSearch, t: int) -> Collection[int]:
     return ()
 
 
-_WEIGHTS: dict[Kick, int] = {anneal: 4, bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
+_WEIGHTS: dict[Kick, int] = {anneal: 6, bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}

@@ -87,7 +87,7 @@ def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(s
     for k, disturb in enumerate([*local_search._WEIGHTS] * 2):
         disturb(search, k % terminal.periods)
         if k % 5 == 0:
-            local_search.kick(search)
+            local_search.kick(search, k)
         assert checked_cost(instance, search.plan()) == pytest.approx(search.cost, rel=1e-6)
         assert not meets_an_outage(terminal, search.plan())
 
