@@ -201,6 +201,8 @@ class Hedging:
             keep(found.plan, alike)
             self._unhedged_bound[alike] = _bound(found)
         offer()
+        if len(plans) < len(run.scenarios):
+            run.ledger.note(f"With {_UNHEDGED_YARD}, no plan was found in time for some scenario.")
 
     def _try_foresight(self, proposals: Proposals) -> None:
         """Solve each scenario alone, and try its yard in all of them."""

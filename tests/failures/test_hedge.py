@@ -8,7 +8,7 @@ import pytest
 from decomp import solve
 from decomp.api import prepare
 from decomp.cli import main
-from decomp.failures import draw_scenarios, hedge, stress
+from decomp.failures import draw_scenarios, hedge, hedging, stress
 from decomp.plans import plan_search
 from instances import InputError, Scenario, Scenarios, check, read_hedged, write_instance, write_scenarios
 from tests.drawn import draw_terminal
@@ -149,3 +149,14 @@ def test_the_search_alone_comes_near_the_proved_optimum():
     for _ in range(150):
         search.step()
     assert run.ledger.incumbent.objective == pytest.approx(hedge(instance, scenarios, threads=1).objective, rel=1e-2)
+
+
+def test_with_no_time_for_runs_every_scenario_still_has_an_unhedged_cost(monkeypatch):
+    monkeypatch.setattr(hedging.Hedging, "_turns", lambda *_: iter(()))
+    many = Scenarios(scenarios=(Scenario(), Scenario(outages=OUT.outages)) * 3)
+    hedged = hedge(SWAP, many, threads=1)
+    assert hedged.unhedged is None  # The pile outlasts its changeover, so that yard has no plan.
+    assert any("no plan was found in time" in note for note in hedged.notes)
+    late = Scenario(outages=[{"period": 2, "equipment": "reclaimer", "start": 0, "end": 5}])
+    hedged = hedge(SWAP, Scenarios(scenarios=(Scenario(), late) * 3), threads=1)
+    assert hedged.unhedged == pytest.approx(solve(SWAP, threads=1).solution.objective)

@@ -7,6 +7,7 @@ import pytest
 
 from decomp.options import Options
 from decomp.plans import plan_search
+from decomp.pricing import PeriodPlan, Priced
 from decomp.run import Run
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
@@ -15,6 +16,7 @@ from formulations.rules.planning import Planning
 from formulations.solvers.highs import SolverError
 from heuristics.plan_search import Guide
 from heuristics.yard import search
+from instances import generate
 from instances.side_rules import SideRules
 from tests.bnp.reference import crowded, least
 from tests.drawn import draw_terminal
@@ -110,3 +112,40 @@ def test_a_solvers_failure_leaves_a_note_and_the_search_goes_on(monkeypatch):
     ledger = go_on(searching(CROWDED), 4000)
     assert any("broken" in note for note in ledger.notes)
     assert ledger.plan_source in ("annealing", "flow annealing", "sub-MIP")
+
+
+def least_lot(model):
+    runs = model.variables("runs", model.hours.shape[:2], upper=1, integer=True)
+    yield model.hours.sum(axis=2) >= 0.08 * model.terminal.period_hours[:, None] * runs
+    yield model.hours.sum(axis=2) <= model.terminal.period_hours[:, None] * runs
+    yield from short_shifts(model)
+
+
+def rent_and_peak(model):
+    peak = model.variables("peak")
+    yield model.hours.sum(axis=(1, 2)) <= peak
+    model.add_cost(30 * peak + 200 * model.held.sum())
+    yield from short_shifts(model)
+
+
+@pytest.mark.parametrize("rule", [least_lot, rent_and_peak])
+def test_the_search_alone_comes_near_the_optimum_under_a_rules_variables_and_costs(rule):
+    drawn = [instance for instance in map(draw_terminal, range(20)) if instance.terminal.periods > 1]
+    for instance in drawn[1:4]:
+        ruled = instance.with_rules(SideRules.of(instance.terminal, {"rule": rule}))
+        best, ledger = least(Planning(ruled.terminal).model.matrix()), go_on(searching(ruled), 3000)
+        assert best * (1 - 1e-6) <= ledger.solution.objective <= best * 1.01
+        assert not ledger.notes
+
+
+class OneRoute:
+    def price(self, problem):
+        return Priced([PeriodPlan.concurrent([problem.route_value.argmax()], problem.hours)])
+
+
+def test_a_users_pricer_is_asked_for_the_slots_of_a_plan():
+    run = Run(generate(layout="mesh", periods=2, seed=1), Options(pricers=[OneRoute()]), Budget())
+    plans = plan_search(run, 0)
+    for _ in range(4):
+        plans.step()
+    assert run.pricers.statistics["OneRoute"].plan_sets > 0
