@@ -55,7 +55,7 @@ class Proposals:
         if not run.terminal.ships:
             return self.scheduler
         stays = (run.ledger.plan or simulate(run.terminal, run.budget)).stays(run.terminal)
-        return scheduler(GivenStays(run, stays).run, run.budget, run.options.seed)
+        return scheduler(GivenStays(run, stays, run.budget).run, run.budget, run.options.seed)
 
     def take(self, proposal: Ints | Solution, source: str) -> None:
         """Offer a plan, or schedule a yard that is new. A plan that breaks a rule is refused with a note."""

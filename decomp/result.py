@@ -148,10 +148,11 @@ class Result:
         if solution.moved_in_words:
             lines.append(("moves", solution.moved_in_words))
         if verdict is not None:
-            left = {"waiting": verdict.waiting, "owed": verdict.owed, "in stock": verdict.stock}
+            owed = tables.owed_at_the_end(self.instance.terminal, verdict)
+            left = {"waiting": verdict.waiting[-1].sum(), "owed": owed, "in stock": verdict.stock[-1].sum()}
             lines.append(("cost by kind", _listed(verdict.cost.by_kind(), form)))
             lines.append(("tonnes moved", _listed(asdict(verdict.moved), ",.0f")))
-            lines.append(("tonnes left", _listed({name: ore[-1].sum() for name, ore in left.items()}, ",.0f")))
+            lines.append(("tonnes left", _listed(left, ",.0f")))
         counts = {name: getattr(statistics, name) for name in ("nodes", "iterations", "mispricings", "columns", "cuts")}
         if any(counts.values()):
             lines.append(("search", _listed({name: count for name, count in counts.items() if count}, ",.0f")))

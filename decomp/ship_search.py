@@ -1,7 +1,7 @@
 """The search for plans where there are ships: their queues, their stays and the yard take turns. It proves nothing."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from copy import copy
 from functools import cached_property
 from random import Random
@@ -34,13 +34,13 @@ _LEAST_STEP = 5
 class GivenStays:
     """`run` is a run on the terminal with orders in place of these stays. Its valid plans go on to the whole run."""
 
-    def __init__(self, whole: Run, stays: Stays) -> None:
+    def __init__(self, whole: Run, stays: Stays, budget: Budget) -> None:
         self._whole, self.stays = whole, stays
         terminal, self.settled = with_deadlines(whole.terminal, stays)
         self.run = run = copy(whole)
         run.pricers, run.instance = whole.pricers, whole.instance._seen_as(terminal)
         run.ledger = Ledger(run.instance, [(1.0, run.instance)], whole.options.method, 0.0, self._pass_on)
-        run.ledger.notes = whole.ledger.notes
+        run.budget, run.ledger.notes = budget, whole.ledger.notes
 
     def _pass_on(self, _event: object) -> None:
         ledger, whole = self.run.ledger, self._whole
@@ -133,10 +133,10 @@ class ShipSearch:
         run, terminal = self.run, self.run.terminal
         mips = StayMips(self.model, self._random, self.budget)
         pool, no_yard = pooled(terminal, self.model.top_load), np.empty((terminal.periods, 0), dtype=np.int64)
-        stays = yield from mips.sweep(pool, no_yard, self.model.stays(self._queues), None, pooled=True)
+        stays = yield from _last(mips.sweep(pool, no_yard, self.model.stays(self._queues), None, pooled=True))
         yard: Ints | None = None
         while True:
-            given = GivenStays(run, stays)
+            given = GivenStays(run, stays, self.budget)
             self._yards = search = self._yard_search(given.run, self._random.randrange(2**31))
             search.begin()
             if yard is not None:
@@ -155,10 +155,17 @@ class ShipSearch:
                 if rounds > 1:
                     stays = mips.bar(stays, given.late())
                 held = Plan.idle(terminal).allocation if yard is None else yard
-                stays = yield from mips.sweep(terminal, held, stays, self._masters_stays)
+                stays = yield from _last(mips.sweep(terminal, held, stays, self._masters_stays))
 
     def _search_yard(self, search: PlanSearch, rounds: int) -> Iterator[None]:
         began = self.budget.effort
         while self.budget.effort - began < rounds * _YARD_EFFORT * max(search.yards.first_effort, 50):
             search.step()
             yield
+
+
+def _last(sweep: Iterator[Stays]) -> Generator[None, None, Stays]:
+    """Pause after each MIP of a sweep, and give the stays at its end."""
+    for stays in sweep:  # noqa: B007
+        yield
+    return stays

@@ -56,6 +56,12 @@ def backlog(terminal: Terminal, verdict: Verdict | None) -> Columns:
     return _columns("period kind berth product tonnes cost", sorted(rows, key=lambda row: row[0]))
 
 
+def owed_at_the_end(terminal: Terminal, verdict: Verdict) -> float:
+    """The tonnes owed at the berths, and to the ships that never moor."""
+    unserved = 0.0 if verdict.stays is None else terminal.cargo[verdict.stays.berth == NONE].sum()
+    return float(np.maximum(verdict.owed[-1], 0).sum() + unserved)
+
+
 def ships(terminal: Terminal, solution: Solution) -> Columns:
     rows, plan = list[tuple[Any, ...]](), Replay(terminal, solution)
     clock = np.append(0.0, terminal.period_hours.cumsum()).tolist()

@@ -90,6 +90,7 @@ class Begun:
         dear = 1 + 2 * sum(
             float(price.sum(axis=0).max(initial=0.0)) for price in (terminal.owed_cost, terminal.waiting_cost)
         )
+        dear += 2 * float(terminal.shortfall_cost.max(initial=0.0))
         owed, cost = (dear, 0.0) if self.debt[s] else (0.0, dear)
         order = {"period": 1, "berth": name, "product": terminal.products[self.product[s]]}
         return {

@@ -9,11 +9,13 @@ import numpy as np
 
 from decomp.api import finish, prepare
 from decomp.failures.instants import cut
+from decomp.failures.line_up import held_back
 from decomp.failures.remainder import Remainder
 from decomp.failures.repair import Repair
 from decomp.failures.replanning import Changes, joined
 from decomp.plans import plan_search
 from decomp.run import Run
+from decomp.tables import owed_at_the_end
 from formulations.budget import Budget
 from formulations.plan import IDLE, Plan
 from formulations.settling import settled
@@ -96,12 +98,13 @@ class Operator:
                 blame[name] = blame.get(name, 0.0) + share * ((solution.objective or 0.0) - before)
         facts = {"method": _METHOD, "status": "feasible", "seed": self.seed, "rules": self.plan.rules}
         facts |= {"options": {"policy": self.policy}, "replanned_at": solution.replanned_at}
-        rows = {key: getattr(solution, key) for key in ("objective", "rule_costs", "allocation", "tasks", "variables")}
+        kept = "objective", "rule_costs", "allocation", "tasks", "stays", "variables"
+        rows = {key: getattr(solution, key) for key in kept}
         solution = Solution.model_validate({"instance": terminal.name, **facts, **rows})
         verdict = check(self.instance.with_outages(scenario.outages), solution)
         if not verdict.ok:
             raise RuntimeError(f"the history of scenario {scenario.name!r} breaks the rules:\n{verdict}")
-        owed, moved = float(np.maximum(verdict.owed[-1], 0).sum()), Changes.between(self.plan, solution).reallocated
+        owed, moved = owed_at_the_end(terminal, verdict), Changes.between(self.plan, solution).reallocated
         return History(scenario, solution, "", owed, replans, len(moved), blame, tuple(notes), taken_back)
 
     def _news(self, scenario: Scenario) -> Iterator[tuple[Instant, list[Outage]]]:
@@ -161,7 +164,7 @@ class Operator:
             if not (verdict := check(known, ran)).ok:
                 raise _NoPlan(verdict)
             return ran.priced(verdict.cost)
-        remainder = _remainder(known, ran, Instant(period=from_period, hour=0.0))
+        remainder = _remainder(known, held_back(known, ran), Instant(period=from_period, hour=0.0))
         return joined(remainder, self._replan(remainder, budget, notes))[0]
 
     def _replan(self, remainder: Remainder, budget: Budget, notes: list[str]) -> Solution:

@@ -39,7 +39,8 @@ class Moves:
             place = tuple(key[loads] for key in (old.period, berth, old.ordered, old.product))
             tonnes = (kept * terminal.route_rate[old.route])[loads]
             yield model.loaded[place] >= (tonnes * _alike(*place)).sum(axis=1)
-        orders = (terminal.demand.cumsum(axis=0) > 0) @ np.isfinite(terminal.substitution_cost).astype(int)
+        ordered = terminal.demand.cumsum(axis=0) + terminal.may_moor.T @ terminal.cargo
+        orders = (ordered > 0) @ np.isfinite(terminal.substitution_cost).astype(int)
         alone = ~loads
         alone[loads] = orders[old.period[loads], berth[loads], old.product[loads]] <= 1
         yield (hours - kept - terminal.period_hours[old.period] * moved)[alone] <= 0

@@ -1,5 +1,6 @@
 """What is left of a horizon at some instant, as an instance of its own."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -7,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from decomp.failures import begun, moves
+from decomp.failures import begun, line_up, moves
 from decomp.failures.begun import Begun
 from decomp.failures.instants import cut, instant_in, spliced
 from formulations.plan import Plan
@@ -16,8 +17,8 @@ from formulations.rules.tasks import Tasks
 from instances import NONE, TONNES, Allocation, InputError, Instance, Solution, Task, Terminal, Verdict, check
 from instances.checking.replay import Replay
 from instances.errors import MOST_LISTED
-from instances.side_rules import Quantities, SideRules, verdict_quantities
-from instances.stays import refuse_ships
+from instances.side_rules import Quantities, SideRule, SideRules, verdict_quantities
+from instances.stays import MOORED
 from instances.terminal import Floats, Ints, State
 from instances.tolerances import NO_BACKLOG
 
@@ -48,7 +49,6 @@ class Remainder:
         forgiving: bool = False,
     ) -> None:
         terminal = whole.terminal
-        refuse_ships(terminal, "replan")
         self.whole, self.now = whole, instant_in(terminal, from_period, from_hour)
         now, self._run, self._plan = self.now, self.now.period - 1, plan
         ran, self._meant = cut(plan.tasks, now)
@@ -56,17 +56,21 @@ class Remainder:
         self._past = Solution(
             allocation=tuple(row for row in plan.allocation if (row.period, 0) < (now.period, now.hour)),
             tasks=ran,
+            stays=line_up.stays_before(plan.stays, now),
             replanned_at=(*earlier, *[now] * bool(now.hour)),
         )
         verdict, bare = check(whole, self._past), replace(terminal, rules=None)  # Rules' costs all count in the rest.
-        self.begun = Begun(Replay(bare, self._past), self._run, now.hour, forgiving=forgiving) if now.hour else None
+        past = Replay(bare, self._past)
+        self.begun = Begun(past, self._run, now.hour, forgiving=forgiving) if now.hour else None
+        self._ships = line_up.LineUp(past, self._past.stays, now)
         self._refuse(self._faults(verdict))
         self.past_cost = self.crumbs_worth = 0.0
         self.instance = whole
         if self._run or self.begun:
             before = bare.window(slice(self._run + bool(self.begun)))
             before.waiting_cost[self._run :] = before.owed_cost[self._run :] = 0.0  # The rest pays for that backlog.
-            self.past_cost = Replay(before, self._past).cost().total
+            cost = Replay(before, self._past).cost()
+            self.past_cost = cost.total - sum(cost.ships.values()) + self._ships.past_cost
             self.instance = self._under_rules(self._instance_after(verdict), verdict)
         self.moves: moves.Moves | None = None
         if move_price and len((priced := moves.Moves(self._meant_plan(), move_price)).old.hours):
@@ -103,6 +107,7 @@ class Remainder:
                 *_renumbered([row for row in rest.allocation if row.period > bool(self.begun)], self._run),
             ),
             "tasks": spliced(self._past.tasks, [task for task in tasks if task.route in routes], now),
+            "stays": self._ships.join(rest.stays),
             "replanned_at": self._past.replanned_at,
             "variables": tuple(row for row in rest.variables if row.rule != moves.RULE),
             "rule_costs": {},
@@ -115,7 +120,8 @@ class Remainder:
 
     def _meant_plan(self, more: Iterable[Task] = ()) -> Plan:
         tasks = [*_renumbered(_later(self._meant, self.now.period, -self.now.hour), -self._run), *more]
-        rows = {"allocation": _renumbered(self._plan.allocation, -self._run), "tasks": tasks}
+        rows: dict[str, Any] = {"allocation": _renumbered(self._plan.allocation, -self._run), "tasks": tasks}
+        rows["stays"] = self._ships.meant(self._plan.stays)
         return Plan.from_solution(self.instance.terminal, self._plan.model_copy(update=rows))
 
     def _faults(self, verdict: Verdict) -> Iterator[str]:
@@ -138,7 +144,8 @@ class Remainder:
         if self.begun:  # Its trains and orders have come, and what is left of them is in the state.
             opening.supply[0] = opening.demand[0] = 0.0
         opening = opening.window(slice(None), state)
-        data = self.whole.to_dict()
+        opening.demand[:, terminal.may_moor.any(axis=0)] = 0.0  # What is owed there is a ship's cargo.
+        data = {key: value for key, value in self.whole.to_dict().items() if key not in ("ships", "cargo", "can_sail")}
         outages = list(self._outages(data.pop("outages", [])))
         data = {key: self._later_rows(value) if isinstance(value, list) else value for key, value in data.items()}
         supply, demand, products = opening.supply, opening.demand, terminal.products
@@ -163,10 +170,10 @@ class Remainder:
             data[table] = [*data.get(table, ()), *rows]
         rest = Instance.from_dict(data)
         rest._remarks = self.whole._remarks
-        return rest
+        return self._ships.aboard(self.whole, rest) if terminal.ships else rest
 
     def _under_rules(self, rest: Instance, verdict: Verdict) -> Instance:
-        """The rest, with the user's side rules as the past leaves them, and those of a period that has begun."""
+        """The rest, with the user's side rules as the past leaves them, and those of a begun period and of ships."""
         terminal, rules = self.whole.terminal, None
         if terminal.rules is not None:
             whole, part = Quantities(terminal), Quantities(rest.terminal, terminal.rules.variables)
@@ -174,6 +181,7 @@ class Remainder:
             for name, own in whole.index.items():
                 is_variable = own.size == 0 or whole.period[own.flat[0]] == NONE
                 here, there = own if is_variable else own[self._run :], part.index[name]
+                here = here[..., self._ships.kept] if name == MOORED else here
                 there = there[tuple(map(slice, here.shape))]  # A period that has begun may add routes and berths.
                 if self.begun and name in _SETTLED_AT_THE_START:
                     here, there = here[1:], there[1:]
@@ -182,7 +190,9 @@ class Remainder:
             here, there = np.hstack(pairs)
             parts = sparse.csr_array((np.ones(len(here)), (here, there)), shape=(whole.size, part.size))
             rules = terminal.rules.given(terminal, past, parts, rounded=True)
-        if self.begun and len((limits := SideRules.of(rest.terminal, {begun.RULE: self.begun.constraints})).rule):
+        added: dict[str, SideRule] = {begun.RULE: self.begun.constraints} if self.begun else {}
+        added |= {line_up.RULE: self._ships.constraints} if terminal.ships else {}
+        if added and len((limits := SideRules.of(rest.terminal, added)).rule):
             rules = limits if rules is None else rules.beside(limits)
         return rest if rules is None else rest.with_rules(rules)
 
@@ -223,6 +233,8 @@ class Remainder:
             state = replace(state, stock=np.minimum(state.stock, room))
         crumbs = stock - state.stock[:, None] * (state.product[:, None] == np.arange(stock.shape[1]))
         self.crumbs_worth = float(np.where(crumbs > NO_BACKLOG, crumbs, 0.0).sum(axis=0) @ _most_saved(terminal, first))
+        if terminal.ships and (crumbs > NO_BACKLOG).any():  # The last crumb can let a ship sail.
+            self.crumbs_worth = math.inf
         return state
 
 

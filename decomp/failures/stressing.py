@@ -20,7 +20,6 @@ from instances.errors import distinct, refusal
 from instances.instance import under_rules
 from instances.scenarios import dangling_within
 from instances.schema.limits import THREADS
-from instances.stays import refuse_ships
 
 ITERATIONS = 10_000
 _FIRST_PLAN_SHARE = 5  # The one plan that every history starts from gets the iterations of so many replans.
@@ -132,7 +131,6 @@ class StressTest:
 
 
 def _checked(instance: Instance, plan: Solution) -> Solution:
-    refuse_ships(instance.terminal, "stress")
     """The plan at its true cost, unless it breaks a rule even when nothing fails."""
     if not plan.has_plan:
         raise InputError(f"there is no plan to stress; its status is {plan.status}")

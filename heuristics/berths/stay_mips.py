@@ -1,7 +1,7 @@
 """Small MIPs that choose new stays for a few ships at a time, together with all the flows of a given yard."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
 from random import Random
 
 import numpy as np
@@ -37,8 +37,8 @@ class StayMips:
 
     def sweep(
         self, terminal: Terminal, yard: Ints, stays: Stays, guide: Floats | None, *, pooled: bool = False
-    ) -> Generator[None, None, Stays]:
-        """Free each ship once, beside its neighbours in time, with a pause after each MIP. Give the stays at the end.
+    ) -> Iterator[Stays]:
+        """Free each ship once, beside its neighbours in time, and give the stays after each MIP.
 
         A ship with no stay is free in all of them. `guide` is the master's `moored`.
         """
@@ -50,8 +50,7 @@ class StayMips:
             free[order[max(first, 0) : first + count]] = True
             offers = self._offers(stays, free, _PERIODS_ON_OFFER * size, guide)
             stays = _choose(terminal, yard, stays, offers, self._budget)
-            yield
-        return stays
+            yield stays
 
     def _offers(self, stays: Stays, free: Bools, periods: int, guide: Floats | None) -> Ints:
         """The present stays, and of those that the fixed ships leave room for the master's and the nearest in time."""
