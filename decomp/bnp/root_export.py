@@ -9,11 +9,12 @@ from decomp.api import prepare
 from decomp.bnp.components import Components
 from decomp.bnp.master import Master
 from decomp.bnp.root import solve_root
+from decomp.bnp.stays.columns import StayColumn
 from decomp.bnp.tree.nodes import OpenNode, Proof
 from decomp.bnp.tree.search import TreeSearch
 from decomp.run import Run
 from formulations.budget import OutOfTime
-from formulations.names import Names
+from formulations.names import Names, legal_labels
 from formulations.solvers.linear import Matrix
 from instances import Instance
 
@@ -79,5 +80,11 @@ def _names(master: Master) -> tuple[list[str], list[str]]:
     """For all variables and rows of a master with one scenario, whether or not they are in use."""
     names = Names(master.planning)
     places = {stretch.convexity_row: f"t{stretch.period + 1},{stretch.number + 1}" for stretch in master.stretches}
-    columns = [f"column({places[column.convexity_row]},{k + 1})" for k, column in enumerate(master.columns)]
+    ships = legal_labels(master.planning.terminal.ships)
+    columns = [
+        f"stay({ships[column.stay.ship]},{k})"
+        if isinstance(column, StayColumn)
+        else f"column({places[column.convexity_row]},{k})"
+        for k, column in enumerate(master.columns, 1)
+    ]
     return [*names.variables, *columns], [*names.rows, *(f"convexity({place})" for place in places.values())]

@@ -24,6 +24,7 @@ from decomp.workers import pool
 from decomp.workers.process import Process
 from formulations.budget import Budget
 from tests.bnp.reference import BARE, assert_solved, assert_whole_tree, crowded, crowded_optimum
+from tests.bnp.test_ships import with_ships
 from tests.bnp.witness import Witness
 from tests.worked import ring
 
@@ -84,14 +85,14 @@ def shared(monkeypatch):
 
     monkeypatch.setattr(team.Team, "recruit", recruit_and_wait)
 
-    def run_with(witness, role, **options):
+    def run_with(witness, role, instance=None, **options):
         def wait(moment):
             if moment.event == "node" and run.statistics.shared_nodes:
                 wait_until(lambda: witness.saw(role))
 
         plugins = dict.fromkeys(("pricers", "separators", "branching", "heuristics"), (witness,))
         options = BARE | plugins | {"parameters": AT_ONCE, "without": "links-on-demand"} | options
-        run = prepare(crowded(0, products=3), "bnp", [wait], **options)
+        run = prepare(instance or crowded(0, products=3), "bnp", [wait], **options)
         return finish(run)
 
     return run_with
@@ -107,6 +108,15 @@ def test_the_nodes_that_workers_close_are_in_the_certificate(shared, tmp_path):
     result = shared(Witness(tmp_path), "branching rule", threads=3, separators=["history"], gap=1e-6, certificate=path)
     assert (result.status, result.statistics.shared_nodes > 0) == ("optimal", True)
     assert result.bound <= verify.verify(result.instance.to_dict(), verify.read(path)) <= result.objective
+
+
+def test_workers_take_nodes_that_decide_on_stays(shared, tmp_path):
+    instance = with_ships(5, 6)
+    result = shared(Witness(tmp_path), "pricer", instance, threads=3, heuristics=())
+    assert (result.status, result.statistics.shared_nodes > 0) == ("optimal", True)
+    assert result.objective == pytest.approx(solve(instance, **BARE).objective)
+    assert any("sailed by" in node.decision for node in result.nodes)
+    assert_whole_tree(result)
 
 
 def test_nodes_are_shared_with_the_users_plug_ins_and_notes_come_back(shared, started, tmp_path):

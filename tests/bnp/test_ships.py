@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from decomp import solve
+from decomp.bnp.root_export import root_master
 from decomp.bnp.stays import cheapest, kernels
 from decomp.failures import hedge
 from decomp.plugins import PluginError
@@ -22,6 +23,7 @@ from instances import InputError, Instance, Scenario, Scenarios
 from tests.bnp.reference import BARE, assert_solved, assert_whole_tree, least
 from tests.drawn import draw_terminal
 from tests.formulations.test_cuts import assert_cuts_are_valid
+from tests.test_examples import EXAMPLES
 
 
 def with_ships(seed, count=2):
@@ -138,6 +140,18 @@ def test_a_side_rule_sees_who_is_moored(method):
     assert best > enumerated(5) + 1
 
 
+def test_the_example_plug_ins_work_with_ships():
+    named = {
+        "pricers": "pricer.py:Thrifty",
+        "separators": "separator.py:TrainShare",
+        "branching": "branching_rule.py:SubareaCount",
+        "heuristics": "heuristic.py:MostStacked",
+    }
+    plugins = {kind: [str(EXAMPLES / name)] for kind, name in named.items()}
+    result = solve(with_ships(5), **BARE | plugins, stabiliser=str(EXAMPLES / "stabiliser.py:Halfway"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(enumerated(5)))
+
+
 def test_a_plug_in_reads_who_is_moored_and_may_not_cut_on_it():
     class Nosy:
         def separate(self, node):
@@ -165,6 +179,12 @@ def test_the_columns_bound_more_than_the_compact_rows():
     table = bounds(queue([3, 1, 2], [1, 3, 4]), threads=1)
     compact, columns, best = (table[row].value for row in ("clique LP", "root without cuts", "best plan"))
     assert compact + 1 < columns == pytest.approx(best) == 3 * 1 + 4 * 3 + 1 * 6
+
+
+def test_the_roots_master_is_exported_with_its_stays():
+    root = root_master(queue([3, 1, 2], [1, 3, 4]))
+    assert least(root.matrix) == pytest.approx(root.value) == 21
+    assert sum(name.startswith("stay(V0,") for name in root.variables) >= 1
 
 
 def test_what_cannot_plan_ships_says_so(tmp_path):
