@@ -166,7 +166,7 @@ def _uncapped(prices: Floats, cap: float) -> Floats:
 
 
 def _dearest_plan(terminal: Terminal) -> float:
-    """No plan costs more: all backlog stays, each subarea always changes, and each tonne moves twice at most."""
+    """No plan costs more: all backlog stays, each subarea changes, each task runs, each tonne moves twice."""
     if terminal.rules and any(cost.terms.data.any() or cost.constant for cost in terminal.rules.costs.values()):
         return math.inf  # A rule's variables need have no limit.
     substitution = terminal.substitution_cost[np.isfinite(terminal.substitution_cost)].max(initial=0.0)
@@ -177,6 +177,7 @@ def _dearest_plan(terminal: Terminal) -> float:
         + (terminal.waiting_cost * terminal.supply.cumsum(axis=0)).sum()
         + (terminal.owed_cost * terminal.demand.cumsum(axis=0)).sum()
         + terminal.changeover_cost.max(axis=(2, 3), initial=0.0).sum()
+        + terminal.setup_cost.sum() * terminal.periods * len(terminal.products) ** 2
         + moving * (terminal.supply.sum() + terminal.initial_stock.sum())
     )
 

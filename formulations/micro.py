@@ -57,7 +57,10 @@ class Micro:
         self.matrix = planning.model.matrix()
 
     def plan(self, values: Floats, budget: Budget) -> Plan | None:
-        """The plan in a solution, with a task in several pieces where its slots are not adjacent."""
+        """The plan in a solution, with a task in several pieces where its slots are not adjacent.
+
+        The model has time for one set-up in each task, and pieces would need one each. So with set-ups this is a draft.
+        """
         exact = complete(self.matrix, np.where(self.matrix.integer, values.round(), np.nan), budget)
         if exact is None:
             return None
@@ -81,7 +84,11 @@ class Micro:
         """A solution near a plan: a dive that begins at the plan's yard and hours hands out the slots."""
         known, exists = self.planning.fixed(plan.allocation, plan.variables), self.turn != ABSENT
         known[self.turn[exists]] = dive(self, plan, budget.within(budget.remaining / 2))[exists]
-        if (values := complete(self.matrix, known, budget)) is not None:
+        values = complete(self.matrix, known, budget)
+        if values is not None and len(setups := self.planning.setups[self.planning.setups != ABSENT]):
+            known[setups] = np.ceil(values[setups] - IDLE)
+            values = complete(self.matrix, known, budget)
+        if values is not None:
             return values
         # These turns leave ore in a subarea that changes hands, so the yard has to follow them instead.
         free = self.planning.model.variables_of(lambda block: block.index is not self.turn)
@@ -138,7 +145,7 @@ def fit_in_turns(micro: Micro) -> None:
     model.add(rows, part)
     model.add(rows, micro.turn, -slot_hours)
     rows = model.rows("in_turns", "period route product", micro.planning.bounds.runs, upper=0)
-    model.add(rows, micro.planning.hours)
+    micro.planning.add_held_hours(rows)
     model.add(rows[:, None], np.where(cut, part, micro.turn), np.where(cut, -1.0, -slot_hours))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from formulations.budget import Budget
 from formulations.compact import MAX_ROWS, complete, conflicting_pairs, count_conflicts, refuse_above
-from formulations.plan import IDLE, Plan
+from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import Tasks, fit_in_one_span, split_by_order
 from formulations.solvers.linear import ABSENT, read
@@ -23,6 +23,8 @@ class Original:
     With `pairs[2, pair]`, positions in `tasks`, only those pairs are kept apart. Only their tasks, and those that
     `timed` lists, then have a start and a use binary, and keep out of outages. That is a relaxation: any other task
     can be in use and start at hour 0.
+
+    On a route with a set-up, a task's start and length in these rows are those of its hold on the equipment.
 
     `fix_use` fixes every use binary at 1. No plan is lost: an idle task fits at hour 0, ahead of all others and of
     all outages. Solvers do not find that reduction, and it tightens the LP, which is then no longer the paper's.
@@ -67,20 +69,24 @@ class Original:
         """The tasks that run in a solution: their positions, and the draft that they make at its start times."""
         tasks, hours = self.tasks, values[self.tasks.hours]
         keys = (tasks.period, tasks.route, tasks.product, tasks.ordered)
-        running = np.flatnonzero(hours > IDLE)
+        running, start = np.flatnonzero(tasks.running(values)), read(values, self.start) + tasks.setup_hours
         allocation, stored = self.planning.allocation(values), self.planning.stored_values(values)
-        return running, Plan(allocation, *keys, read(values, self.start), hours, stored).select(running)
+        return running, Plan(allocation, *keys, start, hours, stored).select(running)
+
+    def _holding(self, values: Floats) -> tuple[Ints, Plan]:
+        running, plan = self.running(values)
+        return running, plan.holding(self.planning.terminal)
 
     def overlapping(self, values: Floats) -> Ints:
         """[2, pair]: the tasks in conflict that run at the same time in a solution."""
-        running, plan = self.running(values)
+        running, plan = self._holding(values)
         pairs = conflicting_pairs(self.planning.terminal, plan.period, plan.route)
         overlap = (plan.start + plan.hours)[pairs].min(axis=0) - plan.start[pairs].max(axis=0)
         return running[pairs[:, overlap > HOURS]]
 
     def in_outages(self, values: Floats) -> Ints:
         """The tasks that run during an outage in a solution."""
-        running, plan = self.running(values)
+        running, plan = self._holding(values)
         start, end = plan.start[:, None], (plan.start + plan.hours)[:, None]
         overlap = np.minimum(end, self.out_until[running]) - np.maximum(start, self.out_from[running])
         return running[(overlap > HOURS).any(axis=1)]
@@ -105,10 +111,12 @@ class Original:
         table = np.zeros((2, *self.planning.hours.shape, len(self.planning.terminal.products) + 1))
         table[:, plan.period, plan.route, plan.product, plan.ordered] = plan.start, plan.hours
         start, hours = table[:, tasks.period, tasks.route, tasks.product, tasks.ordered]
-        middle = start + hours / 2
+        setup = tasks.setup_hours * (hours > 0)
+        start, middle = start - setup, start + (hours - setup) / 2
         first, second = middle[self.pairs]
         known = self.planning.fixed(plan.allocation, plan.variables)
         known[tasks.hours] = hours
+        known[tasks.setup[tasks.setup != ABSENT]] = hours[tasks.setup != ABSENT] > 0
         used = self.used[self.timed]
         known[used] = np.maximum(self.matrix.lower[used], hours[self.timed] > 0)
         known[self.start[self.timed]] = start[self.timed]
@@ -122,7 +130,7 @@ def mark_use(original: Original) -> None:
     """A task that runs is in use (equations 11 to 13)."""
     model = original.planning.model
     rows = model.rows("in_use", "task", original.timed, upper=0)
-    model.add(rows, original.tasks.hours)
+    original.tasks.add_held_hours(model, rows)
     model.add(rows, original.used, -original.length)
 
 
@@ -134,7 +142,7 @@ def keep_apart(original: Original) -> None:
         # The row binds when both are in use and `precedes` equals `when`; each miss frees it by a whole period.
         rows = model.rows(name, "pair", every, upper=(2 + when) * length)
         model.add(rows, original.start[early])
-        model.add(rows, original.tasks.hours[early])
+        original.tasks.add_held_hours(model, rows, early)
         model.add(rows, original.start[late], -1)
         model.add(rows, original.used[original.pairs], length)
         model.add(rows, original.precedes, length if when else -length)
@@ -145,7 +153,7 @@ def keep_inside(original: Original) -> None:
     model = original.planning.model
     rows = model.rows("within", "task", original.timed, upper=original.length)
     model.add(rows, original.start)
-    model.add(rows, original.tasks.hours)
+    original.tasks.add_held_hours(model, rows)
 
 
 def avoid_outages(original: Original) -> None:
@@ -154,7 +162,7 @@ def avoid_outages(original: Original) -> None:
     length, start = original.length[:, None], original.start[:, None]
     rows = model.rows("before_outage", "task outage", met, upper=length)
     model.add(rows, start)
-    model.add(rows, original.tasks.hours[:, None])
+    original.tasks.add_held_hours(model, rows, np.arange(len(met))[:, None])
     model.add(rows, original.precedes_outage, length - original.out_from)
     rows = model.rows("after_outage", "task outage", met, lower=original.out_until)
     model.add(rows, start)

@@ -1,6 +1,6 @@
 """The LP relaxation of the original formulation (the paper's Z_LB), without its millions of rows.
 
-Take a period of length H, and two tasks in conflict with hours h and k. A use binary only tightens the rows of
+Take a period of length H, and two tasks in conflict that hold their equipment for h and k hours. A use binary only tightens the rows of
 equations 14 to 25 as it grows, so it may be taken at its least, h / H. Each of the pair's two rows then asks for a
 share of the precedence variable, or of its complement. Neither share is above 1, as tasks lie inside the period, so
 some value serves both exactly when the shares add up to 1 at most. In that sum the starts cancel, which leaves
@@ -33,13 +33,14 @@ def solve_original_lp(terminal: Terminal, budget: Budget) -> Highs:
     fit_in_one_span(planning, tasks)
     lp, length = Highs(planning.model.matrix().relaxed()), terminal.period_hours[tasks.period]
     while lp.solve(budget):
-        hours = lp.values[tasks.hours]
+        hours = tasks.held_hours(lp.values)
         long = np.flatnonzero(hours > (_PAIR_SHARE - 1) * length)
         pairs = long[conflicting_pairs(terminal, tasks.period[long], tasks.route[long])]
         broken = pairs[:, hours[pairs].sum(axis=0) > _PAIR_SHARE * length[pairs[0]] + HOURS]
         if not broken.size:
             break
-        starts = np.arange(0, broken.size + 1, 2)
-        rows = sparse.csr_array((np.ones(broken.size), tasks.hours[broken.T].ravel(), starts))
+        variables, coefficients = zip(*map(tasks.held_terms, broken.T), strict=True)
+        starts = np.cumsum([0, *map(len, variables)])
+        rows = sparse.csr_array((np.concatenate(coefficients), np.concatenate(variables), starts))
         lp.add_rows(rows, _PAIR_SHARE * length[broken[0]])
     return lp

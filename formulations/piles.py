@@ -45,6 +45,8 @@ class Piles:
         self.of_variable = owner = self._owners(number)
 
         known = mask(model.variable_count, planning.held, planning.left, planning.stock, planning.hours, self._by_order)
+        if terminal.has_setups:  # A set-up only costs money and takes time, so it adds no way to pay.
+            known |= mask(model.variable_count, planning.setups, *([tasks.setup] if tasks else []))
         general = model.rows_of(Role.GENERAL)
 
         # A first pile must be dealt with, and where changeovers are uneven even an empty pile can save cost.
@@ -55,11 +57,15 @@ class Piles:
         self.number = np.where(core[number], CORE, number)
         owner[core[owner]] = CORE
 
-        # A row is a pile's own if it holds no other variable, and is met when the pile is left out.
+        # A row is a pile's own if it is met whenever the pile is left out. It then holds no other variable, unless
+        # that is a backlog, which only loosens the rows on set-ups.
         entries = matrix.rows.tocoo()
+        backlog = mask(model.variable_count, planning.waiting, planning.owed)[entries.col]
+        binds = ~(backlog & (entries.data < 0) & np.isneginf(matrix.row_lower[entries.row]) & ~general[entries.row])
+        row, of_entry = entries.row[binds], owner[entries.col[binds]]
         least, most = np.full(model.row_count, number.size), np.full(model.row_count, CORE)
-        np.minimum.at(least, entries.row, owner[entries.col])
-        np.maximum.at(most, entries.row, owner[entries.col])
+        np.minimum.at(least, row, of_entry)
+        np.maximum.at(most, row, of_entry)
         self.of_row = np.where((least == most) & (matrix.row_lower <= 0) & (matrix.row_upper >= 0), most, CORE)
 
     def mask(self, piles: Bools | bool = False) -> Bools:

@@ -8,16 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from formulations.rules.planning import Planning
+from formulations.rules.tasks import IDLE as IDLE
 from formulations.rules.tasks import Tasks
-from formulations.solvers.linear import read
+from formulations.solvers.linear import ABSENT, read
 from instances import Allocation, Solution, Stay, Task
 from instances.checking.replay import Replay
 from instances.stays import MOORED, Stays
 from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 from instances.tolerances import NO_BACKLOG
-
-IDLE = 1e-9
-"""Hours below which a task is a solver's rounding and not work."""
 
 _TASK_COLUMNS = ("period", "route", "product", "ordered", "start", "hours")
 
@@ -51,6 +49,11 @@ class Plan:
 
     def select(self, tasks: Bools | Ints) -> Plan:
         return replace(self, **{name: getattr(self, name)[tasks] for name in _TASK_COLUMNS})
+
+    def holding(self, terminal: Terminal) -> Plan:
+        """The tasks as they hold their equipment: each that runs begins with its set-up."""
+        setup = terminal.setup_hours[self.route] * (self.hours > IDLE)
+        return replace(self, start=self.start - setup, hours=self.hours + setup)
 
     def same_as(self, other: Plan) -> bool:
         if self is other:
@@ -124,16 +127,18 @@ class Plan:
 
 
 def draft(planning: Planning, values: Floats, tasks: Tasks | None = None) -> Plan:
-    """The running tasks of a solution with a whole yard, all starting at 0.
+    """The running tasks of a solution with a whole yard and whole set-ups, all starting at 0.
 
     Periods that `tasks` covers keep its split by order. In the others, each berth's routes fill its orders in turn.
     """
     terminal = planning.terminal
     hours, loaded = read(values, planning.hours), read(values, planning.loaded)
+    if terminal.has_setups:
+        hours[(planning.setups != ABSENT) & (read(values, planning.setups) < 0.5)] = 0.0
     found: list[tuple[int, int, int, int, float]] = []
     if tasks is not None:
         hours[np.unique(tasks.period)] = 0.0
-        running = np.flatnonzero(values[tasks.hours] > IDLE)
+        running = np.flatnonzero(tasks.running(values))
         keys = (tasks.period, tasks.route, tasks.product, tasks.ordered, values[tasks.hours])
         found += zip(*(key[running].tolist() for key in keys), strict=True)
     for t, r, p in np.argwhere(hours > IDLE).tolist():

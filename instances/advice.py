@@ -79,6 +79,8 @@ def _yard(terminal: Terminal) -> Doubts:
 def _rates(terminal: Terminal) -> Doubts:
     slowest = np.array([terminal.equipment_rate[used].min() for used in terminal.uses])
     yield "these routes are faster than their slowest equipment", _named(terminal.routes, terminal.route_rate > slowest)
+    never_ready = terminal.setup_hours >= terminal.period_hours.max()
+    yield "the set-up of these routes leaves no time in any period", _named(terminal.routes, never_ready)
     too_long = (terminal.available_hours > terminal.period_hours[:, None]).any(axis=0)
     yield "this equipment has more hours of service than the period has", _named(terminal.equipment, too_long)
     if terminal.equipment:

@@ -22,6 +22,7 @@ PRICES = {
     "substitution_cost": "tonne",
     "route_cost": "tonne",
     "changeover_cost": "changeover",
+    "setup_cost": "task",
     "demurrage": "period",
     "shortfall_cost": "tonne",
 }
@@ -30,7 +31,7 @@ PRICES = {
 OF_SHIPS = ("ships", "arrives", "due", "demurrage", "shortfall_cost", "cargo", "may_moor", "can_sail")
 
 
-def _no_ships(dtype: type, axes: int = 1) -> Callable[[], Any]:
+def _empty(dtype: type, axes: int = 1) -> Callable[[], Any]:
     return lambda: np.zeros((0,) * axes, dtype=dtype)
 
 
@@ -89,21 +90,39 @@ class Arrays:
     """[subarea]: its tonnes before the first period."""
     outages: tuple[tuple[Stretch, ...], ...] = ()
     """By period, each clipped to it. They may overlap. With no outage at all, this may be empty."""
+    setup_hours: Floats = field(default_factory=_empty(float), kw_only=True)
+    """[route]: for so long before its ore moves, each task holds the route's equipment."""
+    setup_cost: Floats = field(default_factory=_empty(float), kw_only=True)
+    """[route]: for each task."""
     ships: tuple[str, ...] = field(default=(), kw_only=True)
-    arrives: Ints = field(default_factory=_no_ships(np.int64), kw_only=True)
+    arrives: Ints = field(default_factory=_empty(np.int64), kw_only=True)
     """[ship]: the first period in which it may moor."""
-    due: Ints = field(default_factory=_no_ships(np.int64), kw_only=True)
+    due: Ints = field(default_factory=_empty(np.int64), kw_only=True)
     """[ship]: the last period that is free of demurrage. It may lie outside the horizon."""
-    demurrage: Floats = field(default_factory=_no_ships(float, 2), kw_only=True)
+    demurrage: Floats = field(default_factory=_empty(float, 2), kw_only=True)
     """[period, ship]: for the whole period, unless the ship has sailed before it."""
-    shortfall_cost: Floats = field(default_factory=_no_ships(float), kw_only=True)
+    shortfall_cost: Floats = field(default_factory=_empty(float), kw_only=True)
     """[ship]: per tonne not loaded when the horizon ends."""
-    cargo: Floats = field(default_factory=_no_ships(float, 2), kw_only=True)
+    cargo: Floats = field(default_factory=_empty(float, 2), kw_only=True)
     """[ship, product]: tonnes ordered."""
-    may_moor: Bools = field(default_factory=_no_ships(bool, 2), kw_only=True)
+    may_moor: Bools = field(default_factory=_empty(bool, 2), kw_only=True)
     """[ship, berth]: whether it may lie there. Nothing owed at such a berth has a price in `owed_cost`."""
-    can_sail: Bools = field(default_factory=_no_ships(bool, 2), kw_only=True)
+    can_sail: Bools = field(default_factory=_empty(bool, 2), kw_only=True)
     """[period, ship]: whether it may sail at the period's end."""
+
+    def __post_init__(self) -> None:
+        for name in ("setup_hours", "setup_cost"):
+            if not getattr(self, name).any():  # A table that is left out has zeros.
+                object.__setattr__(self, name, np.zeros(len(self.routes)))
+
+    @property
+    def has_setup(self) -> Bools:
+        """[route]: whether its set-up takes time or costs money."""
+        return (self.setup_hours > 0) | (self.setup_cost > 0)
+
+    @property
+    def has_setups(self) -> bool:
+        return bool(self.has_setup.any())
 
     @property
     def periods(self) -> int:

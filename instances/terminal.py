@@ -61,6 +61,10 @@ class Terminal(Arrays):
     rules: SideRules | None = None
     """The user's side rules, which `Instance.with_rules` sets."""
 
+    def without_setups(self) -> Terminal:
+        """A relaxation, in which machines take up a task at once and for nothing."""
+        return replace(self, setup_hours=np.empty(0), setup_cost=np.empty(0)) if self.has_setups else self
+
     def window(self, periods: slice, state: State | None = None, around: Floats | None = None) -> Terminal:
         """Some periods as a terminal of their own. It opens in `state`, or with none as this terminal does.
 
@@ -159,6 +163,8 @@ def _spell_out(data: Mapping[str, Any]) -> Terminal:
         equipment_rate=rate,
         route_rate=np.array([row.get("rate") or rate[uses[r]].min() for r, row in enumerate(routes)], dtype=float),
         route_cost=np.array([row.get("cost", 0.0) for row in routes], dtype=float),
+        setup_hours=np.array([row.get("setup_hours", 0.0) for row in routes], dtype=float),
+        setup_cost=np.array([row.get("setup_cost", 0.0) for row in routes], dtype=float),
         route_subarea=positions(routes, "subarea", "subarea"),
         route_berth=positions(routes, "berth", "berth"),
         uses=uses,

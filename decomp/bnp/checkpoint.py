@@ -201,7 +201,7 @@ def _digests(run: Run) -> dict[str, str]:
         outages = [[(o.start, o.end, o.out.tolist()) for o in period] for period in own.outages if any(own.outages)]
         data.update(json.dumps([probability, own.strict, names, outages]).encode())
         for name in sorted(field.name for field in fields(own)):
-            if isinstance(table := getattr(own, name), np.ndarray):
+            if isinstance(table := getattr(own, name), np.ndarray) and (own.has_setups or "setup" not in name):
                 data.update(np.ascontiguousarray(table, dtype="<f8").tobytes())
     rows = None
     if (rules := run.instance.terminal.rules) is not None:

@@ -92,7 +92,7 @@ class Master:
         return digest.hexdigest()
 
     def hours(self, values: Floats) -> Floats:
-        """[scenario, period, route]: the hours that run in a solution."""
+        """[scenario, period, route]: the hours that it is held in a solution."""
         busy = self.matrix.rows @ values[: self.size]
         return np.append(busy, 0.0)[self.link_rows]
 
@@ -200,10 +200,10 @@ class Master:
 
 
 def link_hours(planning: Planning) -> Ints:
-    """A route's hours are at most what the columns give it. Their terms in these rows come with them."""
+    """The hours that a route is held are at most what the columns give it. Their terms in these rows come with them."""
     runs = np.asarray(planning.bounds.runs.any(axis=2))
     rows = planning.model.rows("link", "period route", runs, upper=0, role=Role.FLOW)
-    planning.model.add(rows[..., None], planning.hours)
+    planning.add_held_hours(rows[..., None])
     return rows
 
 

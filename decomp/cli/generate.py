@@ -59,6 +59,8 @@ def command(
     outages: Annotated[int | None, Option(help="How often a piece has fewer available hours. Default: 0.")] = None,
     failures: Annotated[int | None, Option(help="Outages with a start and an end, per period. Default: 0.")] = None,
     ships: Annotated[int | None, Option(help="Turn the orders into the cargoes of so many ships.")] = None,
+    setup_hours: Annotated[float | None, Option(help="The mean of the routes' set-ups. Default: 0.")] = None,
+    setup_cost: Annotated[float | None, Option(help="What each task pays. Default: 0.")] = None,
     stock_rule: Annotated[str | None, Option(metavar="period|strict", help="Default: period.")] = None,
 ) -> None:
     """Write a random instance, the paper's 36 shapes, or a template."""

@@ -59,7 +59,8 @@ class Moves:
         model, old = planning.model, self.old
         moved, place = model.block(_MOVED).index, positions(tasks, old)
         length, every = planning.terminal.period_hours[old.period], np.ones(len(place), dtype=bool)
-        for name, variables, was in (("start", start, old.start), ("hours", tasks.hours, old.hours)):
+        taken = old.holding(planning.terminal).start
+        for name, variables, was in (("start", start, taken), ("hours", tasks.hours, old.hours)):
             own = np.append(variables, ABSENT)[place]  # A task that the model lacks has no hours.
             for side, sign, most in (("least", -1, was), ("most", 1, np.maximum(length - was, 0.0))):
                 rows = model.rows(f"{side}_kept_{name}", "old_task", every, upper=sign * was)

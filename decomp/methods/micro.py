@@ -7,7 +7,7 @@ import numpy as np
 
 from decomp.methods.mip import Search, grace, heuristic_start
 from decomp.methods.no_plan import explain
-from decomp.methods.starts import warm_start
+from decomp.methods.starts import offer_in_one_piece, warm_start
 from decomp.run import Run
 from formulations.micro import Micro
 from formulations.plan import Plan
@@ -36,7 +36,12 @@ def solve(run: Run) -> None:
     def on_solution(values: Floats, cost: float) -> None:
         nonlocal own_cost
         own_cost = min(own_cost, cost)
-        if (plan := micro.plan(values, grace(run))) is not None:
+        if (plan := micro.plan(values, grace(run))) is None:
+            return
+        if run.terminal.has_setups:
+            run.ledger.note("As each piece of a task would need a set-up, the pieces are joined and timed anew.")
+            offer_in_one_piece(run, plan, f"{_SOURCE}, re-timed")
+        else:
             run.ledger.offer(plan, _SOURCE)
 
     def on_bound(bound: float) -> None:

@@ -37,7 +37,7 @@ def warm_start(run: Run) -> None:
         if plan is not None:
             run.ledger.offer(plan, source, guess=True)
             if run.ledger.plan is None or (in_pieces and run.options.method != "micro"):
-                _offer_in_one_piece(run, plan, source)
+                offer_in_one_piece(run, plan, source)
     if run.ledger.plan is None:
         run.ledger.note("The warm start gave no plan, so the search began without one.")
 
@@ -71,7 +71,7 @@ def _checked(run: Run, start: Solution | str | os.PathLike[str]) -> Solution:
     return solution
 
 
-def _offer_in_one_piece(run: Run, plan: Plan, source: str) -> None:
+def offer_in_one_piece(run: Run, plan: Plan, source: str) -> None:
     """Join the pieces of each task, then sequence and re-time the plan."""
     keys, task = np.unique(np.stack([plan.period, plan.route, plan.product, plan.ordered]), axis=1, return_inverse=True)
     hours = np.bincount(task.ravel(), plan.hours, keys.shape[1]).astype(float)

@@ -103,7 +103,7 @@ class _Relaxation:
         route, piece = np.nonzero(terminal.uses)
         pace = terminal.route_rate[route] / terminal.equipment_rate[piece]
         model.add(service[:, piece, None], planning.hours[:, route], pace[:, None])
-        model.add(running[:, piece, None], planning.hours[:, route])
+        planning.add_held_hours(running[:, piece, None], route)
 
         matrix = model.matrix().relaxed()
         self._rows, self._limits = np.stack([service, running]), matrix.row_upper

@@ -47,7 +47,7 @@ class CliqueModel:
         # With a variable for a route's hours, a clique row has an entry for each route and not for each product too.
         self._hours = model.variables("route_hours", "period route", runs)
         rows = model.equations("all_products", "period route", runs)
-        model.add(rows[..., None], self.planning.hours)
+        self.planning.add_held_hours(rows[..., None])
         model.add(rows, self._hours, -1)
         self.matrix = model.matrix()
         self._known: set[tuple[int, bytes]] = set()

@@ -38,6 +38,7 @@ _COSTS = {
     "changeover": "Subareas changing product",
     "substitution": "Another product than ordered",
     "transport": "Moving the ore",
+    "setups": "Setting tasks up",
     "demurrage": "Ships in port after they are due to sail",
     "shortfall": "Cargo never loaded",
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations.rules.service import Service
 from instances.side_rules import Quantities
-from instances.terminal import NONE, Bools, Floats, Terminal
+from instances.terminal import NONE, Bools, Floats, Ints, Terminal
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class VariableBounds:
         can_run[:, to_ship] &= wanted[:, berth[to_ship]].any(axis=2)
         can_run &= ~((terminal.available_hours == 0) @ terminal.uses.T)[..., None]
         service = Service.of(terminal)
-        can_run &= service.longest[..., None] > 0
+        can_run &= (service.longest > terminal.setup_hours)[..., None]
         if runs is not None:
             can_run &= runs
         reaches = np.zeros(ordered.shape, dtype=bool)
@@ -97,6 +97,12 @@ class VariableBounds:
             counted,
             service,
         )
+
+    def tasks(self, terminal: Terminal) -> Ints:
+        """[period, route, product]: the most tasks that a flow can be, which is one for each order."""
+        tasks, ships = np.ones(self.runs.shape, dtype=np.int64), terminal.route_berth != NONE
+        tasks[:, ships] = self.loads.sum(axis=2)[:, terminal.route_berth[ships]]
+        return tasks
 
 
 def named(terminal: Terminal, quantity: str) -> Bools:

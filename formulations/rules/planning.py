@@ -14,6 +14,7 @@ from scipy import sparse
 from formulations.conditioning import lot
 from formulations.rules.berthing import Berthing, PricedBerthing, choose_stays
 from formulations.rules.bounds import VariableBounds
+from formulations.rules.setups import Setups
 from formulations.rules.side_rules import declare_variables, obey_side_rules, pay_side_rules, quantity_map
 from formulations.solvers.linear import ABSENT, Block, LinearModel, Role, before, read
 from instances.side_rules import Quantities
@@ -95,6 +96,10 @@ class Planning:
         self.time_rows: list[Ints] = []
         """The blocks of rows that share a period's hours out among routes."""
 
+        self.setup_rule = Setups(model, terminal, bounds, unit, before(self.waiting), before(self.owed))
+        none = np.broadcast_to(ABSENT, self.hours.shape)
+        self.setups = self.setup_rule.of_flows(self.hours) if terminal.has_setups else none
+
         balance_supply(self)
         demand = balance_demand(self)
         balance_stock(self)
@@ -173,6 +178,12 @@ class Planning:
     def add_flow(self, rows: Ints, routes: Ints, place: Ints, factor: float) -> None:
         """Add the ore on some routes to rows[period, place, product], where each route has a place."""
         self.model.add(rows[:, place[routes]], self.hours[:, routes], factor * self.rate[routes, None])
+
+    def add_held_hours(self, rows: Ints, routes: Ints | slice = slice(None)) -> None:
+        """Add the hours for which some routes hold their equipment, set-ups included, to rows[period, route, product]."""
+        self.model.add(rows, self.hours[:, routes])
+        if self.terminal.has_setups:
+            self.model.add(rows, self.setups[:, routes], self.terminal.setup_hours[routes, None])
 
     def handled(self, values: Floats) -> Floats:
         """[period, subarea, product]: the ore that a solution stacks, plus the ore that it reclaims."""
@@ -341,21 +352,18 @@ def limit_hours(planning: Planning) -> None:
     np.logical_or.at(covered.T, piece, (gives_way & (hours[:, other] <= hours[:, piece])).T)
     rows = model.rows("busy", "period equipment", (count > 0) & ~covered, upper=hours, role=Role.FLOW)
     route, equipment = np.nonzero(terminal.uses)
-    model.add(rows[:, equipment, None], planning.hours[:, route])
+    planning.add_held_hours(rows[:, equipment, None], route)
     planning.time_rows.append(rows)
 
     scarcest = np.full(service.route.shape, np.inf)
     np.minimum.at(scarcest.T, route, hours[:, equipment].T)
     needed = (service.route < scarcest - HOURS) & planning.bounds.runs.any(axis=2)
     rows = model.rows("in_service", "period route", needed, upper=service.route, role=Role.FLOW)
-    model.add(rows[..., None], planning.hours)
+    planning.add_held_hours(rows[..., None])
     planning.time_rows.append(rows)
 
 
 def most_hours(terminal: Terminal, bounds: VariableBounds) -> Floats:
     """[period, route, product]: a flow with k orders to serve is k tasks, which fit in the k longest free spans."""
-    tasks = np.ones(bounds.runs.shape, dtype=np.int64)
-    ships = terminal.route_berth != NONE
-    tasks[:, ships] = bounds.loads.sum(axis=2)[:, terminal.route_berth[ships]]
-    together = bounds.service.spans.cumsum(axis=2)
+    tasks, together = bounds.tasks(terminal), bounds.service.spans.cumsum(axis=2)
     return np.take_along_axis(together, np.clip(tasks, 1, together.shape[2]) - 1, axis=2)

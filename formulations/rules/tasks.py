@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from formulations.rules.planning import Planning
-from formulations.solvers.linear import ABSENT, Role
-from instances.terminal import NONE, Bools, Ints
+from formulations.solvers.linear import ABSENT, LinearModel, Role
+from instances.terminal import NONE, Bools, Floats, Ints
+
+IDLE = 1e-9
+"""Hours below which a task is a solver's rounding and not work."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +22,29 @@ class Tasks:
     product: Ints
     ordered: Ints  # NONE on routes into the yard
     hours: Ints
+    setup: Ints  # the position of its binary, or ABSENT on a route with no set-up
+    setup_hours: Floats
 
     def __len__(self) -> int:
         return len(self.period)
+
+    def running(self, values: Floats) -> Bools:
+        """Which run in a solution with whole set-ups. Hours with no set-up are a solver's rounding."""
+        return (values[self.hours] > IDLE) & ((self.setup == ABSENT) | (values[self.setup] > 0.5))
+
+    def held_hours(self, values: Floats) -> Floats:
+        """For how long each holds its equipment in a solution."""
+        return values[self.hours] + self.setup_hours * values[self.setup]
+
+    def add_held_hours(self, model: LinearModel, rows: Ints, which: Ints | slice = slice(None)) -> None:
+        """Add the same, of some tasks, to a row each."""
+        model.add(rows, self.hours[which])
+        model.add(rows, self.setup[which], self.setup_hours[which])
+
+    def held_terms(self, which: Ints) -> tuple[Ints, Floats]:
+        """The variables and coefficients of the hours that some tasks hold between them."""
+        slow = which[self.setup_hours[which] > 0]
+        return np.append(self.hours[which], self.setup[slow]), np.append(np.ones(len(which)), self.setup_hours[slow])
 
 
 def positions(among: Any, sought: Any) -> Ints:
@@ -61,7 +84,12 @@ def split_by_order(planning: Planning, periods: Bools | None = None, *, only: Bo
 
     period, route, product, ordered = np.nonzero(possible)
     hours = np.concatenate([loading, planning.hours[..., None]], axis=3)[possible]
-    return Tasks(period, route, product, np.where(berth[route] == NONE, NONE, ordered), hours)
+    setup = np.full(len(hours), ABSENT)
+    if planning.terminal.has_setups:
+        by_order = planning.setup_rule.of_tasks(loading, planning.setups, pooled)
+        setup = np.concatenate([by_order, planning.setups[..., None]], axis=3)[possible]
+    ordered = np.where(berth[route] == NONE, NONE, ordered)
+    return Tasks(period, route, product, ordered, hours, setup, planning.terminal.setup_hours[route])
 
 
 def fit_in_one_span(planning: Planning, tasks: Tasks) -> None:

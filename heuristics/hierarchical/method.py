@@ -45,11 +45,12 @@ def hierarchical(
 def attempt(terminal: Terminal, budget: Budget, *, seed: int, carry: Carry, improve: bool) -> Attempt:
     """The same, with an account of what went wrong."""
     clock = _Clock(budget)
+    relaxed = terminal.without_setups()
     for improved in (True, False) if improve else (False,):
-        quay = Quay(terminal)
+        quay = Quay(relaxed)
         given = quay.terminal, seed, budget
         step = partial(improved_step, *given) if improved else partial(printed_step, *given, carry)
-        found = _finished(terminal, _period_by_period(quay, step, clock), budget, improve)
+        found = _set_up(terminal, _finished(relaxed, _period_by_period(quay, step, clock), budget, improve), budget)
         if found.plan is not None:
             break
     return found
@@ -102,6 +103,17 @@ def _finished(terminal: Terminal, found: Attempt, budget: Budget, improve: bool)
     if (improve or fault) and (retimed := retime(terminal, found.plan, budget)) is not None:
         return found._replace(plan=retimed.plan)
     return Attempt(None, found.planned, fault) if fault else found._replace(plan=valued)
+
+
+def _set_up(terminal: Terminal, found: Attempt, budget: Budget) -> Attempt:
+    """The paper has no set-ups, so the periods are planned without. Tasks then keep their order and give up the time."""
+    if found.plan is None or not terminal.has_setups:
+        return found
+    centred = replace(found.plan, start=found.plan.start + terminal.setup_hours[found.plan.route] / 2)
+    timed = retime(terminal, centred, budget if budget.remaining > _GRACE_SECONDS else Budget(_GRACE_SECONDS))
+    if timed is None:
+        return Attempt(None, found.planned, "it found no time for the set-ups of the tasks that it planned")
+    return found._replace(plan=timed.plan)
 
 
 def _fault(terminal: Terminal, plan: Plan | None) -> str:

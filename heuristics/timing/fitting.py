@@ -38,10 +38,10 @@ class PeriodSequencer:
         """
         if len(self._known) > _REMEMBERED:
             self._known.clear()
-        start, late = np.zeros(len(draft.hours)), []
+        held, start, late = draft.holding(self.terminal).hours, np.zeros(len(draft.hours)), []
         for t, length in enumerate(self.terminal.period_hours.tolist()):
             tasks = np.flatnonzero(draft.period == t)
-            route, hours = draft.route[tasks], draft.hours[tasks]
+            route, hours = draft.route[tasks], held[tasks]
             hit = is_hit(self.terminal, t, route)
             key = route.tobytes() + np.append(hours, [length, t if hit else -1]).round(9).tobytes()
             if key not in self._known:
@@ -50,7 +50,7 @@ class PeriodSequencer:
             start[tasks], clear = self._known[key]
             if not clear or (start[tasks] + hours).max(initial=0.0) > length * (1 + 2 * SLACK):
                 late.append(t)
-        return replace(draft, start=start), late
+        return replace(draft, start=start + (held - draft.hours)), late
 
     def _starts(self, route: Ints, hours: Floats, length: float, effort: int, shortest: bool) -> Floats:
         found = self._search(route, hours, effort, target=length)

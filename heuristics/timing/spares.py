@@ -29,7 +29,7 @@ def with_spares(plan: Plan, planning: Planning, reduced: Floats, random: np.rand
         drawn = (price[t, route, product, ordered] + noise) * random.exponential(size=len(route))
         chosen = np.argsort(drawn)[: int(_PER_PERIOD * len(berth)) + 3]
         route, product, ordered = route[chosen], product[chosen], np.where(ships[route], ordered, NONE)[chosen]
-        start = _openings(terminal, plan.select(plan.period == t), route, t, random)
+        start = _openings(terminal, plan.select(plan.period == t).holding(terminal), route, t, random)
         spares = np.full(len(route), t), route, product, ordered, start, np.zeros(len(route))
         columns.append([column[~np.isnan(start)] for column in spares])
     period, route, product, ordered, start, hours = map(np.concatenate, zip(*columns, strict=True))

@@ -49,15 +49,16 @@ class _Timetable:
         pieces, rate = self._pieces[route], float(self._terminal.route_rate[route])
         most = min(self._tonnes[m] for m in pieces) / rate
         wanted, start, hours = min(tonnes / rate, most), 0.0, 0.0
+        setup = float(self._terminal.setup_hours[route])
         for begins, ends in self._gaps(route):
-            if min(ends - begins, wanted) > hours:
-                start, hours = begins, min(ends - begins, wanted)
+            if min(ends - begins - setup, wanted) > hours:
+                start, hours = begins + setup, min(ends - begins - setup, wanted)
         if hours <= _CRUMB * self._terminal.period_hours[self._period]:
             if hours < tonnes / rate:
                 self.full.add(route)
             return None
         for m in pieces:
-            self._taken[m].append((start, start + hours))
+            self._taken[m].append((start - setup, start + hours))
             self._tonnes[m] -= hours * rate
         return start, hours
 

@@ -56,7 +56,8 @@ def _cost(ruled: Sequence[Replay], solution: Solution) -> Cost:
     given = {name for replay in ruled if replay.terminal.rules for name in replay.terminal.rules.names}
     believed = solution.rule_costs if given <= {*solution.rules, *solution.rule_costs} else {}
     stated = {name: cost for name, cost in believed.items() if name not in given}
-    return replace(costs[0], of_rules=costs[0].rules | costs[-1].rules | stated, of_ships=costs[0].ships)
+    own = costs[0]
+    return replace(own, of_rules=own.rules | costs[-1].rules | stated, of_ships=own.ships, of_setups=own.setups)
 
 
 def _above(excess: Floats, tolerance: float) -> list[list[int]]:
@@ -116,20 +117,24 @@ def _equipment(plan: Replay) -> Iterator[Broken]:
 
 
 def _time(plan: Replay) -> Iterator[Broken]:
-    """A task starts and ends inside its period (equations 11 to 13 and 26 to 31)."""
+    """A task, with its set-up, lies inside its period (equations 11 to 13 and 26 to 31)."""
     length = plan.terminal.period_hours[plan.period]
-    inside = (plan.hours >= 0) & (plan.start >= -HOURS) & (plan.start + plan.hours <= length + HOURS)
+    inside = (plan.hours >= 0) & (plan.taken >= -HOURS) & (plan.start + plan.hours <= length + HOURS)
     for k in np.flatnonzero(~inside):
-        task = plan.tasks[k]
-        span = f"from hour {task.start:.9g} to {task.start + task.hours:.9g}"
-        yield Broken("time", task.period, f"{task.route} runs {span}, in a period of {length[k]:g} h")
+        yield Broken("time", plan.tasks[k].period, f"{_runs(plan, k)}, in a period of {length[k]:g} h")
+
+
+def _runs(plan: Replay, k: int) -> str:
+    task, setup = plan.tasks[k], plan.terminal.setup_hours[plan.route[k]]
+    span = f"{task.route} runs from hour {task.start:.9g} to {task.start + task.hours:.9g}"
+    return f"{span} after a set-up of {setup:g} h" if setup else span
 
 
 def _conflicts(plan: Replay) -> Iterator[Broken]:
-    """Tasks that share equipment do not overlap (equations 14 to 25)."""
+    """Tasks that share equipment do not overlap, set-ups included (equations 14 to 25)."""
     task, piece = np.nonzero(plan.terminal.uses[plan.route])
-    order = np.lexsort((plan.start[task], piece, plan.period[task]))
-    period, start, end = plan.period.tolist(), plan.start.tolist(), (plan.start + plan.hours).tolist()
+    order = np.lexsort((plan.taken[task], piece, plan.period[task]))
+    period, start, end = plan.period.tolist(), plan.taken.tolist(), (plan.start + plan.hours).tolist()
     reported = set()
     # In order of start, a task overlaps no earlier one by more than it overlaps the one that ends last.
     last: dict[tuple[int, int], int] = {}
@@ -139,22 +144,21 @@ def _conflicts(plan: Replay) -> Iterator[Broken]:
         if other != k and overlap > HOURS and (other, k) not in reported:
             reported.add((other, k))
             routes, shared = f"{plan.tasks[other].route} and {plan.tasks[k].route}", plan.terminal.equipment[m]
-            yield Broken("conflict", period[k] + 1, f"{routes} overlap on {shared} for {overlap:.6g} h")
+            setups = ", set-ups included" if plan.terminal.setup_hours[plan.route[[other, k]]].any() else ""
+            yield Broken("conflict", period[k] + 1, f"{routes} overlap on {shared} for {overlap:.6g} h{setups}")
         if end[k] > end[other]:
             last[period[k], m] = k
 
 
 def _outages(plan: Replay) -> Iterator[Broken]:
-    """No task overlaps an outage of its route, or of a piece of its equipment."""
+    """No task or set-up overlaps an outage of its route, or of a piece of its equipment."""
     for t, outages in enumerate(plan.terminal.outages):
         tasks = np.flatnonzero(plan.period == t)
         for start, end, out in outages:
             hit = tasks[out[plan.route[tasks]]]
-            overlap = np.minimum(plan.start[hit] + plan.hours[hit], end) - np.maximum(plan.start[hit], start)
+            overlap = np.minimum(plan.start[hit] + plan.hours[hit], end) - np.maximum(plan.taken[hit], start)
             for k in hit[overlap > HOURS]:
-                task = plan.tasks[k]
-                runs = f"{task.route} runs from hour {task.start:.9g} to {task.start + task.hours:.9g}"
-                yield Broken("outage", t + 1, f"{runs}, and is out from {start:.9g} to {end:.9g}")
+                yield Broken("outage", t + 1, f"{_runs(plan, k)}, and is out from {start:.9g} to {end:.9g}")
 
 
 def _stays(plan: Replay) -> Iterator[Broken]:

@@ -77,6 +77,11 @@ class Replay:
         stored = self.variables | {MOORED: self.stays.moored(self.terminal)}
         return quantities_of(self.terminal, self.allocation, self.hours_by_product(), *ore, stored)
 
+    @cached_property
+    def taken(self) -> Floats:
+        """[task]: when it takes its equipment, which is its start less its set-up."""
+        return self.start - self.terminal.setup_hours[self.route]
+
     def loaded(self) -> Loads:
         places = self.period, self.terminal.route_berth[self.route], self.ordered, self.product
         shape = (*self.owed.shape, len(self._products))
@@ -94,6 +99,7 @@ class Replay:
             substitution=float((self.substitution_price[allowed] * self.tonnes[allowed]).sum()),
             transport=float((terminal.route_cost[self.route] * self.tonnes).sum()),
             of_rules=rules.cost(terminal, self.quantities) if rules and rules.costs else None,
+            of_setups=float(terminal.setup_cost[self.route].sum()),
             of_ships=self._cost_of_ships() if terminal.ships else None,
         )
 

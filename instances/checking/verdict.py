@@ -54,8 +54,12 @@ class Cost:
     transport: float
     of_rules: InitVar[Mapping[str, float] | None] = None
     of_ships: InitVar[Mapping[str, float] | None] = None
+    of_setups: InitVar[float] = 0.0
 
-    def __post_init__(self, of_rules: Mapping[str, float] | None, of_ships: Mapping[str, float] | None) -> None:
+    def __post_init__(
+        self, of_rules: Mapping[str, float] | None, of_ships: Mapping[str, float] | None, of_setups: float
+    ) -> None:
+        vars(self)["_setups"] = of_setups
         vars(self)["_ships"] = dict(of_ships or {})
         vars(self)["_rules"] = dict(of_rules or {})
 
@@ -69,9 +73,14 @@ class Cost:
         """The "demurrage" and the "shortfall", if the terminal has ships."""
         return dict(vars(self).get("_ships", {}))
 
+    @property
+    def setups(self) -> float:
+        return float(vars(self).get("_setups", 0.0))
+
     def by_kind(self) -> dict[str, float]:
-        """The five kinds above, those of ships, and then each side rule's cost as "rule NAME"."""
-        return asdict(self) | self.ships | {f"rule {name}": cost for name, cost in self.rules.items()}
+        """The five kinds above, any "setups", those of ships, and then each side rule's cost as "rule NAME"."""
+        setups = {"setups": self.setups} if self.setups else {}
+        return asdict(self) | setups | self.ships | {f"rule {name}": cost for name, cost in self.rules.items()}
 
     @property
     def total(self) -> float:

@@ -21,7 +21,7 @@ _LAYOUTS: dict[str, Callable[..., Draw]] = {
     "tangle": draw_tangle,
     "assembly": draw_assembly,
 }
-_OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "ships", "stock_rule")
+_OF_EVERY_LAYOUT = ("layout", "seed", "name", "outages", "failures", "ships", "stock_rule", "setup_hours", "setup_cost")
 _TICKS = 24  # a failure starts and ends on such a part of a period: a half hour, if that has 12
 _REPAIR_TICKS = (1, 2, 4, 6, 8, 16)
 _RANGES = {
@@ -59,6 +59,8 @@ def generate(
     failures: int = 0,
     ships: int = 0,
     stock_rule: Literal["period", "strict"] | None = None,
+    setup_hours: float = 0.0,
+    setup_cost: float = 0.0,
 ) -> Instance:
     """Draw an instance. An option left as None takes its layout's default; one that the layout lacks is refused.
 
@@ -75,7 +77,8 @@ def generate(
     `initial_stock` is the share of each subarea that starts full. With `same_products`, the trains bring what the
     ships order. `surplus` is the supply beyond the orders, as a share of them. Each of the `outages` lowers one
     piece's available hours in one period. `failures` is how many pieces break down in each period, each for a stretch
-    of between 1/24 and 2/3 of a period: these are the rows of the instance's `outages` table.
+    of between 1/24 and 2/3 of a period: these are the rows of the instance's `outages` table. Each route's set-up
+    takes between half and one and a half times `setup_hours`, and costs `setup_cost`.
 
     `ships` turns the orders into the cargoes of so many ships. Each arrives with the first of its orders. The largest
     cannot use the last berth, and sail only at the end of every second period.
@@ -99,6 +102,11 @@ def generate(
     require(0, limits.LENGTHS["ships"], ships=ships)
     if ships:
         tables |= line_up(Random(f"line-up {seed}"), tables, ships)
+    require(0, 1e9, setup_hours=setup_hours, setup_cost=setup_cost)
+    if setup_hours or setup_cost:
+        random = Random(f"set-ups {seed}")
+        for route in tables["routes"]:
+            route |= {"setup_hours": round(setup_hours * random.uniform(0.5, 1.5), 3), "setup_cost": setup_cost}
     if name is None:
         shape = f"{len(tables['period_hours'])}P{len(tables['products'])}Prod"
         name = f"{shape}-seed{seed}" if layout == "paper" else f"{layout}-{shape}{len(tables['routes'])}R-seed{seed}"

@@ -32,6 +32,8 @@ class Route(Record):
     equipment: tuple[Name, ...]
     rate: Positive | None = None
     cost: Amount = 0.0
+    setup_hours: Amount = 0.0
+    setup_cost: Amount = 0.0
 
 
 class Supply(Record):

@@ -10,7 +10,6 @@ from itertools import product
 import numpy as np
 
 from decomp.bnp.tree.nodes import Decision, Precedence, TaskKey, Window
-from formulations.plan import IDLE
 from formulations.rules.tasks import Tasks
 from heuristics.stable_sets.exact import heaviest_stable_set
 from heuristics.timing.fitting import SLACK
@@ -18,7 +17,10 @@ from instances.terminal import Bools, Floats, Ints, Terminal
 
 
 class Ordering:
-    """Its tasks are those of the period that run, or that a decision names. Its arrays are over them."""
+    """Its tasks are those of the period that run, or that a decision names. Its arrays are over them.
+
+    A task's hours here are those for which it holds its equipment, set-up included.
+    """
 
     def __init__(
         self,
@@ -39,11 +41,13 @@ class Ordering:
         keys = zip(
             *(a[members].tolist() for a in (tasks.period, tasks.route, tasks.product, tasks.ordered)), strict=True
         )
-        runs = (values[tasks.hours[members]] > IDLE).tolist()
-        chosen = {key: k for k, key, running in zip(members, keys, runs, strict=True) if running or key in named}
+        runs = tasks.running(values)
+        chosen = {
+            key: k for k, key, running in zip(members, keys, runs[members], strict=True) if running or key in named
+        }
         self.keys: list[TaskKey] = list(chosen)
-        self.variables, self.route = tasks.hours[list(chosen.values())], tasks.route[list(chosen.values())]
-        self.hours = np.where(values[self.variables] > IDLE, values[self.variables], 0.0)
+        self.members = np.array(list(chosen.values()), dtype=np.int64)
+        self.route, self.hours = tasks.route[self.members], (runs * tasks.held_hours(values))[self.members]
         self.conflicts = terminal.conflicts[np.ix_(self.route, self.route)]
 
         place = {key: k for k, key in enumerate(self.keys)}
@@ -78,7 +82,7 @@ def period_of(decision: Decision) -> tuple[int, int] | None:
 
 
 def overlong_chain(ordering: Ordering) -> tuple[Ints, float] | None:
-    """The variables of tasks that take longer than the hours that they have between them, and those hours.
+    """The members that take longer than the hours that they have between them, and those hours.
 
     No two of them can overlap at this node, by conflict or by order, and all lie in one span of the period. So in
     every plan of the node their hours add up to that span at most.
@@ -86,7 +90,7 @@ def overlong_chain(ordering: Ordering) -> tuple[Ints, float] | None:
     apart = ordering.conflicts | ordering.precedes | ordering.precedes.T
     span = ordering.latest - ordering.earliest
     if span.min(initial=0.0) < 0:  # The decisions leave this task no time at all, so the node is empty.
-        return ordering.variables[[span.argmin()]], float(span.min())
+        return ordering.members[[span.argmin()]], float(span.min())
     for start, end in product(np.unique(ordering.earliest), np.unique(ordering.latest)):
         inside = (ordering.earliest >= start) & (ordering.latest <= end)
         floor = end - start + SLACK * max(ordering.length, 1.0)
@@ -101,5 +105,5 @@ def overlong_chain(ordering: Ordering) -> tuple[Ints, float] | None:
                 members.append(task := int(free.argmax()))
                 free &= apart[task]
                 free[task] = False
-            return ordering.variables[members], float(end - start)
+            return ordering.members[members], float(end - start)
     return None

@@ -15,7 +15,8 @@ from decomp.bnp.tree.precedence import clash
 from decomp.bnp.tree.tree import Tree
 from decomp.ledger import Offer
 from formulations.plan import Plan, draft
-from formulations.solvers.linear import Cuts
+from formulations.rules.planning import Planning
+from formulations.solvers.linear import Cuts, read
 from formulations.solvers.scip import guarded
 from heuristics.timing.fitting import PeriodSequencer
 from heuristics.timing.retiming import retime
@@ -128,9 +129,10 @@ class Uninterrupted(pyscipopt.Conshdlr):
 
     def _add_chain_row(self, ordering: Ordering) -> bool:
         if (chain := overlong_chain(ordering)) is not None:
-            tasks, span = self.master.position[ordering.scenario, chain[0]], chain[1]
-            row = sparse.csr_array((np.ones(len(tasks)), tasks, [0, len(tasks)]), shape=(1, self.master.size))
-            derivation = chain_of(compress(ordering.keys, np.isin(ordering.variables, chain[0])))
+            (variables, coefficients), span = self.master.tasks.held_terms(chain[0]), chain[1]
+            terms = coefficients, self.master.position[ordering.scenario, variables], [0, len(variables)]
+            row = sparse.csr_array(terms, shape=(1, self.master.size))
+            derivation = chain_of(compress(ordering.keys, np.isin(ordering.members, chain[0])))
             self.tree.lp.add_to_node(self.scip.model.getCurrentNode(), Cuts(row, np.array([span]), [derivation]))
         return chain is not None
 
@@ -138,7 +140,9 @@ class Uninterrupted(pyscipopt.Conshdlr):
         """Each scenario's tasks with starts, and the pairs of scenario and period that they overrun."""
         master, plans, late = self.master, [], []
         for k, sequencer in enumerate(self._sequencers[effort]):
-            plan, periods = sequencer.timed(draft(master.planning, values[master.position[k]], master.tasks), effort)
+            own = values[master.position[k]]
+            plan, periods = sequencer.timed(draft(master.planning, own, master.tasks), effort)
+            periods = sorted({*periods, *_short_of_setups(master.planning, own, plan)})
             if master.planning.terminal.ships:
                 plan = plan.with_stays(master.planning.terminal, Stays.of(master.moored(values)))
             plans.append(plan)
@@ -152,9 +156,19 @@ class Uninterrupted(pyscipopt.Conshdlr):
         return self.run.ledger.offer(best, SOURCE, guess=None in timed) is not Offer.REJECTED
 
 
+def _short_of_setups(planning: Planning, values: Floats, plan: Plan) -> list[int]:
+    """The periods whose pooled orders came apart into more tasks than the solution has set up."""
+    if not planning.terminal.has_setups:
+        return []
+    tasks = np.zeros(planning.setups.shape)
+    np.add.at(tasks, (plan.period, plan.route, plan.product), planning.terminal.has_setup[plan.route])
+    return np.flatnonzero((tasks > read(values, planning.setups) + 0.5).any(axis=(1, 2))).tolist()
+
+
 def _at_heads(plan: Plan, ordering: Ordering) -> Plan:
     """The plan with a period's tasks at their earliest starts."""
-    head, start = dict(zip(ordering.keys, ordering.heads.tolist(), strict=True)), plan.start.copy()
+    ready = ordering.heads + ordering.terminal.setup_hours[ordering.route]
+    head, start = dict(zip(ordering.keys, ready.tolist(), strict=True)), plan.start.copy()
     for k in np.flatnonzero(plan.period == ordering.period).tolist():
         start[k] = head[plan.period.item(k), plan.route.item(k), plan.product.item(k), plan.ordered.item(k)]
     return replace(plan, start=start)

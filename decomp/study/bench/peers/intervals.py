@@ -31,7 +31,7 @@ class Intervals:
             model.variables(name, "period route", runs, upper=ticks) for name in ("start", "size", "end")
         )
         rows = model.rows("long_enough", "period route", runs, upper=0)
-        model.add(rows[..., None], planning.hours)
+        planning.add_held_hours(rows[..., None])
         model.add(rows, size, -1 / grid)
 
         self.scale = scale = np.ones(model.variable_count + 1)  # ABSENT writes to the spare last place
