@@ -13,6 +13,7 @@ from formulations.plan import Plan
 from heuristics.plan_search import PlanSearch
 from heuristics.timing.fitter import Fitter
 from heuristics.timing.scheduler import Scheduler
+from heuristics.timing.setups import SetupFitter
 from heuristics.yard.simulation import simulate
 from instances import Solution, check
 from instances.terminal import Ints
@@ -20,7 +21,8 @@ from instances.terminal import Ints
 
 def scheduler(run: Run, budget: Budget, seed: int) -> Scheduler:
     uses, finder = run.options.uses, ChainFinder(run.terminal, run.pricers, seed)
-    fitters = [Fitter(own.terminal, finder, seed, uses("shortening"), uses("spares")) for own in run.scenarios]
+    fitter = partial(SetupFitter, keep_yard=len(run.scenarios) > 1) if run.terminal.has_setups else Fitter
+    fitters = [fitter(own.terminal, finder, seed, uses("shortening"), uses("spares")) for own in run.scenarios]
     return Scheduler(run.ledger, fitters, np.array([own.probability for own in run.scenarios]), budget)
 
 

@@ -27,6 +27,14 @@ _LIMITS = (
     *(_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt),
     *(_Status.kObjectiveBound, _Status.kObjectiveTarget),
 )
+QUICK_MIP = {
+    "mip_rel_gap": 1e-6,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+"""Options for the small MIPs of a local search, which begin with a solution."""
 
 
 class SolverError(RuntimeError):
@@ -180,7 +188,9 @@ class Highs:
         self._call("changeColsCost", len(variables), variables.astype(np.int32), np.zeros(len(variables)) + costs)
 
     def start_from(self, values: Floats) -> None:
-        self._call("setSolution", len(values), np.arange(len(values), dtype=np.int32), values)
+        """Give a MIP a solution, in which HiGHS fills in any NaN."""
+        known = np.flatnonzero(~np.isnan(values))
+        self._call("setSolution", len(known), known.astype(np.int32), values[known])
 
     def set_bounds(self, variables: Ints, lower: Floats | float, upper: Floats | float) -> None:
         low, high = (np.broadcast_to(side, variables.shape).astype(float) for side in (lower, upper))

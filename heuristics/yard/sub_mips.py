@@ -7,20 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.fixed_yard import FixedYard
-from formulations.solvers.highs import Highs
+from formulations.solvers.highs import QUICK_MIP, Highs
 from formulations.solvers.linear import ABSENT, Role
 from heuristics.yard.parameters import SearchParameters
 from heuristics.yard.yards import View, Yards
 from instances.terminal import Bools, Floats, Ints
 
 NAME = "sub-MIP"
-_QUICK = {
-    "mip_rel_gap": 1e-6,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 _MOST_SECONDS = 0.8
 _EASY = 1000  # Sub-MIPs grow while they are solved in fewer simplex iterations than this, and shrink otherwise.
 _SHARE = 0.05  # The guide proposes the allocations that have this share or more.
@@ -47,7 +40,7 @@ def fix_and_optimise(yards: Yards, random: np.random.Generator, parameters: Sear
             continue
         values, free = view.values.copy(), _free_variables(lp, allocation, offered, span)
         matrix = replace(lp.tightened_matrix(), integer=lp.matrix.integer & lp.of_yard)  # as in the yard's LP
-        mip = Highs(matrix.restricted(free, values), mip_max_nodes=parameters.nodes, **_QUICK)
+        mip = Highs(matrix.restricted(free, values), mip_max_nodes=parameters.nodes, **QUICK_MIP)
         mip.start_from(values[free])
         # A run with no deadline has to repeat, so there the node limit alone keeps a step short.
         budget = yards.budget if yards.budget.remaining == math.inf else yards.budget.within(_MOST_SECONDS)
