@@ -1,9 +1,9 @@
 """The LP relaxation of the original formulation (the paper's Z_LB), without its millions of rows.
 
-Take a period of length H, and two tasks in conflict that hold their equipment for h and k hours. A use binary only tightens the rows of
-equations 14 to 25 as it grows, so it may be taken at its least, h / H. Each of the pair's two rows then asks for a
-share of the precedence variable, or of its complement. Neither share is above 1, as tasks lie inside the period, so
-some value serves both exactly when the shares add up to 1 at most. In that sum the starts cancel, which leaves
+Take a period of length H, and two tasks in conflict that hold their equipment for h and k hours. A use binary only
+tightens the rows of equations 14 to 25 as it grows, so it may be taken at its least, h / H. Each of the pair's two rows
+then asks for a share of the precedence variable, or of its complement. Neither share is above 1, as tasks lie inside
+the period, so some value serves both exactly when the shares add up to 1 at most. In that sum the starts cancel:
 
     h + k <= 5 H / 3.
 

@@ -1,4 +1,4 @@
-"""The planning rows: rules 1 to 6, the cost (equations 1 to 10), ships and the side rules, shared by every model.
+"""The planning rows: rules 1 to 6, the cost (equations 1 to 10), ships, set-ups and the side rules, for every model.
 
 Orders are pooled: a route has hours per product carried, and a small transport problem at each berth says which
 order the tonnes serve. That loses nothing, and `formulations.rules.tasks` splits the hours by order where time matters.
@@ -180,7 +180,7 @@ class Planning:
         self.model.add(rows[:, place[routes]], self.hours[:, routes], factor * self.rate[routes, None])
 
     def add_held_hours(self, rows: Ints, routes: Ints | slice = slice(None)) -> None:
-        """Add the hours for which some routes hold their equipment, set-ups included, to rows[period, route, product]."""
+        """Add the hours for which some routes are held, set-ups included, to rows[period, route, product]."""
         self.model.add(rows, self.hours[:, routes])
         if self.terminal.has_setups:
             self.model.add(rows, self.setups[:, routes], self.terminal.setup_hours[routes, None])

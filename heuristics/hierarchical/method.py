@@ -106,7 +106,7 @@ def _finished(terminal: Terminal, found: Attempt, budget: Budget, improve: bool)
 
 
 def _set_up(terminal: Terminal, found: Attempt, budget: Budget) -> Attempt:
-    """The paper has no set-ups, so the periods are planned without. Tasks then keep their order and give up the time."""
+    """The paper has no set-ups, so periods are planned without. Tasks then keep their order and give up the time."""
     if found.plan is None or not terminal.has_setups:
         return found
     centred = replace(found.plan, start=found.plan.start + terminal.setup_hours[found.plan.route] / 2)

@@ -57,8 +57,8 @@ class SetupFitter(Fitter):
         running = np.zeros_like(on_offer)
         running[plan.period, plan.route, plan.product, plan.ordered] = True
         on_offer |= running
-        moored = plan.stays(terminal).moored(terminal) > 0
-        planning = Planning(terminal, yard=yard, runs=on_offer.any(axis=3), moored=moored, share_time=True)
+        flows, moored = np.asarray(on_offer.any(axis=3)), plan.stays(terminal).moored(terminal) > 0
+        planning = Planning(terminal, yard=yard, runs=flows, moored=moored, share_time=True)
         tasks, matrix = split_by_order(planning, only=on_offer), planning.model.matrix()
 
         values, slow = planning.fixed(plan.allocation, plan.variables), tasks.setup != ABSENT
@@ -100,7 +100,7 @@ class SetupFitter(Fitter):
         return yard, inside[:, None, None, None] & carries[..., None] & orders[:, :, None]
 
     def _unlikely(self, tasks: Tasks, new: Ints, matrix: Matrix, free: Bools, values: Floats, budget: Budget) -> Ints:
-        """The new tasks that the MIP goes without. It keeps those that its LP runs, and draws others by reduced cost."""
+        """The new tasks that the MIP goes without. It keeps those that its LP runs, and draws more by reduced cost."""
         lp = Highs(matrix.restricted(free, values).relaxed())
         if not lp.solve(budget):
             return new

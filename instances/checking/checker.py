@@ -120,7 +120,7 @@ def _time(plan: Replay) -> Iterator[Broken]:
     """A task, with its set-up, lies inside its period (equations 11 to 13 and 26 to 31)."""
     length = plan.terminal.period_hours[plan.period]
     inside = (plan.hours >= 0) & (plan.taken >= -HOURS) & (plan.start + plan.hours <= length + HOURS)
-    for k in np.flatnonzero(~inside):
+    for k in np.flatnonzero(~inside).tolist():
         yield Broken("time", plan.tasks[k].period, f"{_runs(plan, k)}, in a period of {length[k]:g} h")
 
 
