@@ -180,7 +180,8 @@ class PlanSearch:
         turns, anew = Turns(_FITTING_SHARES, self.budget, lambda: self.ledger.cost), self._fit_anew()
         while True:
             steps: dict[str, Callable[[], object]] = {"anew": anew.__next__}
-            if self._has_fitted and (yard := self._plans_yard) and not self._is_outdated(yard):
+            any_yard = self.scheduler.fitters[0].improves_yard
+            if self._has_fitted and (yard := self._plans_yard) and (any_yard or not self._is_outdated(yard)):
                 steps["improving"] = self._improve
             if self._mix is not None:
                 steps["mix"] = self._fit_mix

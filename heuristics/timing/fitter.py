@@ -58,6 +58,9 @@ class _Improving:
 class Fitter:
     """Turns yards into plans for one scenario. With no deadline, a seed repeats everything."""
 
+    improves_yard = False
+    """Whether `improve` may change the yard too, so that no yard's LP says how much it can gain."""
+
     def __init__(
         self, terminal: Terminal, finder: SetFinder, seed: int, shortening: bool = True, spares: bool = True
     ) -> None:

@@ -34,7 +34,7 @@ class SetupFitter(Fitter):
 
     def __init__(self, terminal: Terminal, *others: Any, keep_yard: bool) -> None:
         super().__init__(terminal.without_setups(), *others)
-        self.terminal, self._keep_yard, self._new_tasks = terminal, keep_yard, 30.0
+        self.terminal, self.improves_yard, self._new_tasks = terminal, not keep_yard, 30.0
 
     @cached_property
     def lp(self) -> FixedYard:
@@ -89,7 +89,7 @@ class SetupFitter(Fitter):
         drawn[random.permutation(len(terminal.subareas))[: round(_DRAWN / inside.sum() ** 0.5)]] = drawn[NONE] = True
         worked = subarea[plan.route[inside[plan.period]]]
         drawn[worked[random.random(len(worked)) < 0.5]] = True
-        if not self._keep_yard:
+        if self.improves_yard:
             coming = terminal.supply[inside].any(axis=0)
             yard |= np.logical_or.accumulate(inside)[:, None, None] & drawn[:-1, None] & coming
         carries = np.pad(yard, ((0, 0), (0, 1), (0, 0)), constant_values=True)[:, subarea] & drawn[subarea, None]

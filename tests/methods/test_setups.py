@@ -10,9 +10,11 @@ from decomp.failures import hedge
 from formulations.budget import Budget
 from formulations.original import Original
 from formulations.original_lp import solve_original_lp
+from formulations.plan import Plan
 from formulations.rules.planning import Planning
 from formulations.rules.tasks import split_by_order
 from formulations.solvers.highs import Highs
+from heuristics.stable_sets.finder import BuiltIn
 from heuristics.timing.retiming import retime
 from heuristics.timing.setups import SetupFitter
 from heuristics.yard.simulation import simulate
@@ -121,17 +123,25 @@ def test_the_short_form_of_the_original_lp_counts_set_ups():
     assert solve_original_lp(terminal, Budget()).objective == pytest.approx(whole.objective)
 
 
-def test_regrouping_leaves_fewer_tasks():
+def test_regrouping_makes_one_task_of_two():
+    routes = direct(setup_cost=30), direct(on=["other belt"], setup_cost=40)
+    terminal = port(*routes, arrive=[(1, "A", 600)], order=[(1, "N", "A", 600)]).terminal
+    tasks = [Task(period=1, route=route, product="A", ordered="A", start=0, hours=3) for route in terminal.routes]
+    fitter = SetupFitter(terminal, BuiltIn(terminal, 0), 0, keep_yard=True)
+    [timed] = fitter.improve(Plan.from_solution(terminal, Solution(tasks=tasks)), Budget())
+    assert (timed.plan.route.tolist(), timed.cost) == ([0], pytest.approx(30))
+
+
+def test_regrouping_improves_a_first_plan():
     instance = generate(periods=2, products=3, subareas=10, setup_hours=0.5, setup_cost=200)
     terminal, budget = instance.terminal, Budget()
     first = best = retime(terminal, simulate(terminal, budget), budget)
-    fitter = SetupFitter(terminal, 0, keep_yard=False)
+    fitter = SetupFitter(terminal, BuiltIn(terminal, 0), 0, keep_yard=False)
     for _ in range(8):
         best = min([best, *fitter.improve(best.plan, budget)], key=lambda timed: timed.cost)
     verdict = check(instance, best.plan.to_solution(terminal))
     assert verdict.ok
     assert verdict.cost.total == pytest.approx(best.cost)
-    assert len(best.plan.hours) < len(first.plan.hours)
     assert best.cost < first.cost
 
 
@@ -141,7 +151,7 @@ def test_a_hedge_sets_tasks_up_again_after_an_outage():
         {"name": "calm", "probability": 0.5, "outages": []},
         {"name": "trip", "probability": 0.5, "outages": [outage]},
     ]
-    hedged = hedge(PORT, Scenarios.from_dict({"scenarios": scenarios}), threads=1)
+    hedged = hedge(PORT, Scenarios.model_validate({"scenarios": scenarios}), threads=1)
     assert hedged.objective == pytest.approx(BEST + 0.5 * 100 * 12)
 
 
