@@ -112,3 +112,11 @@ def test_a_checkpoint_goes_on_to_its_proof_with_all_that_it_had_learnt(tmp_path)
     shutil.copy(HERE / "checkpoint.json", tmp_path)
     proved = solve(instance, **options)
     assert (proved.status, proved.objective) == ("optimal", pytest.approx(3_417_540.86, abs=0.01))
+
+
+def test_a_checkpoint_under_a_side_rule_still_knows_that_rule(tmp_path):
+    rules = {"shifts": lambda model: model.hours.sum(axis=(1, 2)) - 1 <= model.terminal.period_hours}
+    file = shutil.copy(HERE / "ruled_checkpoint.json", tmp_path)
+    result = solve(read_instance(HERE / "port.json"), rules=rules, checkpoint=file, resume=True, threads=1)
+    assert (result.status, result.statistics.iterations) == ("optimal", 0)
+    assert result.objective == pytest.approx(stored("ruled_checkpoint.json")["content"]["plans"][0]["objective"])
