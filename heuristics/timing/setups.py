@@ -40,7 +40,7 @@ class SetupFitter(Fitter):
     def lp(self) -> FixedYard:
         return FixedYard(self.terminal.without_setups())
 
-    def fit(self, allocation: Ints, budget: Budget, effort: int) -> Iterator[Retimed]:
+    def fit(self, allocation: Ints, budget: Budget, effort: int, like: Plan | None = None) -> Iterator[Retimed]:
         """The tasks of the yard's LP, shortened to make time for their set-ups."""
         if self.lp.cost(allocation, budget) < np.inf:
             yield from self._timed(replace(draft(self.lp.planning, self.lp.values()), variables={}), budget)
