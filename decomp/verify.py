@@ -932,7 +932,7 @@ def least_leaf(instance: Any, certificate: Any, effort: float, progress: Callabl
         node.decisions[depth:] = last
         need(len(record(entry, ("split", "multipliers", "ray"), "a node")) == 1, "a node needs one key")
         [(kind, content)] = entry.items()
-        node.model.steps += effort * STEPS_PER_MULTIPLIER * len(content)
+        node.model.steps += effort * STEPS_PER_MULTIPLIER * len(content) if content else 0
         if kind == "split":
             pending += [(len(node.decisions), [decision]) for decision in reversed(node.split(*content))]
         elif kind == "multipliers":
@@ -956,6 +956,8 @@ def read(path: str, effort: float = 1, decimals: Callable[[str], Any] = float) -
             while chunk := stream.read(2**20):
                 text += chunk
                 need(len(text) <= effort * FILE_BYTES, f"over {effort * FILE_BYTES:,.0f} bytes need a greater effort")
+        # An empty list takes 3 bytes in the file and over 60 in memory, so the bytes alone are no limit on that.
+        need(sum(map(text.count, b"[{,:")) <= effort * FILE_BYTES / 10, "so many values need a greater effort")
         return json.loads(text, parse_float=decimals)
     except (OSError, EOFError, zlib.error, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
         raise ValueError(f"{path} cannot be read: {error}") from error

@@ -195,3 +195,15 @@ def test_a_file_that_is_too_large_or_no_json_is_refused(text, tmp_path):
     (tmp_path / "proof.gz").write_bytes(gzip.compress(text))
     with pytest.raises(ValueError, match="cannot be read"):
         verifier.read(str(tmp_path / "proof.gz"), effort=1e-5)
+
+
+def test_a_short_file_of_too_many_values_is_refused(tmp_path):
+    path = tmp_path / "proof.json"
+    path.write_text(json.dumps([[]] * 400))
+    with pytest.raises(ValueError, match="so many values"):
+        verifier.read(str(path), effort=1e-5)
+    assert verifier.read(str(path), effort=1e-4) == [[]] * 400
+
+
+def test_an_endless_effort_accepts_a_leaf_with_no_multipliers():
+    assert verify(LATE, proof(leaf()), effort=float("inf")) == 0
