@@ -13,6 +13,9 @@ def command(
     instance: InstancePath,
     solution: Annotated[str, typer.Argument(help="The plan, in any of the same forms.")],
     out: Annotated[str, typer.Option(metavar="FILE", help="The page to write.")] = "report.html",
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="When period 1 begins, as 2026-03-02T06:00, for clock times.")
+    ] = None,
     rule: Rules = None,
 ) -> None:
     """Write a plan's report for a planner: one HTML file that needs no network."""
@@ -33,5 +36,5 @@ def command(
 
     from decomp.study import write_report
 
-    write_report(result, out)
+    write_report(result, out, start=start)
     typer.echo(f"Wrote {out}.")

@@ -7,6 +7,7 @@ import io
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +20,13 @@ import decomp
 from decomp.result import Result
 from decomp.study import plots
 from decomp.study.bottlenecks import Bottlenecks, find_bottlenecks
-from decomp.study.plots import berths, conflicts, gantt, style
+from decomp.study.plots import berths, conflicts, gantt, piles, style
+from decomp.study.plots.clock import Clock, Start
 from decomp.study.plots.stress import stress_figure
 from decomp.study.usage import hours_out, plan_of, running_hours, verdict_of
 from decomp.tables import Columns
-from instances import InputError, check_writable, write_atomically
+from instances import InputError, check_writable, stock_inside, write_atomically
+from instances.checking.inside import STRICT_RULE
 from instances.io.files import PathLike
 from instances.tolerances import money_format
 
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 
 _VALUING_SECONDS = 20.0  # ample at the paper's size; ten terminals side by side would take minutes
 _PIECES_SHOWN = 15
+_MOST_CLOSE_UPS = 12
 _COSTS = {
     "waiting": "Ore waiting at reception",
     "owed": "Orders loaded late or not at all",
@@ -51,13 +55,15 @@ _ENDINGS = {
 }
 
 
-def write_report(result: Result, path: PathLike, *, stress: Stress | None = None) -> None:
+def write_report(result: Result, path: PathLike, *, stress: Stress | None = None, start: Start = None) -> None:
     """Write cost and gap, what was left undone, the equipment that holds the plan back, the plots and the tasks.
 
-    `stress` adds a section on what `decomp.failures.stress` found for this plan.
+    `stress` adds a section on what `decomp.failures.stress` found for this plan. `start`, the date and time at which
+    period 1 begins, gives clock times.
     """
     verdict, terminal = verdict_of(result), result.instance.terminal
     check_writable(path)
+    clock = Clock(terminal, start)
     try:
         bottlenecks, failure = find_bottlenecks(result, time_limit=_VALUING_SECONDS), None
     except InputError as error:  # the rest of the page is still worth having
@@ -82,7 +88,13 @@ def write_report(result: Result, path: PathLike, *, stress: Stress | None = None
         failure=failure,
         held_back=_by_equipment(result, bottlenecks) if bottlenecks else [],
         stress_section="" if stress is None else _stress_section(stress),
-        pictures=_pictures(result),
+        clock=clock,
+        strains=stock_inside(result.instance, result.solution),
+        strict_rule=STRICT_RULE,
+        schedule=_gantt(result, clock.start, 1, terminal.periods),
+        close_ups=_close_ups(result, clock.start),
+        pictures=_pictures(result, clock.start),
+        conflicts=_as_address(result, plots.plot_conflicts, (style.WIDTH, conflicts.size_for(len(terminal.routes))[1])),
         ships=_rows(result.ships()),
         berths=_berths(result) if terminal.ships else None,
         tasks=_rows(result.tasks()),
@@ -134,17 +146,35 @@ def _berths(result: Result) -> str:
     return _as_address(result, plots.plot_berths, (style.WIDTH, berths.height_for(len(rows))))
 
 
-def _pictures(result: Result) -> dict[str, str]:
+def _gantt(result: Result, start: Start, first: int, last: int, belts: bool = False) -> str:
+    plot = partial(plots.plot_gantt, periods=(first, last), belts=belts, start=start)
+    return _as_address(
+        result, plot, (style.WIDTH, gantt.height_for(len(gantt.rows_of(result, first, last, None, belts))))
+    )
+
+
+def _close_ups(result: Result, start: Start) -> dict[str, str]:
+    """The charts that are folded away: a few periods at a time, where short tasks have room for names, and belts."""
+    periods, found = result.instance.terminal.periods, {}
+    step = -(-periods // _MOST_CLOSE_UPS)
+    for first in range(1, periods + 1, step) if periods > 1 else ():
+        last = min(first + step - 1, periods)
+        found[f"Periods {first} to {last}" if last > first else f"Period {first}"] = _gantt(result, start, first, last)
+    if len(gantt.rows_of(result, 1, periods, belts=True)) > len(gantt.rows_of(result, 1, periods)):
+        found["With the belts"] = _gantt(result, start, 1, periods, belts=True)
+    return found
+
+
+def _pictures(result: Result, start: Start) -> dict[str, str]:
     terminal = result.instance.terminal
     by_equipment, flat = (style.WIDTH, style.height_for(len(terminal.equipment))), (style.WIDTH, 3.2)
-    busy = len(gantt.rows_of(result, 1, terminal.periods))
+    by_pile = style.WIDTH, piles.height_for(len(piles.rows_of(result, 1, terminal.periods)))
     wanted: dict[str, tuple[Callable[[Result, Axes], Axes], tuple[float, float]]] = {
-        "Tasks by equipment": (plots.plot_gantt, (style.WIDTH, style.height_for(busy))),
+        "Each pile through the periods": (partial(plots.plot_piles, start=start), by_pile),
         "The yard over time": (plots.plot_yard, (style.WIDTH, style.height_for(len(terminal.subareas)))),
         "Stock": (plots.plot_stock, flat),
         "Backlog": (plots.plot_backlog, flat),
         "Equipment use": (plots.plot_equipment, by_equipment),
-        "Conflicts": (plots.plot_conflicts, (style.WIDTH, conflicts.size_for(len(terminal.routes))[1])),
     }
     if result.trace:
         wanted["Convergence"] = (plots.plot_convergence, flat)

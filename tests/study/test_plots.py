@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 from decomp import Progress, Result, study
 from decomp.study.plots.style import COLOURS, paint
-from instances import InputError, Instance, Outage, Solution, paper_instance
+from instances import InputError, Instance, Outage, Solution, Task, paper_instance
+from tests.instances.test_stock_inside import PORT, plan
 from tests.study.terminals import quay, two_days
+from tests.worked import direct, port
 
 PLOTS = [getattr(study, name) for name in study.__all__ if name.startswith("plot_") and name != "plot_stress"]
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,9 +35,9 @@ def bars(ax, product):
 
 def test_the_gantt_chart_has_each_task_on_each_piece_that_it_uses():
     ax = drawn(study.plot_gantt, two_days())
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "berth N"]
     spans = [(left, right, round((low + high) / 2)) for left, right, low, high in bars(ax, 0)]
-    assert spans == [(0, 5, 0), (0, 5, 1), (12, 16, 1), (12, 16, 2)]
+    assert spans == [(0, 5, 0), (0, 5, 1), (12, 16, 1), (12, 16, 2), (12, 16, 3)]
 
 
 def test_the_gantt_chart_can_show_some_periods_and_some_equipment():
@@ -50,11 +52,12 @@ def test_the_gantt_chart_drops_idle_rows_and_shades_outages():
     assert [tick.get_text() for tick in drawn(study.plot_gantt, result, periods=(2, 2)).get_yticklabels()] == [
         "stacker",
         "loader",
+        "berth N",
     ]
     outages = [Outage(period=1, equipment="dumper", start=6, end=13), Outage(period=2, route="Z2", start=1, end=99)]
     result = Result.from_solution(result.instance.with_outages(outages), result.solution)
     ax = drawn(study.plot_gantt, result, periods=(2, 2))
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "route Z2"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "route Z2", "berth N"]
     (shaded,) = (boxes for boxes in ax.collections if boxes.get_hatch())
     assert [path.get_extents().extents.tolist() for path in shaded.get_paths()] == [
         [10, -0.5, 13, 0.5],
@@ -62,7 +65,31 @@ def test_the_gantt_chart_drops_idle_rows_and_shades_outages():
     ]
 
 
-@pytest.mark.parametrize("options", [{"periods": (0, 1)}, {"periods": (2, 3)}, {"equipment": ["crane"]}])
+def test_the_gantt_chart_names_routes_shows_set_ups_and_folds_belts_away():
+    routes = direct(on=("dumper", "belt", "loader"), setup_hours=1), direct(on=("other",))
+    orders = [(1, "N", "A", 800)]
+    tasks = tuple(Task(period=1, route=r, product="A", ordered="A", start=2, hours=4) for r in ("R1", "R2"))
+    result = Result.from_solution(port(*routes, arrive=[(1, "A", 800)], order=orders), Solution(tasks=tasks))
+    ax = drawn(study.plot_gantt, result, start="2026-03-02 22:00")
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "loader", "other", "berth N", "berth N"]
+    assert [text.get_text() for text in ax.texts] == ["R1", "R1", "R2", "R1", "R2"]
+    (setups,) = (boxes for boxes in ax.collections if boxes.get_hatch())
+    assert [path.get_extents().intervalx.tolist() for path in setups.get_paths()] == [[1, 2]] * 3
+    assert ax.get_xticklabels()[-1].get_text() == "08:00\nTue 03 Mar"
+    assert "belt" in [tick.get_text() for tick in drawn(study.plot_gantt, result, belts=True).get_yticklabels()]
+
+
+def test_a_pile_is_black_for_as_long_as_it_is_dry():
+    """It opens with 100 t and loses 50 t an hour. From hour 5 it gains 100 t an hour, and from hour 6 loses none."""
+    outside = drawn(study.plot_piles, Result.from_solution(PORT, plan(5, 0))).collections[2]
+    hours = np.concatenate([path.vertices[:, 0] for path in outside.get_paths()])
+    assert (hours.min(), hours.max()) == pytest.approx((2, 7))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"start": "Monday"}, {"start": "9999-12-31"}, {"periods": (0, 1)}, {"periods": (2, 3)}, {"equipment": ["crane"]}],
+)
 def test_the_gantt_chart_refuses_what_the_terminal_lacks(options):
     with pytest.raises(InputError):
         drawn(study.plot_gantt, two_days(), **options)

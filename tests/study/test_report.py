@@ -11,6 +11,7 @@ from decomp import Result, solve
 from decomp.cli import main
 from decomp.study import write_report
 from instances import Solution, write_instance, write_solution
+from tests.instances.test_stock_inside import PORT, plan
 from tests.study.terminals import quay, two_days
 
 MARKUP = '</title><b>&amp;"{{7*7}}'
@@ -51,8 +52,8 @@ def page(tmp_path_factory):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-def test_cost_and_gap_come_first_and_the_tasks_last(page):
-    assert re.findall('<section id="(.*?)"', page) == ["cost", "undone", "bottlenecks", "plots", "tasks"]
+def test_cost_and_gap_come_first_and_the_conflicts_last(page):
+    assert re.findall('<section id="(.*?)"', page) == ["cost", "undone", "bottlenecks", "plots", "tasks", "conflicts"]
     assert section(page, "cost").startswith("Cost 2,027.00 Gap 1.332% Lower bound 2,000.00")
 
 
@@ -65,6 +66,16 @@ def test_the_report_says_what_its_bound_rests_on_and_what_is_out(tmp_path):
     assert "Not checked for this report: <b>mine." in section(page, "cost")
     assert section(page, "outages").endswith("2 6.00 9.00 loader")
     assert "loader 490.00 2 4.0 4.0 2.0" in section(page, "bottlenecks")
+
+
+def test_the_report_says_by_the_clock_where_a_pile_runs_dry(tmp_path):
+    port = PORT.with_outages([{"period": 1, "equipment": "stacker", "start": 9.5, "end": 1e9}])
+    write_report(Result.from_solution(port, plan(5, 0)), tmp_path / "report.html", start="2026-03-02T21:30")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert section(page, "inside").endswith("1 S A runs dry 150 2026-03-03 02:30")
+    assert '"stock_rule": "strict"' in section(page, "inside")
+    assert "2026-03-03 07:00 after the horizon stacker" in section(page, "outages")
+    assert "1 2026-03-02 21:30 2026-03-03 03:30 R2" in section(page, "tasks")
 
 
 def test_the_report_says_what_is_left_undone(page):

@@ -6,6 +6,7 @@ from decomp.study.plots.conflicts import plot_conflicts
 from decomp.study.plots.convergence import plot_convergence
 from decomp.study.plots.gantt import plot_equipment, plot_gantt
 from decomp.study.plots.ore import plot_backlog, plot_stock, plot_yard
+from decomp.study.plots.piles import plot_piles
 from decomp.study.plots.stress import plot_stress
 from decomp.study.plots.tree import plot_tree
 
@@ -17,6 +18,7 @@ __all__ = [
     "plot_convergence",
     "plot_equipment",
     "plot_gantt",
+    "plot_piles",
     "plot_stock",
     "plot_stress",
     "plot_tree",

@@ -65,12 +65,14 @@ def boxes(ax: Axes, left: ArrayLike, right: ArrayLike, low: ArrayLike, high: Arr
     ax.add_collection(PolyCollection(list(corners), **style))
 
 
-def legend(ax: Axes, terminal: Terminal, products: Iterable[int], others: Sequence[Artist] = ()) -> None:
+def legend(
+    ax: Axes, terminal: Terminal, products: Iterable[int], others: Sequence[Artist] = (), *, gap: float = 0.0
+) -> None:
     shown = sorted(set(products))
     entries: list[Artist] = [Patch(label=label(terminal.products[p]), **paint(p)) for p in shown[:_MOST_IN_LEGEND]]
     if len(shown) > _MOST_IN_LEGEND:
         entries.append(Patch(label=f"and {len(shown) - _MOST_IN_LEGEND} more", visible=False))
-    legend_beside(ax, [*entries, *others])
+    legend_beside(ax, [*entries, *others], gap=gap)
 
 
 def legend_beside(ax: Axes, entries: Sequence[Artist], *, gap: float = 0.0) -> None:
