@@ -66,7 +66,9 @@ class Proposals:
             if proposal.tobytes() not in self._seen:
                 self._seen.add(proposal.tobytes())
                 self._scheduler().schedule(proposal, source)
-        elif broken := check(run.instance, proposal.model_copy(update={"objective": None, "bound": None})).broken:
+        elif broken := check(
+            run.instance, proposal.in_one_piece().model_copy(update={"objective": None, "bound": None})
+        ).broken:
             run.ledger.note(f"A plan from heuristic {source} was refused, as it breaks the rule on {broken[0].rule}.")
         elif run.scenarios[0].instance is run.instance and len(run.scenarios) == 1:
             run.ledger.offer(Plan.from_solution(run.terminal, proposal), source)

@@ -112,6 +112,10 @@ class Solution(Record):
         paid = f"{self.moved} at {self.move_price:,g} each, or {self.moved * self.move_price:,.2f} beside the cost"
         return f"{paid}; the status is about the sum, and the bound holds among plans that move no more tasks"
 
+    def in_one_piece(self) -> Self:
+        """For `check` to hold each task to one piece, as the bounds of a whole horizon do."""
+        return self.model_copy(update={"replanned_at": ()})
+
     def priced(self, cost: Cost) -> Self:
         """The plan with the cost that the checker has found."""
         return self.model_copy(update={"objective": max(0.0, cost.total), "rule_costs": cost.rules})

@@ -101,7 +101,7 @@ def _keep_earlier(run: Run, out: str) -> None:
     if run.options.resume:
         with suppress(InputError):  # There is no such file, or it is not about this terminal.
             earlier = read_solution(out, run.instance).model_copy(update={"objective": None, "bound": None})
-            if earlier.has_plan and check(run.instance, earlier).ok:
+            if earlier.has_plan and check(run.instance, earlier.in_one_piece()).ok:
                 run.ledger.offer(Plan.from_solution(run.terminal, earlier), earlier.plan_source or "an earlier run")
 
 

@@ -51,7 +51,7 @@ def command(
 def _cost(port: Instance, plan: Solution, path: str) -> float:
     if not plan.has_plan:
         _fail(f"{path} holds no plan; its status is {plan.status}")
-    if not (verdict := check(port, plan)).ok:
+    if not (verdict := check(port, plan.in_one_piece())).ok:
         _fail(f"{path} breaks the rules:\n{verdict}")
     return verdict.cost.total
 

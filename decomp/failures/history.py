@@ -3,15 +3,17 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import accumulate, groupby
 
 import numpy as np
 
 from decomp.api import finish, prepare
-from decomp.failures.instants import cut
+from decomp.failures.holding import Holding
+from decomp.failures.instants import cut, spliced
 from decomp.failures.line_up import held_back
 from decomp.failures.remainder import Remainder
-from decomp.failures.repair import Repair
+from decomp.failures.repair import RETIMED, Repair
 from decomp.failures.replanning import Changes, joined
 from decomp.plans import plan_search
 from decomp.run import Run
@@ -150,7 +152,8 @@ class Operator:
         tasks = Plan.from_solution(terminal, hoped.model_copy(update={"tasks": ran + meant}))
         past = np.arange(len(tasks.hours)) < len(ran)
         hours = _within_piles(terminal, tasks, now.period - 1, np.arange(len(terminal.subareas)), past)
-        remainder = _remainder(known, _with_tasks(hoped, replace(tasks, hours=hours), terminal), now)
+        shrunk = _with_tasks(hoped, replace(tasks, hours=hours), terminal)
+        remainder = _remainder(known, shrunk.model_copy(update={"tasks": spliced(*cut(shrunk.tasks, now), now)}), now)
         tonnes = float((tasks.hours - hours) @ terminal.route_rate[tasks.route])
         return joined(remainder, self._replan(remainder, budget, notes))[0], tonnes
 
@@ -173,12 +176,18 @@ class Operator:
         planned = Plan.from_solution(self.instance.terminal, self.plan).allocation[remainder.now.period - 1 :]
         if remainder.begun:
             planned[0] = remainder.begun.product
+        old, holding = remainder.old_plan(), Holding(remainder, run) if remainder.holds_starts else None
+        search = partial(self._search, old=old, planned_yard=planned)
         try:
-            self._search(run, remainder.old_plan(), planned)
+            if holding:
+                holding.offer(old, RETIMED, budget)
+                holding.solve_relaxed(budget, search)
+            else:
+                search(run)
         except SolverError as error:
             run.ledger.note(f"A replan ended early, because {error}.")
         if run.ledger.plan is None:
-            finish(run)
+            finish(run, holding.solve if holding else None)
         notes += [note for note in run.ledger.notes if note not in notes and not run.ledger.infeasible]
         if run.ledger.solution is None:
             proved = run.ledger.infeasible
@@ -232,11 +241,11 @@ def by_period(instance: Instance, failures: Sequence[Outage]) -> list[list[Outag
 
 
 def until_hit(terminal: Terminal, plan: Plan) -> Floats:
-    """[task]: its hours until it first meets an outage. One that is due to start during an outage has none."""
-    hours = plan.hours.copy()
+    """[task]: its hours until it first meets an outage. One whose set-up or start meets an outage has none."""
+    hours, taken = plan.hours.copy(), plan.holding(terminal).start
     for t, outages in enumerate(terminal.outages):
         for start, end, out in outages:
-            overlap = np.minimum(plan.start + plan.hours, end) - np.maximum(plan.start, start)
+            overlap = np.minimum(plan.start + plan.hours, end) - np.maximum(taken, start)
             hit = (plan.period == t) & out[plan.route] & (overlap > HOURS)
             hours[hit] = np.clip(start - plan.start[hit], 0.0, hours[hit])
     return hours

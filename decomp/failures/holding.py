@@ -5,6 +5,7 @@ Each of its plans is timed again under the full terms, and only those count. The
 start for every task, closes what gap is left.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,7 @@ from instances.terminal import Floats
 _MOST_ROWS = 20_000  # Beside another method, a larger original formulation is not worth its time.
 _RELAXED_SHARE = 0.5  # of the time, if the original formulation is to follow
 _SEQUENCING = 100
+_CLOSE = 1e-9  # Costs that differ by this share count as equal.
 
 
 class Holding:
@@ -46,21 +48,24 @@ class Holding:
         own = self._remainder.counted(replace(plan, variables={})).variables
         return {name: values for name, values in plan.variables.items() if name not in own}
 
-    def offer_relaxed(self, plan: Plan, source: str, budget: Budget) -> None:
-        """Put the tasks that a plan of the relaxation holds where they belong, and fit the others in between."""
-        terminal, held = self._run.terminal, self._remainder.held_by(plan)
+    def offer_relaxed(self, plan: Plan, cost: float, source: str, budget: Budget) -> None:
+        """Put the tasks that a plan of the relaxation holds where they belong, and the others around them.
+
+        Those keep their order first. If that is dearer than `cost`, in the user's money, they are sequenced anew.
+        """
+        run, held = self._run, self._remainder.held_by(plan)
         others = plan.select(positions(held, plan) < 0)
-        sequencer = PeriodSequencer(_around(terminal, held), budget, self._run.options.seed)
-        others = sequencer.timed(others, _SEQUENCING)[0]
-        self.offer(
-            replace(Plan.joined([held, others]), allocation=plan.allocation, variables=plan.variables), source, budget
-        )
+        sequencer = PeriodSequencer(_around(run.terminal, held.holding(run.terminal)), budget, run.options.seed)
+        for anew in (False, True):
+            if run.ledger.incumbent.objective > cost * (1 + _CLOSE):
+                tasks = Plan.joined([held, sequencer.timed(others, _SEQUENCING)[0] if anew else others])
+                self.offer(replace(tasks, allocation=plan.allocation, variables=plan.variables), source, budget)
 
     def solve(self, run: Run) -> None:
         """In place of the run's method."""
         exact = run.options.method == "original" or count_rows(run.terminal) <= _MOST_ROWS
         if run.options.method != "original":
-            self._solve_relaxed(run.budget.within(run.budget.remaining * (_RELAXED_SHARE if exact else 1.0)))
+            self.solve_relaxed(run.budget.within(run.budget.remaining * (_RELAXED_SHARE if exact else 1.0)))
         if run.over() or run.node_limit_reached:
             return
         if exact:
@@ -68,13 +73,15 @@ class Holding:
         else:
             run.ledger.note("The bound lets every task start when it likes. The method original can close the gap.")
 
-    def _solve_relaxed(self, budget: Budget) -> None:
+    def solve_relaxed(self, budget: Budget, solve: Callable[[Run], None] | None = None) -> None:
+        """Run the method, or `solve` in its place, on the relaxation."""
         run = self._run
 
         def follow(moment: Progress) -> None:
             if moment.event == "plan" and (plan := relaxed.ledger.plan) is not None:
-                if relaxed.ledger.incumbent.objective < run.ledger.incumbent.objective:
-                    self.offer_relaxed(plan, str(relaxed.ledger.plan_source), grace(run))
+                self.offer_relaxed(
+                    plan, relaxed.ledger.incumbent.objective, str(relaxed.ledger.plan_source), grace(run)
+                )
             elif moment.event != "bound":
                 run.report(moment.event)
 
@@ -83,7 +90,7 @@ class Holding:
         if run.ledger.plan is not None:
             relaxed.ledger.offer(run.ledger.plan, str(run.ledger.plan_source))
         try:
-            found = finish(relaxed)
+            found = finish(relaxed, solve)
         finally:
             run.node_limit_reached = relaxed.node_limit_reached
             for note in relaxed.ledger.notes:

@@ -48,7 +48,13 @@ class Moves:
     def _hit(self, terminal: Arrays) -> Bools:
         """[old task]: it meets an outage, and so has to move."""
         old = self.old
-        tasks = zip(old.period.tolist(), old.route.tolist(), old.start, old.start + old.hours, strict=True)
+        tasks = zip(
+            old.period.tolist(),
+            old.route.tolist(),
+            old.start - terminal.setup_hours[old.route],
+            old.start + old.hours,
+            strict=True,
+        )
         fits = [
             any(opens - HOURS <= start and end <= closes + HOURS for opens, closes in terminal.free_spans(t, r))
             for t, r, start, end in tasks
@@ -62,7 +68,7 @@ class Moves:
         taken = old.holding(planning.terminal).start
         for name, variables, was in (("start", start, taken), ("hours", tasks.hours, old.hours)):
             own = np.append(variables, ABSENT)[place]  # A task that the model lacks has no hours.
-            for side, sign, most in (("least", -1, was), ("most", 1, np.maximum(length - was, 0.0))):
+            for side, sign, most in (("least", -1, np.maximum(was, 0.0)), ("most", 1, np.maximum(length - was, 0.0))):
                 rows = model.rows(f"{side}_kept_{name}", "old_task", every, upper=sign * was)
                 model.add(rows, own, sign)
                 model.add(rows, moved, -most)

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from decomp.failures import begun, line_up, moves
+from decomp.failures import begun, line_up, moves, under_way
 from decomp.failures.begun import Begun
-from decomp.failures.instants import cut, instant_in, spliced
+from decomp.failures.instants import cut, instant_in, key_of, spliced
+from decomp.failures.under_way import UnderWay
 from formulations.plan import Plan
 from formulations.rules.planning import Planning
-from formulations.rules.tasks import Tasks
+from formulations.rules.tasks import Tasks, positions
 from instances import NONE, TONNES, Allocation, InputError, Instance, Solution, Task, Terminal, Verdict, check
 from instances.checking.replay import Replay
 from instances.errors import MOST_LISTED
@@ -64,6 +65,8 @@ class Remainder:
         self.begun = Begun(past, self._run, now.hour, forgiving=forgiving) if now.hour else None
         self._ships = line_up.LineUp(past, self._past.stays, now)
         self._refuse(self._faults(verdict))
+        set_up = UnderWay(whole, plan.tasks, now) if self.begun and terminal.has_setups else None
+        self.under_way = set_up if set_up and set_up.tasks else None
         self.past_cost = self.crumbs_worth = 0.0
         self.instance = whole
         if self._run or self.begun:
@@ -73,7 +76,7 @@ class Remainder:
             self.past_cost = cost.total - sum(cost.ships.values()) + self._ships.past_cost
             self.instance = self._under_rules(self._instance_after(verdict), verdict)
         self.moves: moves.Moves | None = None
-        if move_price and len((priced := moves.Moves(self._meant_plan(), move_price)).old.hours):
+        if move_price and len((priced := moves.Moves(self._meant_plan(self._meant), move_price)).old.hours):
             rest, self.moves = self.instance, priced
             rules = SideRules.of(rest.terminal, {moves.RULE: priced.constraints})
             self.instance = rest.with_rules(rules if rest.side_rules is None else rest.side_rules.beside(rules))
@@ -81,17 +84,21 @@ class Remainder:
     @property
     def holds_starts(self) -> bool:
         """Whether there are terms on the starts of tasks. `instance` lacks those, and is then a relaxation."""
-        return self.moves is not None
+        return bool(self.moves or self.under_way)
 
     def hold(self, planning: Planning, tasks: Tasks, start: Ints) -> None:
         """Add those terms to a model of `instance`."""
-        if self.moves:
-            self.moves.hold(planning, tasks, start)
+        for terms in (self.moves, self.under_way):
+            if terms:
+                terms.hold(planning, tasks, start)
 
     def held_by(self, plan: Plan) -> Plan:
         """The tasks whose starts a plan for `instance` is taken to hold, where they belong."""
-        assert self.moves
-        return self.moves.old.select(self.moves.kept_by(plan))
+        held = self.moves.old.select(self.moves.kept_by(plan)) if self.moves else plan.select(plan.hours < 0)
+        if self.under_way:
+            going_on = self.under_way.held_by(plan, self.instance.terminal)
+            held = Plan.joined([held, going_on.select(positions(held, going_on) < 0)])
+        return held
 
     def counted(self, plan: Plan) -> Plan:
         """A plan for `instance` that pays for exactly the tasks that it moves."""
@@ -101,6 +108,7 @@ class Remainder:
         """The past, followed by a plan for `instance`. It has no cost or bound yet."""
         routes, now = set(self.whole.terminal.routes), self.now
         tasks = _later(_renumbered(rest.tasks, self._run), now.period, now.hour)
+        tasks = self.under_way.off_twins(tasks) if self.under_way else tasks
         rows = {
             "allocation": (
                 *self._past.allocation,
@@ -116,10 +124,12 @@ class Remainder:
 
     def old_plan(self) -> Plan:
         """What the plan meant to do from the instant on, as far as the instance still has the names for it."""
-        return self.counted(self._meant_plan(self.begun.repayments() if self.begun else ()))
+        first_pieces = {key_of(task): task for task in sorted(self._meant, key=lambda task: -task.start)}.values()
+        return self.counted(self._meant_plan(first_pieces, self.begun.repayments() if self.begun else ()))
 
-    def _meant_plan(self, more: Iterable[Task] = ()) -> Plan:
-        tasks = [*_renumbered(_later(self._meant, self.now.period, -self.now.hour), -self._run), *more]
+    def _meant_plan(self, meant: Iterable[Task], more: Iterable[Task] = ()) -> Plan:
+        meant = self.under_way.on_twins(meant) if self.under_way else meant
+        tasks = [*_renumbered(_later(meant, self.now.period, -self.now.hour), -self._run), *more]
         rows: dict[str, Any] = {"allocation": _renumbered(self._plan.allocation, -self._run), "tasks": tasks}
         rows["stays"] = self._ships.meant(self._plan.stays)
         return Plan.from_solution(self.instance.terminal, self._plan.model_copy(update=rows))
@@ -166,7 +176,9 @@ class Remainder:
                 for t, n, p in np.argwhere(demand).tolist()
             ],
         }
-        for table, rows in self.begun.rows().items() if self.begun else ():
+        added = [self.begun.rows()] if self.begun else []
+        added += [self.under_way.rows(outages)] if self.under_way else []
+        for table, rows in (pair for tables in added for pair in tables.items()):
             data[table] = [*data.get(table, ()), *rows]
         rest = Instance.from_dict(data)
         rest._remarks = self.whole._remarks
@@ -187,10 +199,14 @@ class Remainder:
                     here, there = here[1:], there[1:]
                 past[here[1:] if self.begun and name in _ADDING_UP else here] = 0.0
                 pairs.append([here.ravel(), there.ravel()])
+            for name, task in self.under_way.tasks.items() if self.under_way else ():
+                here = whole.index["hours"][self._run, terminal.routes.index(task.route)]
+                pairs.append([here, part.index["hours"][0, rest.terminal.routes.index(name)]])
             here, there = np.hstack(pairs)
             parts = sparse.csr_array((np.ones(len(here)), (here, there)), shape=(whole.size, part.size))
             rules = terminal.rules.given(terminal, past, parts, rounded=True)
         added: dict[str, SideRule] = {begun.RULE: self.begun.constraints} if self.begun else {}
+        added |= {under_way.RULE: self.under_way.constraints} if self.under_way else {}
         added |= {line_up.RULE: self._ships.constraints} if terminal.ships else {}
         if added and len((limits := SideRules.of(rest.terminal, added)).rule):
             rules = limits if rules is None else rules.beside(limits)

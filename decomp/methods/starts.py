@@ -33,7 +33,7 @@ def warm_start(run: Run) -> None:
         else:
             solution = _checked(run, start)
             plan, source = Plan.from_solution(run.terminal, solution), "warm start"
-            in_pieces = solution.method == "micro"
+            in_pieces = solution.method == "micro" or bool(solution.replanned_at)
         if plan is not None:
             run.ledger.offer(plan, source, guess=True)
             if run.ledger.plan is None or (in_pieces and run.options.method != "micro"):

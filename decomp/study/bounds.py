@@ -266,7 +266,7 @@ def _checked(instance: Instance, plan: Known) -> tuple[Solution, float]:
     if not isinstance(plan, Solution | str | PathLike):
         raise InputError(f"a known plan is a Solution or a file, not {type(plan).__name__}")
     solution = plan if isinstance(plan, Solution) else read_solution(plan)
-    verdict = check(instance, solution.model_copy(update={"objective": None, "bound": None}))
+    verdict = check(instance, solution.in_one_piece().model_copy(update={"objective": None, "bound": None}))
     if verdict.broken:
         which = "the known plan" if isinstance(plan, Solution) else plan
         raise InputError(f"{which} is no plan for {instance.terminal.name}: {verdict.broken[0]}")

@@ -15,11 +15,18 @@ def least_cost(instance, old, period, hour, move_price=0.0):
     model.setParam("numerics/feastol", 1e-8)
     now, products, subareas = (period - 1, hour), range(len(port.products)), range(len(port.subareas))
     name = {None: -1} | {p: k for k, p in enumerate(port.products)}
-    hours, meant, cost = defaultdict(float), {}, []
+    hours, meant, under_way, cost = defaultdict(float), {}, {}, []
     for task in old.tasks:
         key = (t := task.period - 1), port.routes.index(task.route), name[task.product], name[task.ordered]
         ran = task.hours if t < now[0] else 0.0 if t > now[0] else min(max(hour - task.start, 0.0), task.hours)
         hours[key] += ran
+        cost.append(port.setup_cost[key[1]] * (ran > 0))
+        if (
+            t == now[0]
+            and task.start - port.setup_hours[key[1]] < hour - 1e-6
+            and task.start + task.hours >= hour - 1e-9
+        ):
+            under_way[key] = max(task.start, hour), ran > 0
         if task.hours - ran > 1e-6:
             meant[key] = task.start + ran, task.hours - ran
 
@@ -32,14 +39,22 @@ def least_cost(instance, old, period, hour, move_price=0.0):
             used = model.addVar(vtype="B")
             model.addCons(start + runs <= length)
             model.addCons(runs <= length * used)
-            pieces[t, r, p, o] = start, start + runs, 1 - used
+            # A task that goes on has taken its equipment already, and its ore moves when it was going to.
+            goes_on, setup = model.addVar(vtype="B", ub=(t, r, p, o) in under_way), port.setup_hours[r]
+            when, paid = under_way.get((t, r, p, o), (hour, False))
+            taken = start - setup * (used - goes_on) - (when - hour) * goes_on
+            model.addCons(goes_on <= used)
+            model.addCons(taken >= hour * (t == now[0]))
+            model.addCons(start <= when + length * (1 - goes_on))
+            cost.append(port.setup_cost[r] * (used - paid * goes_on))
+            pieces[t, r, p, o] = taken, start + runs, 1 - used
             hours[t, r, p, o] += runs
             if (t, r, p, o) in meant:
                 moved = model.addVar(vtype="B")
                 cost.append(move_price * moved)
                 for new, was in zip((start, runs), meant.pop((t, r, p, o)), strict=True):
-                    model.addCons(new - was <= length * moved)
-                    model.addCons(was - new <= length * moved)
+                    model.addCons(new - was <= length * moved + 1e-7)
+                    model.addCons(was - new <= length * moved + 1e-7)
     cost.append(move_price * len(meant))
 
     def apart(t, one, other):

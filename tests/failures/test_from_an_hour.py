@@ -4,8 +4,20 @@ import pytest
 
 from decomp import solve
 from decomp.cli import main
-from decomp.failures import replan
-from instances import Allocation, InputError, Solution, Task, check, read_solution, write_instance, write_solution
+from decomp.failures import replan, stress
+from instances import (
+    Allocation,
+    InputError,
+    Instance,
+    Scenario,
+    Scenarios,
+    Solution,
+    Task,
+    check,
+    read_solution,
+    write_instance,
+    write_solution,
+)
 from instances.solution import Instant
 from tests.drawn import draw_terminal
 from tests.failures.reference import least_cost
@@ -53,11 +65,48 @@ def test_the_rest_is_as_cheap_as_an_independent_model_of_the_whole_horizon_allow
     agrees_with_the_reference(*drawn_failure(draw_terminal(seed), seed), price=[0, 0, 300, 4000][seed % 4])
 
 
+def with_setups(instance, seed):
+    random, data = Random(seed), instance.to_dict()
+    for route in data["routes"]:
+        route |= {"setup_hours": random.choice([0, 0.5, 1]), "setup_cost": random.choice([0, 200])}
+    return Instance.from_dict(data)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 8, 9, 10, 12, 15])
+def test_so_it_is_with_set_ups(seed):
+    agrees_with_the_reference(
+        *drawn_failure(with_setups(draw_terminal(seed), seed), seed), price=[0, 0, 300, 4000][seed % 4]
+    )
+
+
+SLOW = port(
+    direct(setup_hours=2, setup_cost=50), direct("M", ("other",)), arrive=[(1, "A", 1000)], order=[(1, "N", "A", 1000)]
+)
+
+
+@pytest.mark.parametrize(
+    ("piece", "hour", "pieces"),
+    [("other", 1, [(2, 10)]), ("other", 4, [(2, 10)]), ("belt", 1, [(4, 10)]), ("belt", 4, [(2, 4), (7, 10)])],
+)
+def test_only_a_task_that_was_stopped_needs_a_new_set_up(piece, hour, pieces):
+    news, old = out(SLOW, piece, hour, hour + 1), Solution(tasks=(task("R1", 2, 8),))
+    result = replan(news, old, 1, from_hour=hour, threads=1)
+    cost = 12 * (1000 - 100 * sum(end - start for start, end in pieces)) + 50 * len(pieces)
+    assert (spans(result), result.objective, result.status) == (pieces, pytest.approx(cost), "optimal")
+    for policy in ("at-once", "next-period"):
+        [history] = stress(
+            SLOW, old, Scenarios(scenarios=(Scenario(outages=news.outages),)), policy=policy, jobs=1
+        ).histories
+        assert history.cost == pytest.approx(cost) or (policy, piece) == ("next-period", "belt")
+
+
 def test_a_stopped_task_is_taken_up_again_and_one_that_goes_on_stays_one_piece():
     old = Solution(tasks=(task("R1", 0, 10),))
     stopped = replan(news := out(ONE_SHIP, "belt", 2, 3), old, 1, from_hour=2, threads=1)
     assert (spans(stopped), stopped.objective, stopped.status) == ([(0, 2), (3, 10)], pytest.approx(1200), "optimal")
     assert "from hour 2 of period 1" in str(stopped)
+    assert not check(news, stopped.solution.in_one_piece()).ok
+    assert spans(solve(news, warm_start=stopped.solution, threads=1)) == [(3, 10)]
     again = replan(out(news, "belt", 6, 7), stopped.solution, 1, from_hour=6, threads=1)
     assert spans(again) == [(0, 2), (3, 6), (7, 10)]
     assert [now.hour for now in again.solution.replanned_at] == [2, 6]

@@ -75,7 +75,8 @@ def test_the_gantt_chart_names_routes_shows_set_ups_and_folds_belts_away():
     assert [text.get_text() for text in ax.texts] == ["R1", "R1", "R2", "R1", "R2"]
     (setups,) = (boxes for boxes in ax.collections if boxes.get_hatch())
     assert [path.get_extents().intervalx.tolist() for path in setups.get_paths()] == [[1, 2]] * 3
-    assert ax.get_xticklabels()[-1].get_text() == "08:00\nTue 03 Mar"
+    times = [tick.get_text() for tick in ax.get_xticklabels()]
+    assert times[:3] == ["22:00\nMon 02 Mar", "23:40", "01:20\nTue 03 Mar"]
     assert "belt" in [tick.get_text() for tick in drawn(study.plot_gantt, result, belts=True).get_yticklabels()]
 
 

@@ -52,8 +52,14 @@ class Clock:
         edges, step = self.edges[first - 1 : last + 1], -(-(last - first + 1) // _MOST_TICKS)
         ax.vlines(edges[1:-1], -0.5, rows - 0.5, color=style.INK, linewidth=0.5)
         ticks = edges[::step] if last > first else np.linspace(edges[0], edges[1], 7)
-        ax.set_xticks(ticks, self.start and [self.time(1, hour, "%H:%M\n%a %d %b") for hour in ticks.tolist()])
+        ax.set_xticks(ticks, None if self.start is None else self._labels(ticks.tolist()))
         ax.set(xlim=(edges[0], edges[-1]), xlabel="" if self.start else "hours from the start")
         above = ax.secondary_xaxis("top")
         above.set_xticks(((edges[:-1] + edges[1:]) / 2)[::step], [str(t) for t in range(first, last + 1, step)])
         above.tick_params(length=0)
+
+    def _labels(self, hours: list[float]) -> list[str]:
+        """The times, each with its day unless that is the day of the one before."""
+        days = [self.time(1, hour, "\n%a %d %b") for hour in hours]
+        new = [day * (day != before) for day, before in zip(days, ["", *days], strict=False)]
+        return [self.time(1, hour, "%H:%M") + day for hour, day in zip(hours, new, strict=True)]
