@@ -15,7 +15,11 @@ from tests.instances.test_stock_inside import PORT, plan
 from tests.study.terminals import quay, two_days
 from tests.worked import direct, port
 
-PLOTS = [getattr(study, name) for name in study.__all__ if name.startswith("plot_") and name != "plot_stress"]
+PLOTS = [
+    getattr(study, name)
+    for name in study.__all__
+    if name.startswith("plot_") and name not in ("plot_stress", "plot_bounds")
+]
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -35,7 +39,7 @@ def bars(ax, product):
 
 def test_the_gantt_chart_has_each_task_on_each_piece_that_it_uses():
     ax = drawn(study.plot_gantt, two_days())
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "berth N"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "berth B"]
     spans = [(left, right, round((low + high) / 2)) for left, right, low, high in bars(ax, 0)]
     assert spans == [(0, 5, 0), (0, 5, 1), (12, 16, 1), (12, 16, 2), (12, 16, 3)]
 
@@ -52,12 +56,12 @@ def test_the_gantt_chart_drops_idle_rows_and_shades_outages():
     assert [tick.get_text() for tick in drawn(study.plot_gantt, result, periods=(2, 2)).get_yticklabels()] == [
         "stacker",
         "loader",
-        "berth N",
+        "berth B",
     ]
     outages = [Outage(period=1, equipment="dumper", start=6, end=13), Outage(period=2, route="Z2", start=1, end=99)]
     result = Result.from_solution(result.instance.with_outages(outages), result.solution)
     ax = drawn(study.plot_gantt, result, periods=(2, 2))
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "route Z2", "berth N"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["dumper", "stacker", "loader", "route Z2", "berth B"]
     (shaded,) = (boxes for boxes in ax.collections if boxes.get_hatch())
     assert [path.get_extents().extents.tolist() for path in shaded.get_paths()] == [
         [10, -0.5, 13, 0.5],

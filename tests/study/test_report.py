@@ -159,7 +159,7 @@ def test_a_browser_draws_every_plot_and_shows_names_as_text(tmp_path, browser):
     seen = json.loads(unescape(re.search("<pre>(.*?)</pre>", dom, re.DOTALL)[1]))
     assert seen["title"] == f"Plan for days{MARKUP}"
     assert f"Owed at B{MARKUP}" in seen["text"]
-    assert len(seen["widths"]) == 6
+    assert len(seen["widths"]) == 9
     assert all(seen["widths"])
     assert seen["strays"] == seen["fetched"] == 0
     assert [row[3] for row in seen["tasks"]] == [route + MARKUP for route in ("X1", "Z2", "Z1")]
