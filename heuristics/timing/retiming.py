@@ -1,7 +1,7 @@
 """Re-timing: keep a plan's yard and the order of its tasks, and let an LP choose the hours and the starts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,11 +74,11 @@ def _retime(terminal: Terminal, plan: Plan, budget: Budget, hold: Hold | None, *
     fixed = planning.fixed(plan.allocation, plan.variables)
     if terminal.has_setups and keep:
         _keep_setups(fixed, planning, tasks, plan)
-    matrix = _fixing(model.matrix(), fixed)
+    matrix = model.matrix().fixing(fixed)
     if matrix.integer.any():
         if (chosen := solve_small_mip(matrix, budget)) is None:
             return None
-        matrix = _fixing(matrix, np.where(matrix.integer, chosen.round(), np.nan))
+        matrix = matrix.fixing(np.where(matrix.integer, chosen.round(), np.nan))
     lp = Highs(matrix, primal_feasibility_tolerance=_EXACT)
     if not lp.solve(budget):
         return None
@@ -104,13 +104,6 @@ def solve_small_mip(matrix: Matrix, budget: Budget) -> Floats | None:
     """The best solution that a few nodes find, if any."""
     mip = Highs(matrix, **_SMALL_MIP)
     return mip.values if mip.solve(budget) else None
-
-
-def _fixing(matrix: Matrix, values: Floats) -> Matrix:
-    """The model with each variable fixed whose value is not NaN."""
-    free = np.isnan(values)
-    lower, upper = np.where(free, matrix.lower, values), np.where(free, matrix.upper, values)
-    return replace(matrix, lower=lower, upper=upper, integer=matrix.integer & free)
 
 
 def successions(terminal: Terminal, period: Ints, route: Ints, rank: Floats) -> tuple[Ints, Ints]:

@@ -114,6 +114,12 @@ def test_the_search_lets_a_ship_pass_one_whose_ore_is_late():
     assert searched(Instance.from_dict(port), 3_000).incumbent.objective == pytest.approx(20)
 
 
+def test_the_search_allows_for_set_ups_when_it_chooses_stays():
+    tables = SLOW_SHIP_FIRST.to_dict()
+    tables["routes"][0]["setup_hours"] = 0.25  # V0 then needs four periods, and V1 two.
+    assert searched(Instance.from_dict(tables), 4_000).incumbent.objective == pytest.approx(50 + 4)
+
+
 def test_the_search_obeys_a_side_rule_on_stays():
     def closed_at_first(model):
         yield model.moored[:2] == 0
