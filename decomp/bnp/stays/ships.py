@@ -36,6 +36,8 @@ class Ships:
             return False
         budget, self._queued = self.run.budget, list(self.pricing.decisions)
         bound, columns = solve_queue(self.pricing, lp.limits, budget.within(budget.remaining / 2))
+        # The search for plans gets turns for this too. Each stay takes about as long as a simplex iteration.
+        self.run.statistics.pricing_effort += int(self.pricing.rows.offered.sum())
         self._queue_tells = not -math.inf < bound < _TELLING * self.bound
         self.bound = max(self.bound, bound)
         if new := [column for column in columns if not self.master.has(column)]:
