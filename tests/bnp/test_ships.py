@@ -26,7 +26,7 @@ from tests.formulations.test_cuts import assert_cuts_are_valid
 from tests.test_examples import EXAMPLES
 
 
-def with_ships(seed, count=2):
+def with_ships(seed, count=2, setups=False):
     """A drawn terminal, some of whose berths serve ships in place of orders."""
     random, data = Random(seed), draw_terminal(seed).to_dict()
     periods, quay = len(data["period_hours"]), data["berths"][: random.randint(1, 2)]
@@ -42,6 +42,8 @@ def with_ships(seed, count=2):
         for ore in random.sample(data["products"], random.randint(1, 2)):
             data["cargo"].append({"ship": ship, "product": ore, "value": 100 * random.randint(5, 45)})
         data["can_sail"] += [{"ship": ship, "period": random.randint(1, periods), "value": 0}] * random.randint(0, 1)
+    for route in data["routes"] if setups else ():
+        route |= {"setup_hours": random.choice([0, 0.5, 2]), "setup_cost": random.choice([0, 300])}
     return Instance.from_dict(data)
 
 
@@ -99,8 +101,8 @@ def model_with(instance, stays):
 
 
 @cache
-def enumerated(seed, count=2, allowed=lambda stays: True):
-    instance, best = with_ships(seed, count), math.inf
+def enumerated(seed, count=2, allowed=lambda stays: True, setups=False):
+    instance, best = with_ships(seed, count, setups), math.inf
     models = [model_with(instance, stays) for stays in every_choice(instance.terminal) if allowed(stays)]
     for floor, k in sorted((least(model.relaxed()), k) for k, model in enumerate(models)):
         best = min(best, least(models[k])) if floor < best else best
@@ -115,6 +117,12 @@ def test_both_exact_methods_find_the_best_choice_of_stays(seed):
         assert_solved(result := solve(instance, **BARE, **options), enumerated(seed), len(instance._remarks))
         assert_whole_tree(result)
     assert solve(instance, "original", gap=0, warm_start="none").objective == pytest.approx(enumerated(seed))
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_ships_and_set_ups_go_together(seed):
+    result = solve(with_ships(seed, setups=True), **BARE)
+    assert_solved(result, enumerated(seed, setups=True), len(result.instance._remarks))
 
 
 def test_the_queue_alone_proves_a_long_line_of_ships():
