@@ -16,11 +16,11 @@ compiler = Compiler("heuristics.timing.kernels")
 _FEW_TASKS = 16  # With no more in a period, the other kicks do as well.
 _LITTLE_LOSS = 1e-3  # A schedule that is within this share of its ideal has less to gain than a tick is worth.
 _ROUNDS = 50  # The temperature and the prices change so many times.
-_MOVES = 3000  # for each task that could run, if the whole period is heated
+_MOVES = 4000  # for each task that could run, if the whole period is heated
 _MOVES_PER_EFFORT = 1000
 # The next three count hours in twelfths of the period, and money in what that time is worth to a typical task.
 _HOT, _COLD = (0.05, 0.2), 0.02
-_STIFFNESS = 0.2, 1.5  # the penalty for a breach of 1, for most of the time and at the end
+_STIFFNESS = 0.15, 0.7  # the penalty for a breach of 1, for most of the time and at the end
 _PRICE_STEP = 0.05  # the share of its penalty's slope by which a row's price follows in each round
 
 
@@ -34,8 +34,8 @@ def suits(search: SlotSearch, t: int) -> bool:
     )
 
 
-def annealed(search: SlotSearch, t: int) -> list[Slot]:
-    """Another schedule for the period. Some of its ticks are heated, and at the end all are cooled."""
+def annealed(search: SlotSearch, t: int, share: float = 1.0) -> list[Slot]:
+    """Another schedule for the period. This share of its ticks is heated, and at the end all are cooled."""
     from heuristics.timing import kernels  # Importing Numba takes time, which a short run should not spend.
 
     model, random = search.lp.period_model(t, search.solved, search.mean_duals), search.generator
@@ -43,7 +43,7 @@ def annealed(search: SlotSearch, t: int) -> list[Slot]:
         return search.rows[t]
     ticks = in_ticks(search.row(t), search.lp)
     table = timetable(ticks, model, search.lp)
-    heated = max(1, round(len(ticks) * random.choice([0.25, 0.5, 1.0, 1.0])))
+    heated = max(1, round(len(ticks) * share))
     first = int(np.clip(random.integers(-heated // 2, len(ticks) - heated // 2), 0, len(ticks) - heated))
     hot = _HOT[0] * (_HOT[1] / _HOT[0]) ** random.random()
     moves = _MOVES * len(model.tasks) * heated // (len(ticks) * _ROUNDS) + 1

@@ -107,6 +107,7 @@ class Fitter:
                 search = self._search(allocation, integers, like, budget)
                 search.ideal = ideal
                 search.descend(search.periods)
+                search.forget_duals()  # They were those of piles that had yet to be cleared.
             else:
                 search = self._search(allocation, integers, None if best is None else best.plan, budget)
                 self._tightening.relax(search, ideal, budget)

@@ -99,6 +99,9 @@ class SlotSearch:
         self.solved, self._solves = solved, min(self._solves + 1, _MEMORY)
         self.mean_duals = self.mean_duals + (solved.duals - self.mean_duals) / self._solves
 
+    def forget_duals(self) -> None:
+        self.mean_duals, self._solves = self.solved.duals, 1
+
     def row(self, t: int) -> Row:
         return [(slot, self.solved.length[slot]) for slot in self.rows[t]]
 

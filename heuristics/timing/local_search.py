@@ -13,8 +13,8 @@ Kick = Callable[[SlotSearch, int], Collection[int]]
 _REACH = 3  # periods on either side that may answer a change in one
 # The next two are shares of the loss, which is what a schedule costs beyond the ideal.
 _HEAT = 0.02, 0.15  # the mean worsening that is accepted, just after a gain and after _STALE steps with none
-_NEAR = 0.3  # a miss so small may yet be made up in other periods
-_STALE = 50
+_NEAR = 0.1  # a miss so small may yet be made up in other periods
+_FRESH, _STALE = 3, 50
 
 
 def kick(search: SlotSearch, idle: int) -> None:
@@ -26,8 +26,8 @@ def kick(search: SlotSearch, idle: int) -> None:
     # Nothing is lost in a period where more time would save nothing.
     pressure = [math.sqrt(max(solved.threshold[own].sum(), 0.0)) + SAME for own in search.lp.stretches_of]
     [t] = random.choices(search.periods, pressure)
-    kicks = [own for own in _WEIGHTS if own is not anneal or annealing.suits(search, t)]
-    [disturb] = random.choices(kicks, [_WEIGHTS[own] for own in kicks])
+    weights = _KICKS | (_ANNEALING[idle > _FRESH] if annealing.suits(search, t) else {})
+    [disturb] = random.choices(list(weights), list(weights.values()))
     loss = max(solved.cost - search.ideal, 0.0)
     heat = _HEAT[0] + (_HEAT[1] - _HEAT[0]) * (idle % _STALE) / _STALE
     target = solved.cost * (1 + SAME) + heat * loss * random.expovariate(1.0)
@@ -90,4 +90,12 @@ def anneal(search: SlotSearch, t: int) -> Collection[int]:
     return ()
 
 
-_WEIGHTS: dict[Kick, int] = {anneal: 6, bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
+def anneal_a_part(search: SlotSearch, t: int) -> Collection[int]:
+    search.rows[t] = annealing.annealed(search, t, share=0.4)
+    search.solve()
+    return ()
+
+
+_KICKS: dict[Kick, int] = {bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
+# For _FRESH steps after a gain, annealing the whole period is likeliest to bring another.
+_ANNEALING: tuple[dict[Kick, int], ...] = {anneal: 14}, {anneal: 4, anneal_a_part: 3}

@@ -84,7 +84,7 @@ def test_the_search_holds_a_valid_schedule_at_its_own_cost_before_any_retiming(s
     search = fitter_of(terminal, seed)._search(first_yard(terminal), {}, None, budget)
     search.relax()
     search.dive(search.periods)
-    for k, disturb in enumerate([*local_search._WEIGHTS] * 2):
+    for k, disturb in enumerate([*local_search._KICKS, *local_search._ANNEALING[1]] * 2):
         disturb(search, k % terminal.periods)
         if k % 5 == 0:
             local_search.kick(search, k)
