@@ -13,6 +13,7 @@ from formulations.parts import parts_of
 from heuristics.stable_sets.finder import BuiltIn
 from instances.terminal import Bools, Floats, Terminal
 
+_FEW = 40  # Among no more routes than these, the exact search needs no start from tabu search.
 _EXACT_EFFORT = 30.0  # for a row, when the exact search is one of the pricers
 
 
@@ -69,7 +70,11 @@ class ChainFinder(BuiltIn):
     def heaviest(
         self, period: int, weights: Floats, floor: float, budget: Budget, *, effort: float = math.inf
     ) -> tuple[list[int], float]:
-        known = self.heavy(period, weights[None], np.array([floor]), budget)[0]
+        known = np.zeros(len(weights), dtype=bool)
+        if np.count_nonzero(weights) > _FEW or any(
+            type(own) is not TabuPricer for own in self._chain.for_plans.values()
+        ):
+            known = self.heavy(period, weights[None], np.array([floor]), budget)[0]
         with self._chain.counting("exact", for_plans=True) as statistics:
             routes, limit = self.prove(known, weights, floor, budget.within(effort=effort))
         statistics.plan_sets += bool(weights[routes].sum() > max(floor, weights[known].sum()))

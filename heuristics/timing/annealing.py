@@ -16,10 +16,12 @@ compiler = Compiler("heuristics.timing.kernels")
 _FEW_TASKS = 16  # With no more in a period, the other kicks do as well.
 _LITTLE_LOSS = 1e-3  # A schedule that is within this share of its ideal has less to gain than a tick is worth.
 _ROUNDS = 50  # The temperature and the prices change so many times.
+_SLOWER = 10
+_OF_MIX = 0.2, 0.7  # how far the prices follow the best mix, in a quick anneal and in a slow one
 _MOVES = 4000  # for each task that could run, if the whole period is heated
 _MOVES_PER_EFFORT = 1000
 # The next three count hours in twelfths of the period, and money in what that time is worth to a typical task.
-_HOT, _COLD = (0.05, 0.2), 0.02
+_MELTING, _HOT, _COLD = 0.22, (0.04, 0.14), 0.025
 _STIFFNESS = 0.15, 0.7  # the penalty for a breach of 1, for most of the time and at the end
 _PRICE_STEP = 0.05  # the share of its penalty's slope by which a row's price follows in each round
 
@@ -34,22 +36,27 @@ def suits(search: SlotSearch, t: int) -> bool:
     )
 
 
-def annealed(search: SlotSearch, t: int, share: float = 1.0) -> list[Slot]:
-    """Another schedule for the period. This share of its ticks is heated, and at the end all are cooled."""
+def annealed(search: SlotSearch, t: int, share: float = 1.0, *, slowly: bool = False) -> list[Slot]:
+    """Another schedule for the period. This share of its ticks is heated, and at the end all are cooled.
+
+    To anneal `slowly` is to melt the schedule, and to cool it many times as long.
+    """
     from heuristics.timing import kernels  # Importing Numba takes time, which a short run should not spend.
 
-    model, random = search.lp.period_model(t, search.solved, search.mean_duals), search.generator
+    duals, random = search.steady_duals(of_mix=_OF_MIX[slowly]), search.generator
+    model = search.lp.period_model(t, search.solved, duals)
     if model.hour_value <= 0:
         return search.rows[t]
     ticks = in_ticks(search.row(t), search.lp)
     table = timetable(ticks, model, search.lp)
     heated = max(1, round(len(ticks) * share))
     first = int(np.clip(random.integers(-heated // 2, len(ticks) - heated // 2), 0, len(ticks) - heated))
-    hot = _HOT[0] * (_HOT[1] / _HOT[0]) ** random.random()
+    hot = _MELTING if slowly else _HOT[0] * (_HOT[1] / _HOT[0]) ** random.random()
+    rounds = _ROUNDS * (_SLOWER if slowly else 1)
     moves = _MOVES * len(model.tasks) * heated // (len(ticks) * _ROUNDS) + 1
     twelfth = table.edge[-1] / 12
     above, below = np.maximum(model.price, 0.0), np.maximum(-model.price, 0.0)
-    for progress in np.linspace(0.0, 1.0, _ROUNDS):
+    for progress in np.linspace(0.0, 1.0, rounds):
         if search.budget.expired():
             break
         temperature = hot * (_COLD / hot) ** progress * model.hour_value * twelfth

@@ -15,7 +15,7 @@ from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
 from heuristics.stable_sets.finder import SetFinder
 from heuristics.timing.from_columns import SlotSearch
-from heuristics.timing.local_search import kick
+from heuristics.timing.local_search import kick, melt
 from heuristics.timing.retiming import Retimed, retime, solve_small_mip
 from heuristics.timing.shortening import fitted_draft
 from heuristics.timing.slot_lp import SlotLP
@@ -102,22 +102,21 @@ class Fitter:
         if not effort or (best is not None and best.cost <= ideal * (1 + NOTABLE)):
             return
         with suppress(OutOfTime):
-            searches_on = self.needs_columns and like is not None
-            if searches_on and like is not None and not np.array_equal(like.allocation, allocation):
+            if self.needs_columns and like is not None and not np.array_equal(like.allocation, allocation):
                 search = self._search(allocation, integers, like, budget)
-                search.ideal = ideal
+                search.ideal, dived = ideal, False
                 search.descend(search.periods)
                 search.forget_duals()  # They were those of piles that had yet to be cleared.
             else:
                 search = self._search(allocation, integers, None if best is None else best.plan, budget)
                 self._tightening.relax(search, ideal, budget)
-                timed = self._dive(search)
+                timed, dived = self._dive(search), True
                 if timed is not None and (best is None or timed.cost < best.cost):
                     yield timed
                 loss = math.inf if timed is None else max(_HOPELESS * (timed.cost - search.ideal), 0.01 * search.ideal)
                 self.needs_columns = loss < (math.inf if best is None else best.cost - search.ideal)
-            if searches_on:
-                yield from self._searched_on(search, _KICKS * effort)
+            if self.needs_columns and like is not None:
+                yield from self._searched_on(search, _KICKS * effort, melting=search.periods if dived else ())
 
     def from_mix(self, allocation: Ints, mix: Sequence[Mixed], budget: Budget) -> Iterator[Retimed]:
         """A plan for this yard, if one is found, from the sets of routes in a mix and others that pricing adds.
@@ -168,15 +167,19 @@ class Fitter:
             if self._spares and (timed := self._with_spares(first, ideal, prices, patience, budget)) is not first:
                 yield timed
 
-    def _searched_on(self, search: SlotSearch, patience: int) -> Iterator[Retimed]:
-        """Local search until so many steps in a row gain nothing, with the best plan so far after each."""
-        best, least, idle = None, math.inf, 0
+    def _searched_on(self, search: SlotSearch, patience: int, melting: Sequence[int]) -> Iterator[Retimed]:
+        """Melt these periods, then kick until so many steps gain nothing. Each step gives the best plan so far."""
+        best, least, idle, melting = None, math.inf, 0, list(melting)
         while (idle := idle + 1) <= patience:
             if search.cost < least - NOTABLE * search.ideal:
                 best, least, idle = self._retime(search.plan(), search.budget) or best, search.cost, 0
             if best is not None:
                 yield best
-            kick(search, idle)
+            if melting:
+                idle = 0
+                melt(search, melting.pop(0))
+            else:
+                kick(search, idle)
 
     def _integers(self, budget: Budget) -> Mapping[str, Floats] | None:
         """Values for the stored integers that suit the LP's last yard, or None if a small MIP finds none."""

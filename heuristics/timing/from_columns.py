@@ -16,6 +16,7 @@ from formulations.plan import Plan
 from heuristics.timing.slot_lp import SlotLP, Solved
 from heuristics.timing.slot_pricing import SlotPricing
 from heuristics.timing.slots import Row, Slot, interruptions, reordered, trimmed, unbroken
+from instances.terminal import Floats
 
 SAME = 1e-9
 """Costs that differ by this share count as equal."""
@@ -38,7 +39,7 @@ class SlotSearch:
         """What the yard would cost if tasks could be interrupted, as far as is known. It is no bound."""
         self.rows = lp.rows(Plan.idle(lp.terminal) if plan is None else plan)
         self.solved: Solved
-        self.mean_duals, self._solves = np.zeros(1), 0
+        self._mean_duals, self._solves = np.zeros(1), 0
         self.solve()
 
     @property
@@ -54,8 +55,9 @@ class SlotSearch:
             if self.cost <= enough:
                 break
             if not (self.add_anywhere(self.periods, 8) or self.add_anywhere(self.periods, 8, exact=True)):
+                self.pricing.remember_duals(self.lp, self.solved.duals)
                 break
-        self.ideal, self.mean_duals = self.cost, self.solved.duals
+        self.ideal, self._mean_duals = self.cost, self.solved.duals
         used = [slot for slot, length in self.solved.length.items() if length > 0]
         self.pricing.remember(self.lp.route[list(slot.tasks)] for slot in used)
 
@@ -97,10 +99,17 @@ class SlotSearch:
         if solved is None:
             raise OutOfTime
         self.solved, self._solves = solved, min(self._solves + 1, _MEMORY)
-        self.mean_duals = self.mean_duals + (solved.duals - self.mean_duals) / self._solves
+        self._mean_duals = self._mean_duals + (solved.duals - self._mean_duals) / self._solves
+
+    def steady_duals(self, of_mix: float) -> Floats:
+        """A schedule's duals jump from solve to solve. These are their mean, drawn toward those of the best mix."""
+        relaxed = self.pricing.recalled_duals(self.lp)
+        if relaxed is None or len(relaxed) != len(self._mean_duals):
+            return self._mean_duals
+        return self._mean_duals + of_mix * (relaxed - self._mean_duals)
 
     def forget_duals(self) -> None:
-        self.mean_duals, self._solves = self.solved.duals, 1
+        self._mean_duals, self._solves = self.solved.duals, 1
 
     def row(self, t: int) -> Row:
         return [(slot, self.solved.length[slot]) for slot in self.rows[t]]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from functools import partial
 
 from heuristics.timing import annealing
 from heuristics.timing.from_columns import SAME, SlotSearch
@@ -22,15 +23,24 @@ def kick(search: SlotSearch, idle: int) -> None:
 
     The more steps have been `idle`, the dearer it may be.
     """
-    random, rows, solved = search.random, list(search.rows), search.solved
+    random, solved = search.random, search.solved
     # Nothing is lost in a period where more time would save nothing.
     pressure = [math.sqrt(max(solved.threshold[own].sum(), 0.0)) + SAME for own in search.lp.stretches_of]
     [t] = random.choices(search.periods, pressure)
     weights = _KICKS | (_ANNEALING[idle > _FRESH] if annealing.suits(search, t) else {})
     [disturb] = random.choices(list(weights), list(weights.values()))
-    loss = max(solved.cost - search.ideal, 0.0)
-    heat = _HEAT[0] + (_HEAT[1] - _HEAT[0]) * (idle % _STALE) / _STALE
-    target = solved.cost * (1 + SAME) + heat * loss * random.expovariate(1.0)
+    _try(search, t, disturb, heat=_HEAT[0] + (_HEAT[1] - _HEAT[0]) * (idle % _STALE) / _STALE)
+
+
+def melt(search: SlotSearch, t: int) -> None:
+    """Anneal a period slowly, if that suits it. Where many routes run at once, this does far better than a dive."""
+    if annealing.suits(search, t):
+        _try(search, t, partial(anneal, slowly=True), heat=0.0)
+
+
+def _try(search: SlotSearch, t: int, disturb: Kick, heat: float) -> None:
+    rows, solved, loss = list(search.rows), search.solved, max(search.cost - search.ideal, 0.0)
+    target = solved.cost * (1 + SAME) + heat * loss * search.random.expovariate(1.0)
     search.descend([t], target, disturb(search, t))
     if search.cost < solved.cost * (1 - SAME) or target < search.cost < target + _NEAR * loss:
         search.descend(search.periods[max(t - _REACH, 0) : t + _REACH + 1], target)
@@ -84,18 +94,12 @@ def force_slot(search: SlotSearch, t: int) -> Collection[int]:
     return ()
 
 
-def anneal(search: SlotSearch, t: int) -> Collection[int]:
-    search.rows[t] = annealing.annealed(search, t)
-    search.solve()
-    return ()
-
-
-def anneal_a_part(search: SlotSearch, t: int) -> Collection[int]:
-    search.rows[t] = annealing.annealed(search, t, share=0.4)
+def anneal(search: SlotSearch, t: int, share: float = 1.0, slowly: bool = False) -> Collection[int]:
+    search.rows[t] = annealing.annealed(search, t, share, slowly=slowly)
     search.solve()
     return ()
 
 
 _KICKS: dict[Kick, int] = {bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
 # For _FRESH steps after a gain, annealing the whole period is likeliest to bring another.
-_ANNEALING: tuple[dict[Kick, int], ...] = {anneal: 14}, {anneal: 4, anneal_a_part: 3}
+_ANNEALING: tuple[dict[Kick, int], ...] = {anneal: 8}, {anneal: 4, partial(anneal, share=0.4): 3}

@@ -10,7 +10,7 @@ from heuristics.timing.slot_lp import SlotLP, Solved
 from heuristics.timing.slots import Slot
 from instances.terminal import Bools, Floats, Ints, Terminal
 
-_REMEMBERED = 600  # stable sets
+_REMEMBERED = 600  # stable sets, and yards
 _EXACT_EFFORT = 100
 _GAIN = 1e-6  # the least worth a solve, as a share of the threshold
 
@@ -21,11 +21,21 @@ class SlotPricing:
     def __init__(self, terminal: Terminal, finder: SetFinder) -> None:
         self._conflicts, self._finder = terminal.conflicts, finder
         self._recalled = np.zeros((1, len(terminal.routes)), dtype=np.float32)
+        self._duals: dict[bytes, Floats] = {}
 
     def remember(self, sets: Iterable[Ints]) -> None:
         """Keep these sets of routes, and forget the oldest if there are too many."""
         every = [self._mask(routes) for routes in sets] + list(self._recalled > 0)
         self._recalled = np.array(list({row.tobytes(): row for row in every}.values())[:_REMEMBERED], dtype=np.float32)
+
+    def remember_duals(self, lp: SlotLP, duals: Floats) -> None:
+        """Keep the duals at which column generation ended for this yard."""
+        self._duals[lp.allocation.tobytes()] = duals
+        if len(self._duals) > _REMEMBERED:
+            del self._duals[next(iter(self._duals))]
+
+    def recalled_duals(self, lp: SlotLP) -> Floats | None:
+        return self._duals.get(lp.allocation.tobytes())
 
     def anywhere(self, lp: SlotLP, solved: Solved, t: int, count: int, budget: Budget, *, exact: bool) -> list[Slot]:
         """New slots for a period, whatever they interrupt. With `exact`, the exact search has a short try too."""
