@@ -54,11 +54,12 @@ def cliquer(weights, conflicts, seconds, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instance", help="default: the generator's tangle of 30 belts and 240 routes")
+    parser.add_argument("--instance", help="default: the generator's tangle of 42 belts and 360 routes")
     parser.add_argument("--problems", type=int, default=8)
     parser.add_argument("--seconds", type=float, default=10.0, help="for each program and problem")
     given = parser.parse_args()
-    instance = read_instance(given.instance) if given.instance else generate(layout="tangle", belts=30, routes=240)
+    shape = {"layout": "tangle", "periods": 1, "belts": 42, "routes": 360, "load": 0.7}
+    instance = read_instance(given.instance) if given.instance else generate(**shape)
     compiler.load()
     if not (installed := shutil.which("cliquer")):
         print("cliquer is not installed, and is skipped.")
