@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 from decomp import solve
+from decomp.bnp.components import Components
+from decomp.bnp.tree.nodes import Bound, OpenNode, Proof
+from decomp.bnp.tree.search import TreeSearch
 from decomp.failures import hedge
+from decomp.options import Options
+from decomp.run import Run
 from formulations.budget import Budget
 from formulations.original import Original
 from formulations.original_lp import solve_original_lp
@@ -164,6 +169,21 @@ def test_a_ship_is_loaded_later_for_its_set_ups():
     for method in ("bnp", "original"):
         result = solve(instance, method, threads=1)
         assert (result.status, result.objective) == ("optimal", pytest.approx(10 * 100 + 50 * 2 + 2 * 30))
+
+
+def test_a_decision_on_a_tasks_set_up_is_obeyed_by_a_master_that_pooled_its_period():
+    ships = {
+        "ships": [{"id": "V", "arrives": 1, "due": 2, "demurrage": 0, "shortfall_cost": 50}],
+        "cargo": [{"ship": "V", "product": "A", "value": 500}],
+    }
+    instance = port(direct(setup_hours=1, setup_cost=30), periods=2, arrive=[(1, "A", 500)], **ships)
+    run = Run(instance, Options.of(threads=1, heuristics=(), **POOLED), Budget())
+    trees = TreeSearch(run, Components(run, {}))
+    entry = np.ravel_multi_index((1, 0, 0, 0), trees.master.planning.model.block("task_setup").index.shape)
+    proof = Proof([OpenNode(0.0, (Bound(0, "task_setup", int(entry), False, 1.0),))])
+    trees.search(proof, proof.waiting, lambda: False)
+    # The ship is loaded in the first period, and the decision adds a set-up in the second.
+    assert proof.bound * run.ledger.unit == pytest.approx(2 * 30)
 
 
 def test_a_certificate_is_refused_by_name(tmp_path):

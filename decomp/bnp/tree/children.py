@@ -167,7 +167,9 @@ def admit(master: Master, decisions: Sequence[Decision]) -> None:
 
 
 def _position(master: Master, bound: Bound) -> int:
-    return master.position.item(bound.scenario, master.planning.model.block(bound.block).index.item(bound.entry))
+    variable = master.planning.model.block(bound.block).index.item(bound.entry)
+    assert variable != ABSENT, "a decision names a variable that the master lacks"
+    return master.position.item(bound.scenario, variable)
 
 
 def _row(master: Master, limit: Limit) -> Cuts:

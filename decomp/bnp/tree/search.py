@@ -1,6 +1,6 @@
 """The master with its column generation, ready to search any open nodes in a tree."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from decomp.bnp.components import Components
 from decomp.bnp.master import Master
 from decomp.bnp.stays.columns import stays_of
 from decomp.bnp.tree import callbacks
-from decomp.bnp.tree.nodes import OpenNode, Proof
+from decomp.bnp.tree.nodes import Bound, OpenNode, Proof
 from decomp.bnp.tree.ordering import period_of
 from decomp.bnp.tree.tree import Tree
 from decomp.bnp.warm_start import WarmStart
 from decomp.run import Run
+from formulations.solvers.linear import ABSENT
 from instances.terminal import Bools
 
 
@@ -65,8 +66,7 @@ class TreeSearch:
 
     def search(self, proof: Proof, nodes: Sequence[OpenNode], between_lps: Callable[[], bool]) -> None:
         """Search these nodes in one tree, until `between_lps` says to stop. What is left of them waits in `proof`."""
-        # A node from a file or another process may order the tasks of a period that this master still pools.
-        self.split([key[1] for node in nodes for key in map(period_of, node.decisions) if key is not None])
+        self.split([t for node in nodes for t in self._periods_with_tasks(node)])
         with Tree(self.generation, proof, nodes, between_lps) as tree:
             with self.run.statistics.timing("building"):
                 tree.build()
@@ -76,3 +76,13 @@ class TreeSearch:
         self.setup_seconds, self.failed = tree.setup_seconds, tree.failed
         if not self.run.over():
             self.split(sorted(tree.to_split))
+
+    def _periods_with_tasks(self, node: OpenNode) -> Iterator[int]:
+        """A node from a file or another process may decide on the tasks of periods that this master still pools."""
+        for decision in node.decisions:
+            if (key := period_of(decision)) is not None:
+                yield key[1]
+            elif isinstance(decision, Bound):
+                index = self.master.planning.model.block(decision.block).index
+                if index.item(decision.entry) == ABSENT:
+                    yield decision.entry // index[0].size
