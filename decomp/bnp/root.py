@@ -9,6 +9,7 @@ from decomp.bnp.lp.highs import HighsMaster
 from decomp.bnp.master import Master
 from decomp.bnp.pricers.period_plans import Prices
 from decomp.bnp.stretches import PeriodColumn
+from decomp.bnp.tree.nodes import OpenNode
 from decomp.run import Run
 from decomp.statistics import Root, RootColumn
 from formulations.solvers.linear import ABSENT, read
@@ -27,8 +28,9 @@ def solve_root(generation: ColumnGeneration, pause: Callable[[], object]) -> Flo
     parameters, record = run.options.parameters, RootRecord(run, master)
     lp = HighsMaster(master)
     try:
-        if (ships := generation.ships) is not None:  # This bound need not wait for the first LP.
-            ships.queue(lp)
+        if (ships := generation.ships) is not None:
+            ships.enter(OpenNode(-np.inf))  # An earlier tree may have left them at one of its nodes.
+            ships.queue(lp)  # This bound need not wait for the first LP.
             run.ledger.raise_bound(ships.bound, SOURCE)
         while not (run.budget.expired() or (run.over() and not (run.ledger.solved and run.options.root_only))):
             with run.statistics.timing("master"):

@@ -10,8 +10,14 @@ import numpy as np
 import pytest
 
 from decomp import solve
+from decomp.api import prepare
+from decomp.bnp.components import Components
+from decomp.bnp.root import solve_root
 from decomp.bnp.root_export import root_master
 from decomp.bnp.stays import cheapest, kernels
+from decomp.bnp.stays.columns import StayDecision
+from decomp.bnp.tree.nodes import OpenNode
+from decomp.bnp.tree.search import TreeSearch
 from decomp.failures import hedge
 from decomp.plugins import PluginError
 from decomp.study.bounds import bounds
@@ -193,6 +199,14 @@ def test_the_roots_master_is_exported_with_its_stays():
     root = root_master(queue([3, 1, 2], [1, 3, 4]))
     assert least(root.matrix) == pytest.approx(root.value) == 21
     assert sum(name.startswith("stay(V0,") for name in root.variables) >= 1
+
+
+def test_the_root_forgets_the_node_at_which_an_earlier_tree_stopped():
+    run = prepare(queue([3, 1, 2], [1, 3, 4]), "bnp", [], **BARE)
+    generation = TreeSearch(run, Components(run, {})).generation
+    generation.ships.enter(OpenNode(0.0, (StayDecision(1, "moors", 0, False),)))
+    solve_root(generation, lambda: None)
+    assert run.ledger.bound * run.ledger.unit == pytest.approx(21)
 
 
 def test_what_cannot_plan_ships_says_so(tmp_path):
