@@ -24,8 +24,8 @@ from instances.terminal import Floats, Ints
 from instances.tolerances import TONNES
 
 _QUEUES, _STAYS = "queue annealing", "search of stays"
-_BASE_SHARES = {_QUEUES: 0.2, _STAYS: 0.8}
-_COOLING_STEPS = 8, 128  # The first cooling has the fewest, and each has twice as many as the one before.
+_LEAST_SHARE = 0.15  # This is the least base share of the effort for each of those two.
+_COOLING_STEPS = 8, 128  # The first slow cooling has the fewest, and each has twice as many as the one before.
 _YARD_EFFORT = 20  # A yard is searched for as long as it takes to price so many afresh, before stays are chosen again.
 _STEPS_TO_BEGIN = 40
 _LEAST_STEP = 5
@@ -107,15 +107,18 @@ class ShipSearch:
         for _ in range(_COOLING_STEPS[0] + 1 if _QUEUES in steps else 0):
             steps[_QUEUES]()
             yield
-        turns = Turns(_BASE_SHARES, self.budget, lambda: run.ledger.cost)
+        # The queues get the share of the best plan's cost that they explain.
+        explained = sum(self.model.cost(n, queue) for n, queue in enumerate(self._queues)) / (run.ledger.cost or 1.0)
+        share = min(max(explained, _LEAST_SHARE), 1 - _LEAST_SHARE)
+        turns = Turns({_QUEUES: share, _STAYS: 1 - share}, self.budget, lambda: run.ledger.cost)
         while True:
             turns.take(steps)
             yield
 
     def _anneal_queues(self) -> Iterator[None]:
         """Cool again and again, from the best queues or from the master's. Better queues are simulated."""
-        least, steps, followed = math.inf, _COOLING_STEPS[0], None
-        while True:
+        least, followed = math.inf, None
+        for steps in _coolings():
             start = self._queues
             if (moored := self._masters_stays) is not None and moored is not followed and self._random.random() < 0.5:
                 start, followed = self.model.like(moored), moored
@@ -125,7 +128,6 @@ class ShipSearch:
                 least, self._queues = best
                 if least < self.run.ledger.cost:
                     self.run.ledger.offer(simulate(self.run.terminal, self.budget, self._queues), _QUEUES, guess=True)
-            steps = min(2 * steps, _COOLING_STEPS[1])
             yield
 
     def _stays_and_yards(self) -> Iterator[None]:
@@ -162,6 +164,14 @@ class ShipSearch:
         while self.budget.effort - began < rounds * _YARD_EFFORT * max(search.yards.first_effort, 50):
             search.step()
             yield
+
+
+def _coolings() -> Iterator[int]:
+    """The steps of each. Slow ones all end in the widest valley, so quick ones get as much effort between them."""
+    steps, most = _COOLING_STEPS
+    while True:
+        yield from (steps, *[1] * steps)
+        steps = min(2 * steps, most)
 
 
 def _last(sweep: Iterator[Stays]) -> Generator[None, None, Stays]:
