@@ -36,4 +36,4 @@ class TabuPricer:
         sets = np.array(list({chosen.tobytes(): chosen for row in found for chosen in row}.values()))
         paying = sets[sets @ values * problem.hours > problem.threshold]
         self._served[part] = np.vstack([paying, served])[:_REMEMBERED]
-        return Priced(PeriodPlan.concurrent(np.flatnonzero(chosen).tolist(), problem.hours) for chosen in sets)
+        return Priced(PeriodPlan.concurrent(np.flatnonzero(chosen).tolist(), problem.hours) for chosen in paying)
