@@ -25,7 +25,7 @@ SIMULATION = "first come, first served"
 _MIX = "master's columns"
 _FITTING_SHARES = {"anew": 0.5, "improving": 0.4, "mix": 0.1}
 _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
-_LIKELY_GAP = 0.03, 0.3  # However weak the bound, a better yard saves this share at most, or that where belts mesh.
+_LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
 _PATIENCE = 100  # After so many steps of local search with little gain, fresh starts get their turns again.
 _WORTH_A_CHANGE = 0.1  # So do they for a yard that promises this share of what the plans lose.
 _LEAST_STEP = 5  # Every step is charged this much, so that a caller's turn always ends.
@@ -159,7 +159,9 @@ class PlanSearch:
             return 0.0
         if not self.ledger.plans:
             return most
-        bound = min(max(self.ledger.bound or 0.0, ideal * (1 - _LIKELY_GAP[self._needs_columns])), ideal)
+        # Where tasks are hard to fit, a yard with other routes to use can save a good part of what fitting loses.
+        likely_saving = max(_LIKELY_GAP * ideal, (cost - ideal) / 2 if self._needs_columns else 0.0)
+        bound = min(max(self.ledger.bound or 0.0, ideal - likely_saving), ideal)
         return min(max((cost - ideal) / (cost - bound), least), most)
 
     @property

@@ -89,10 +89,26 @@ class Fitter:
         only columns serve, a schedule is worth keeping, so with a plan `like` the one wanted, local search goes on:
         from its tasks if it has another yard, and else from new ones.
         """
-        if (ideal := self._cost(allocation, budget, effort)) == math.inf or (
-            integers := self._integers(budget)
-        ) is None:
+        if (ideal := self._cost(allocation, budget, effort)) == math.inf:
             return
+        least = math.inf
+        for timed in self._fit_with({}, allocation, ideal, budget, effort, like):
+            least = timed.cost
+            yield timed
+        # Re-timing has chosen any stored integers last. If that lost much, they are chosen first.
+        if least > ideal * (1 + NOTABLE) and (integers := self._integers(allocation, budget)):
+            fits = self._fit_with(integers, allocation, ideal, budget, effort, None)
+            yield from (timed for timed in fits if timed.cost < least)
+
+    def _fit_with(
+        self,
+        integers: Mapping[str, Floats],
+        allocation: Ints,
+        ideal: float,
+        budget: Budget,
+        effort: int,
+        like: Plan | None,
+    ) -> Iterator[Retimed]:
         with self.lp.trial(integers):
             self._ideal = ideal = self.lp.cost(allocation, budget) if integers else ideal
         best = None
@@ -162,7 +178,7 @@ class Fitter:
         ideal, prices, solve = self._ideal, self.lp.prices(), partial(self._cost, yard, budget, effort)
         with self.lp.trial(integers):
             draft = fitted_draft(self.lp, solve, budget, self._random, sequencing, rounds if self._shortening else 1)
-        if draft is not None and (first := self._retime(draft, budget)) is not None:
+        if draft is not None and (first := self._retime(replace(draft, variables=integers), budget)) is not None:
             yield first
             if self._spares and (timed := self._with_spares(first, ideal, prices, patience, budget)) is not first:
                 yield timed
@@ -181,11 +197,11 @@ class Fitter:
             else:
                 kick(search, idle)
 
-    def _integers(self, budget: Budget) -> Mapping[str, Floats] | None:
-        """Values for the stored integers that suit the LP's last yard, or None if a small MIP finds none."""
+    def _integers(self, allocation: Ints, budget: Budget) -> Mapping[str, Floats] | None:
+        """Values for the stored integers that suit this yard, if there are any and a small MIP finds them."""
         planning = self.lp.planning
-        if not any(block.integer for block in planning.stored):
-            return {}
+        if not any(block.integer for block in planning.stored) or self.lp.cost(allocation, budget) == math.inf:
+            return None
         matrix, free = self.lp.mip()
         if (found := solve_small_mip(matrix, budget)) is None:
             return None
