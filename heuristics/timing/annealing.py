@@ -13,8 +13,8 @@ from heuristics.timing.timetable import TICKS, in_ticks, slots_of, timetable
 
 compiler = Compiler("heuristics.timing.kernels")
 
-_FEW_TASKS = 16  # With no more in a period, the other kicks do as well.
-_LITTLE_LOSS = 1e-3  # A schedule that is within this share of its ideal has less to gain than a tick is worth.
+_FEW_TASKS = 40  # With no more in a period, the other kicks do better.
+_LITTLE_LOSS = 0.05  # So they do for a schedule that is within this share of its ideal.
 _ROUNDS = 50  # The temperature and the prices change so many times.
 _SLOWER = 10
 _OF_MIX = 0.2, 0.7  # how far the prices follow the best mix, in a quick anneal and in a slow one

@@ -100,6 +100,6 @@ def anneal(search: SlotSearch, t: int, share: float = 1.0, slowly: bool = False)
     return ()
 
 
-_KICKS: dict[Kick, int] = {bar_tasks: 2, turn_slots: 2, dive_again: 1, force_slot: 1, drop_slots: 1}
+_KICKS: dict[Kick, int] = {bar_tasks: 3, turn_slots: 2, dive_again: 2, force_slot: 1, drop_slots: 1}
 # For _FRESH steps after a gain, annealing the whole period is likeliest to bring another.
-_ANNEALING: tuple[dict[Kick, int], ...] = {anneal: 8}, {anneal: 4, partial(anneal, share=0.4): 3}
+_ANNEALING: tuple[dict[Kick, int], ...] = {anneal: 10}, {anneal: 5, partial(anneal, share=0.4): 4}
