@@ -28,6 +28,7 @@ _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cann
 _LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
 _PATIENCE = 100  # After so many steps of local search with little gain, fresh starts get their turns again.
 _WORTH_A_CHANGE = 0.1  # So do they for a yard that promises this share of what the plans lose.
+_FADING = 15  # After so many of those steps, only half of the loss is taken to be within fitting's reach.
 _LEAST_STEP = 5  # Every step is charged this much, so that a caller's turn always ends.
 _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
 
@@ -162,7 +163,10 @@ class PlanSearch:
         # Where tasks are hard to fit, a yard with other routes to use can save a good part of what fitting loses.
         likely_saving = max(_LIKELY_GAP * ideal, (cost - ideal) / 2 if self._needs_columns else 0.0)
         bound = min(max(self.ledger.bound or 0.0, ideal - likely_saving), ideal)
-        return min(max((cost - ideal) / (cost - bound), least), most)
+        loss = cost - ideal
+        if self._needs_columns and self.scheduler.has_plans_for(self.yards.incumbent.allocation):
+            loss /= 1 + self._idle_steps / _FADING
+        return min(max(loss / (loss + ideal - bound), least), most)
 
     @property
     def _needs_columns(self) -> bool:
