@@ -87,7 +87,7 @@ class Fitter:
 
         The LP's tasks are sequenced, shortened and re-timed with spares. If that loses much, columns take over. Where
         only columns serve, a schedule is worth keeping, so with a plan `like` the one wanted, local search goes on:
-        from its tasks if it has another yard, and else from new ones.
+        at the first try for another yard from its tasks, and else from new ones.
         """
         if (ideal := self._cost(allocation, budget, effort)) == math.inf:
             return
@@ -118,7 +118,7 @@ class Fitter:
         if not effort or (best is not None and best.cost <= ideal * (1 + NOTABLE)):
             return
         with suppress(OutOfTime):
-            if self.needs_columns and like is not None and not np.array_equal(like.allocation, allocation):
+            if self.needs_columns and like and effort == 1 and not np.array_equal(like.allocation, allocation):
                 search = self._search(allocation, integers, like, budget)
                 search.ideal, dived = ideal, False
                 search.descend(search.periods)

@@ -14,7 +14,7 @@ Kick = Callable[[SlotSearch, int], Collection[int]]
 _REACH = 3  # periods on either side that may answer a change in one
 # The next two are shares of the loss, which is what a schedule costs beyond the ideal.
 _HEAT = 0.02, 0.15  # the mean worsening that is accepted, just after a gain and after _STALE steps with none
-_NEAR = 0.1  # a miss so small may yet be made up in other periods
+_NEAR = 0.5, 0.1  # a miss so small may yet be made up in other periods, for a small period and for a large one
 _FRESH, _STALE = 3, 50
 
 
@@ -41,8 +41,9 @@ def melt(search: SlotSearch, t: int) -> None:
 def _try(search: SlotSearch, t: int, disturb: Kick, heat: float) -> None:
     rows, solved, loss = list(search.rows), search.solved, max(search.cost - search.ideal, 0.0)
     target = solved.cost * (1 + SAME) + heat * loss * search.random.expovariate(1.0)
+    near = _NEAR[annealing.suits(search, t)]
     search.descend([t], target, disturb(search, t))
-    if search.cost < solved.cost * (1 - SAME) or target < search.cost < target + _NEAR * loss:
+    if search.cost < solved.cost * (1 - SAME) or target < search.cost < target + near * loss:
         search.descend(search.periods[max(t - _REACH, 0) : t + _REACH + 1], target)
     if search.cost > target:
         search.rows, search.solved = rows, solved
