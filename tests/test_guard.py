@@ -25,7 +25,7 @@ import decomp.api
 from decomp.cli import main
 from formulations.plan import Plan
 
-def stuck(run):
+def stuck(run, _solve=None):
     run.ledger.offer(Plan.idle(run.terminal), "doing nothing")
     open("stuck", "w").close()
     time.sleep(600)
@@ -102,7 +102,7 @@ def test_a_log_and_an_output_that_nobody_reads_lose_no_plan():
 
 
 def test_a_crash_keeps_the_last_plan(monkeypatch):
-    def crashing(run):
+    def crashing(run, _solve=None):
         run_method(run)
         raise RuntimeError
 

@@ -107,5 +107,5 @@ def test_check_runs_the_rules_that_it_is_given_and_never_those_that_a_file_names
 
 def test_check_says_for_which_past_a_bound_holds(run):
     write_solution(plan(from_period=2), "plan/")
-    assert "hold only among plans that keep its periods before 2" in run("check port.json plan/")[1]
+    assert "hold only among plans that keep what it runs before period 2" in run("check port.json plan/")[1]
     assert not {"rules", "from_period"} & set(plan().to_dict())

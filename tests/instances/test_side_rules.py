@@ -35,7 +35,7 @@ def breaches(solution, *rules):
 def test_the_quantities_are_those_worked_out_on_paper():
     model = Quantities(PORT.terminal)
     assert np.concatenate([part.ravel() for part in model.index.values()]).tolist() == list(range(model.size))
-    assert list(model.index) == ["held", "changeovers", "hours", "stock", "waiting", "owed", "loaded"]
+    assert list(model.index) == ["held", "changeovers", "hours", "stock", "waiting", "owed", "loaded", "moored"]
     assert model.held.value(POINT).tolist() == [[[0, 1], [1, 0]]] * 3
     assert model.hours.value(POINT)[0].tolist() == [[0, 0], [8, 0], [1, 0], [0, 4], [0, 0]]
     assert model.tonnes.sum(axis=(0, 2)).value(POINT).tolist() == [24_000, 64_000, 8_000, 51_000, 51_000]

@@ -67,7 +67,7 @@ def test_cp_sat_finds_the_optimum_without_claiming_a_bound_for_the_problem(optim
 
 @pytest.mark.parametrize(("most", "options"), [(10_000, ""), (0, "--warm-start none")])
 def test_the_peer_with_clique_rows_solves_the_mip_that_has_them_all(most, options, tmp_path, monkeypatch):
-    monkeypatch.setattr(contest, "_FEW_CLIQUES", most)
+    monkeypatch.setattr(contest, "FEW_CLIQUES", most)
     sizes = {"subareas": 6, "berths": 4, "routes": 36, "belts": 12, "products": 5}
     mesh = generate(layout="mesh", **sizes, capacity=60_000, load=0.7)
     model = CliqueModel(mesh.terminal)
