@@ -31,6 +31,7 @@ from tests.worked import ring
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
 
 AT_ONCE = {
+    "pricing.time_share": 1,
     "sharing.least_seconds": 0,
     "sharing.setup_ratio": 0,
     "sharing.round_ratio": 1,
