@@ -3,6 +3,8 @@
 import math
 from contextlib import ExitStack, closing, suppress
 
+from threadpoolctl import threadpool_limits
+
 from decomp.bnp import root
 from decomp.bnp.checkpoint import Checkpoint, claim
 from decomp.bnp.components import Components
@@ -29,7 +31,8 @@ _IDLE = "doing nothing"
 
 def solve(run: Run) -> None:
     settings.checked(run.options.scip)
-    with claim(run), closing(Team(run)) as team:
+    # After each long dot product, BLAS's spare threads would spin on the core that searches for plans.
+    with claim(run), closing(Team(run)) as team, threadpool_limits(1, "blas"):
         BranchAndPrice(run, team).solve()
 
 
