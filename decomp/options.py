@@ -24,7 +24,7 @@ TECHNIQUES = {
     "pile-pricing": "leaving a pile out of the LP until it pays",
     "highs-root": "solving a large root in HiGHS before SCIP starts",
     "dual-ascent": "a bound from ever better duals, ahead of the root on a long horizon; with ships, from their queue",
-    "ageing": "idle cuts and columns leaving the LP",
+    "ageing": "idle columns, cuts and rows of room leaving the LP",
     "probing": "strong branching",
     "sharing": "assigning open nodes to other processes",
     "annealing": "the search for better yards: annealing, sub-MIPs and rounding",

@@ -57,8 +57,8 @@ class SeparationParameters(_Group):
     """The most rounds at the root of a tree that starts with the cuts of an earlier root."""
     tailing_off: Share = 3e-5
     """Three rounds in a row that each move the root by less than this share are the last."""
-    cut_age: PositiveInt = 10
-    """A cut that had no dual for so many LPs leaves the LP."""
+    cut_age: PositiveInt = 3
+    """A cut, or a row of room, that had no dual for so many LPs leaves the LP."""
 
 
 class HeuristicParameters(_Group):

@@ -60,6 +60,9 @@ class Master:
         self.most = planning.model.most()[copies.variable_origin]
         """[variable]: the most that it is in any plan."""
         self.pile_of_variable = self.piles.of_variable[copies.variable_origin]
+        seldom_tight = planning.model.rows_of(Role.ROOM, Role.STOCK_LIMIT) & uses("ageing")
+        self.removable = np.append(seldom_tight[copies.row_origin], np.zeros(count, dtype=bool))
+        """[row]: it may stay out of the LP, like a cut, until a solution breaks it. That only relaxes the LP."""
 
         # The rest says what the restricted master has.
         self._prices_piles = uses("pile-pricing")
@@ -67,6 +70,8 @@ class Master:
         """[pile]."""
         self.linked = (self.link_rows != ABSENT) & (not uses("links-on-demand"))
         """[scenario, period, route]: the link rows."""
+        self.idle = np.zeros(self.row_count, dtype=bool)
+        """[row]: the removable rows that a new LP starts without."""
         self.columns: list[Column] = []
         self.stays = StayTable(self.columns)
         self.pooled: set[int] = set()

@@ -48,7 +48,7 @@ def solve_root(generation: ColumnGeneration, pause: Callable[[], object]) -> Flo
                 continue
             values = lp.values()
             components.propose(components.node(master, lp, values))
-            cut = generation.cut(lp, values)
+            cut = generation.cut(lp, values) | lp.restore_broken_rows()
             if not generation.link(lp, values, thorough=True) and not cut:
                 return values
             if run.options.uses("ageing"):

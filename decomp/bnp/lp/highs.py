@@ -9,7 +9,8 @@ from formulations.solvers.linear import Cuts
 from formulations.solvers.restricted import Restricted
 from instances.terminal import Floats, Ints
 
-_BATCH = 30  # Taking fewer cuts or columns out of the LP costs more than it saves.
+_BROKEN = 1e-7  # This is the tolerance to which HiGHS holds the rows that it has.
+_BATCH = 30  # Taking fewer rows or columns out of the LP costs more than it saves.
 
 
 class HighsMaster:
@@ -22,7 +23,7 @@ class HighsMaster:
         # The master has many optima, and perturbed costs would make the simplex method walk to one in particular.
         self.lp = Restricted(master.matrix, none, none, **STEEPEST_EDGE, **UNPERTURBED)
         self.cuts, self.limits = Cuts.none(master.size), (master.matrix.lower.copy(), master.most.copy())
-        self._column_age, self._cut_age = none, none
+        self._column_age, self._row_age, self._removable = none, none, master.removable.copy()
         self.update(priced=False)
         self.add_cuts(master.cuts)
 
@@ -34,7 +35,7 @@ class HighsMaster:
             self._values = self.lp.values(master.size + len(master.columns))
             self._duals = self.lp.duals(master.row_count + len(self.cuts))
             self._column_age = _aged(self._column_age, self._values[master.size :])
-            self._cut_age = _aged(self._cut_age, self._duals[master.row_count :])
+            self._row_age = _aged(self._row_age, self._duals)
         return solved
 
     @property
@@ -54,7 +55,8 @@ class HighsMaster:
             lp.add_variables(variables, *master.bounds(variables), master.entries(variables))
             back = variables[variables >= master.size] - master.size
             self._column_age[back[back < len(self._column_age)]] = 0
-        if len(rows := lp.rows.missing(master.rows_in_use())):
+        rows = lp.rows.missing(master.rows_in_use())
+        if len(rows := rows[~master.idle[rows]]):
             terms = master.terms(rows, lp.variables.numbers)
             lp.add_rows(rows, terms, master.matrix.row_upper[rows], master.matrix.row_lower[rows])
         if priced:  # Priced variables, and their own rows, leave the solution feasible.
@@ -65,27 +67,38 @@ class HighsMaster:
             self.lp.add_rows(self.master.row_count + len(self.cuts) + np.arange(len(cuts)), cuts.rows, cuts.upper)
             self.cuts += cuts
 
+    def restore_broken_rows(self) -> bool:
+        """Bring back the idle rows that the last solution breaks, and say whether there were any."""
+        master = self.master
+        broken = master.idle & (master.matrix.rows @ self._values[: master.size] > master.matrix.row_upper + _BROKEN)
+        master.idle &= ~broken
+        self._removable &= ~broken  # They now stay, so that no row comes and goes for ever.
+        self.update(priced=False)
+        return bool(broken.any())
+
     def fix(self, variables: Ints, value: float) -> None:
         self.lp.set_bounds(variables, value, value)
         self.limits[0][variables] = self.limits[1][variables] = value
 
     def tight_cuts(self) -> Cuts:
         """The cuts that the last solution rests on, and those that have come since."""
-        return self.cuts[_padded(self._cut_age, len(self.cuts)) == 0]
+        return self.cuts[_padded(self._row_age[self.master.row_count :], len(self.cuts)) == 0]
 
-    def retire(self, column_age: int, cut_age: int) -> int:
-        """Send long idle columns to the pool, drop long idle cuts, and count both. The LP must be solved again."""
+    def retire(self, column_age: int, row_age: int) -> int:
+        """Take long idle columns, cuts and removable rows out of the LP, and count them. It must be solved again."""
         master, lp = self.master, self.lp
         basic, slack = lp.solver.basic()
-        old_columns, old_cuts = np.flatnonzero(self._column_age > column_age), np.flatnonzero(self._cut_age > cut_age)
+        old_columns, old_rows = np.flatnonzero(self._column_age > column_age), self._row_age > row_age
+        old_rows[: master.row_count] &= self._removable
         columns = np.intersect1d(master.size + old_columns, lp.variables.numbers[~basic])
-        cuts = np.intersect1d(master.row_count + old_cuts, lp.rows.numbers[slack])
-        if len(columns) + len(cuts) < _BATCH:
+        rows = np.intersect1d(np.flatnonzero(old_rows), lp.rows.numbers[slack])
+        if len(columns) + len(rows) < _BATCH:
             return 0
         lp.drop_variables(columns)
-        lp.drop_rows(cuts)
+        lp.drop_rows(rows)
+        master.idle[rows[rows < master.row_count]] = True
         master.pooled.update((columns - master.size).tolist())
-        return len(columns) + len(cuts)
+        return len(columns) + len(rows)
 
 
 def _aged(age: Ints, figures: Floats) -> Ints:

@@ -95,11 +95,12 @@ class ScipMaster:
                 self.scip.model.addConsCoeff(self._constraints[row], added[k], value)
 
     def _add_rows(self, rows: Ints) -> None:
-        matrix, scip = self.master.matrix, self.scip
-        for count, terms in enumerate(self._terms(self.master.terms(rows, self._positions.numbers))):
+        master, matrix, scip = self.master, self.master.matrix, self.scip
+        for count, terms in enumerate(self._terms(master.terms(rows, self._positions.numbers))):
             k = rows.item(count)
             inequality = scip.inequality(terms, matrix.row_lower[k], matrix.row_upper[k])
-            self._constraints[k] = scip.model.addCons(inequality, name=str(k), modifiable=True)
+            flags = {"removable": master.removable.item(k), "initial": not master.idle.item(k)}
+            self._constraints[k] = scip.model.addCons(inequality, name=str(k), modifiable=True, **flags)
             if not self._solving:
                 scip.mind_the_clock(count)
         self._rows.add(rows)

@@ -74,7 +74,6 @@ class Tree:
         # Where the root only stands for other nodes, it is solved for the sake of its basis.
         root_rounds = 0 if self._resuming else separation.restart_rounds
         defaults = {
-            "lp/pricing": "s",  # Steepest edge halves the first LP's time, but is dear to set up for each later one.
             "separating/maxrounds": separation.node_rounds,
             "separating/maxroundsroot": root_rounds if len(self.master.cuts) else -1,
             "numerics/feastol": 1e-7 if run.ledger.scale.cap == math.inf else 1e-8,  # A dear price magnifies rounding.
@@ -85,6 +84,8 @@ class Tree:
         }
         settings.configure(model, defaults, settings.checked(run.options.scip))
         if "lp/pricing" not in run.options.scip:
+            # Steepest edge halves the pivots of a node's first LP, but is too dear to set up for its short later ones.
+            self.scip.on(SCIP_EVENTTYPE.NODEFOCUSED, lambda _: model.setParam("lp/pricing", "s"))
             self.scip.on(SCIP_EVENTTYPE.FIRSTLPSOLVED, lambda _: model.resetParam("lp/pricing"))
         self.scip.on(SCIP_EVENTTYPE.NODEFOCUSED, self._begin_node)
         self.scip.on(SCIP_EVENTTYPE.NODESOLVED, self._end_node)
