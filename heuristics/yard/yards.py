@@ -45,7 +45,7 @@ class View:
         """[period, subarea]: there is no opening stock."""
         return np.asarray(read(self.values, self.lp.planning.opening).sum(axis=2) <= _USED)
 
-    @property
+    @cached_property
     def busy(self) -> Bools:
         """[period, subarea]: some ore is there."""
         return np.asarray(~self.empty | (self.lp.planning.handled(self.values).sum(axis=2) > _USED))

@@ -93,10 +93,10 @@ def test_without_annealing_the_first_yard_is_only_fitted():
 
 @pytest.mark.parametrize(("without", "window"), [((), 8), (("windows",), None)])
 def test_the_switch_for_windows_reaches_the_neighbourhoods(without, window, monkeypatch):
-    seen, anneal = [], search.flows.anneal_flows
-    monkeypatch.setattr(search.flows, "anneal_flows", lambda *given: seen.append(given[2].window) or anneal(*given))
+    seen, annealing = set(), search.Annealing
+    monkeypatch.setattr(search, "Annealing", lambda *given: seen.add(given[2].window) or annealing(*given))
     go_on(searching(long_terminal(0), without=without), 1500)
-    assert seen == [window]
+    assert seen == {window}
 
 
 def test_a_solvers_failure_leaves_a_note_and_the_search_goes_on(monkeypatch):

@@ -11,9 +11,9 @@ import pytest
 from formulations.budget import Budget
 from formulations.fixed_yard import FixedYard
 from formulations.plan import Plan
-from heuristics.yard.annealing import anneal
+from heuristics.yard.annealing import Annealing
 from heuristics.yard.flows import kernels
-from heuristics.yard.flows.annealing import anneal_flows
+from heuristics.yard.flows.flow import Flow
 from heuristics.yard.flows.network import network_of
 from heuristics.yard.flows.simplex import Basis, Scratch
 from heuristics.yard.moves import RANDOMS_PER_MOVE, move
@@ -47,7 +47,15 @@ def tiny_terminals_and_optima():
     return found
 
 
-@pytest.mark.parametrize(("neighbourhood", "steps"), [(anneal, 200), (anneal_flows, 60), (fix_and_optimise, 8)])
+def by_lps(*arguments):
+    return Annealing(*arguments).by_lps()
+
+
+def by_flows(*arguments):
+    return Annealing(*arguments).by_flows()
+
+
+@pytest.mark.parametrize(("neighbourhood", "steps"), [(by_lps, 200), (by_flows, 60), (fix_and_optimise, 8)])
 def test_each_neighbourhood_reaches_the_best_of_all_yards(neighbourhood, steps):
     moved = 0
     for terminal, best in tiny_terminals_and_optima():
@@ -124,6 +132,23 @@ def test_the_flows_cost_is_the_lps_after_any_moves_and_below_it_where_rows_are_l
                 assert flow_cost <= cost * (1 + 1e-6) + 1e-4, instance.name
                 assert not is_network or flow_cost == pytest.approx(cost, rel=1e-6, abs=1e-4), instance.name
     assert moved > len(instances)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_screened_move_that_the_lp_refuses_is_undone_with_its_flow(seed):
+    yards, random = begun(without_shared_equipment(long_terminal(seed).terminal)), np.random.default_rng(seed)
+    view, heat, asked = yards.best.views[0], 0.01 * yards.cost, 0
+    flow = Flow(view.lp, view.lp.matrix.cost, yards.best.allocation, 99, heat, Budget())
+    for _ in range(30):
+        if (allowed := flow.screen(view, heat, random)) is not None:
+            tried = flow.yard
+            flow.settle(keep=False)
+            asked += 1
+            # This LP is a network's, so a move that passed the screen rises by no more than it was allowed.
+            before, after = (view.lp.cost(yard, Budget()) for yard in (flow.yard, tried))
+            assert (flow.yard != tried).any()
+            assert after <= before * (1 + 1e-6) + allowed
+    assert asked >= 10
 
 
 def test_a_heuristic_that_gains_gets_most_of_the_effort_and_the_other_keeps_some():

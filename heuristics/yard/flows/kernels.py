@@ -1,4 +1,4 @@
-"""The compiled part of flow annealing: the flow follows the yard from move to move.
+"""The compiled part of annealing: the flow follows the yard from move to move.
 
 When an allocation changes, its arcs are replaced. An old arc that carries ore moves to a spare place, at a cost that
 makes the simplex method empty it.
@@ -12,8 +12,9 @@ from heuristics.compiling.jit import kernel, subroutine
 from heuristics.yard import moves
 from heuristics.yard.flows.network import BARRED, CAPACITY, COST, Network
 from heuristics.yard.flows.simplex import Basis, Scratch, copy_basis, copy_rows, leave_tree, optimise
-from instances.terminal import NONE, Floats, Ints
+from instances.terminal import NONE, Bools, Floats, Ints
 
+_ROUNDING = 1e-9  # Costs that differ by this share are equal.
 _move = subroutine(moves.move)
 
 
@@ -27,6 +28,8 @@ def warm_up() -> None:
     solve(network, basis, scratch)
     weights = moves.MoveWeights(floats[0], floats[None], floats[None])
     anneal(network, basis, scratch, weights, floats[:0], 1.0, 1.0, np.zeros(2))
+    screen(network, basis, scratch, weights, floats[:0], 1.0, 1.0, 1.0, scratch.empty)
+    settle(network, basis, scratch, True)
 
 
 @kernel
@@ -50,37 +53,98 @@ def anneal(
     costs: Floats,
 ) -> None:
     """Try a move for each row of `randoms`. `costs` are those of the current yard and the best, and are kept up."""
-    yard, saved = basis.yard, scratch.saved
     for k in range(len(randoms)):
-        start, stop, a, b, c = _move(yard, scratch.empty, weights, randoms[k])
-        rise, differs = 0.0, False
-        for s in (a, b if b != a else NONE, c if c != a and c != b else NONE):
-            if s != NONE:
-                if network.has_first_pile[s] and yard[0, s] != saved.yard[0, s]:
-                    rise = math.inf
-                for t in range(start, min(stop + 1, len(yard))):
-                    rise += _allocation_cost(network, yard, t, s) - _allocation_cost(network, saved.yard, t, s)
-                    differs |= yard[t, s] != saved.yard[t, s]
-        if not differs:
-            continue
-        allowed = 1e-9 * abs(costs[0]) - heat * math.log(1 - randoms[k, moves.RANDOMS_PER_MOVE - 1]) - rise
-        spare = network.first_arc[-1]
-        for s in (a, b, c):
-            spare = _allocate(network, basis, scratch, start, stop, s, spare)
-        if rise < math.inf and _reroute(network, basis, scratch, start, stop, spare, allowed, toll):
+        if _try_move(network, basis, scratch, weights, randoms[k], heat, toll, costs[0]) < math.inf:
             costs[0] = _accept(network, basis, scratch)
             if costs[0] < costs[1]:
                 costs[1] = costs[0]
-                copy_rows(yard, scratch.best)
-        else:
-            copy_basis(saved, basis)
-            for t in range(max(start - 1, 0), stop):
-                for s in (a, b, c):
-                    for slot in range(network.slots.shape[2]):
-                        _set_arc(network, yard, t, s, slot)
-            for t in range(len(yard)):
-                scratch.stale[t] = False
-        scratch.effort[0] += 1000 + len(basis.flow) // 2
+                copy_rows(basis.yard, scratch.best)
+
+
+@kernel
+def screen(
+    network: Network,
+    basis: Basis,
+    scratch: Scratch,
+    weights: moves.MoveWeights,
+    randoms: Floats,
+    heat: float,
+    toll: float,
+    cost: float,
+    busy: Bools,
+) -> int:
+    """The first row of `randoms` whose move passes and is worth an LP, or NONE. It is left for `settle`.
+
+    A move that saves nothing, and changes no allocation that is `busy` in the LP, is made without asking.
+    """
+    for k in range(len(randoms)):
+        rise = _try_move(network, basis, scratch, weights, randoms[k], heat, toll, cost)
+        if rise < math.inf:
+            matters = rise < -_ROUNDING * abs(cost)
+            for t in range(scratch.moved[0], scratch.moved[1]):
+                for s in scratch.moved[2:]:
+                    matters |= busy[t, s] and basis.yard[t, s] != scratch.saved.yard[t, s]
+            if matters:
+                return k
+            _accept(network, basis, scratch)
+    return NONE
+
+
+@kernel
+def settle(network: Network, basis: Basis, scratch: Scratch, keep: bool) -> None:
+    """Keep the last move, or undo it."""
+    if keep:
+        _accept(network, basis, scratch)
+    else:
+        _undo(network, basis, scratch)
+
+
+@subroutine
+def _try_move(
+    network: Network,
+    basis: Basis,
+    scratch: Scratch,
+    weights: moves.MoveWeights,
+    randoms: Floats,
+    heat: float,
+    toll: float,
+    cost: float,
+) -> float:
+    """Make a move, and return the rise in cost. If Metropolis's rule refuses it, it is undone and that is infinite."""
+    yard, saved, moved = basis.yard, scratch.saved, scratch.moved
+    start, stop, a, b, c = _move(yard, scratch.empty, weights, randoms)
+    moved[0], moved[1], moved[2], moved[3], moved[4] = start, stop, a, b, c
+    rise, differs = 0.0, False
+    for s in (a, b if b != a else NONE, c if c != a and c != b else NONE):
+        if s != NONE:
+            if network.has_first_pile[s] and yard[0, s] != saved.yard[0, s]:
+                rise = math.inf
+            for t in range(start, min(stop + 1, len(yard))):
+                rise += _allocation_cost(network, yard, t, s) - _allocation_cost(network, saved.yard, t, s)
+                differs |= yard[t, s] != saved.yard[t, s]
+    if not differs:
+        return math.inf
+    scratch.effort[0] += 1000 + len(basis.flow) // 2
+    allowed = _ROUNDING * abs(cost) - heat * math.log(1 - randoms[moves.RANDOMS_PER_MOVE - 1]) - rise
+    spare = network.first_arc[-1]
+    for s in (a, b, c):
+        spare = _allocate(network, basis, scratch, start, stop, s, spare)
+    if rise < math.inf:
+        rise += _reroute(network, basis, scratch, start, stop, spare, allowed, toll)
+    if rise == math.inf:
+        _undo(network, basis, scratch)
+    return rise
+
+
+@subroutine
+def _undo(network: Network, basis: Basis, scratch: Scratch) -> None:
+    copy_basis(scratch.saved, basis)
+    for t in range(max(scratch.moved[0] - 1, 0), scratch.moved[1]):
+        for s in scratch.moved[2:]:
+            for slot in range(network.slots.shape[2]):
+                _set_arc(network, basis.yard, t, s, slot)
+    for t in range(len(basis.yard)):
+        scratch.stale[t] = False
 
 
 @subroutine
@@ -143,8 +207,8 @@ def _allocate(network: Network, basis: Basis, scratch: Scratch, start: int, stop
 @subroutine
 def _reroute(
     network: Network, basis: Basis, scratch: Scratch, start: int, stop: int, spare: int, allowed: float, toll: float
-) -> bool:
-    """Whether the ore can leave the old arcs, with the flow's cost rising by no more than is `allowed`.
+) -> float:
+    """The rise in the flow's cost once the ore has left the old arcs, or infinity if that is more than is `allowed`.
 
     The old arcs are made dearer step by step, at first by `toll` for all their ore. While they carry any, the rise is
     a lower bound, and most moves are turned down by it long before all ore has been driven off them. Only arcs near
@@ -158,7 +222,7 @@ def _reroute(
         for arc in range(first, spare):
             ore += basis.flow[arc]
         if turn and not ore:
-            return True
+            return rise
         step = min(max(step * 5, toll / network.money / max(ore, 1.0), 1.0), BARRED)
         for arc in range(first, spare):
             arcs[arc, CAPACITY] = basis.flow[arc]
@@ -166,4 +230,4 @@ def _reroute(
         rise += (ore * int(step) + optimise(network, basis, scratch, start, stop, spare)) * network.money
         if rise > allowed:
             break
-    return False
+    return math.inf

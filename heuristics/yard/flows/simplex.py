@@ -35,12 +35,13 @@ class Scratch(NamedTuple):
     stale: Bools  # [period]: some arc of it may be worth entering
     empty: Bools  # [period, subarea]: no opening stock
     best: Ints  # [period, subarea]
+    moved: Ints  # [5]: the start and stop of the last move's periods, and its three subareas
     effort: Ints  # [1]: arcs and nodes looked at
 
     @classmethod
     def of(cls, network: Network, yard: Ints) -> "Scratch":
         flags = np.ones(len(yard), dtype=bool), np.zeros(yard.shape, dtype=bool)
-        return cls(Basis.of(network, yard), *flags, yard.copy(), np.zeros(1, dtype=np.int64))
+        return cls(Basis.of(network, yard), *flags, yard.copy(), *(np.zeros(n, dtype=np.int64) for n in (5, 1)))
 
 
 @subroutine
