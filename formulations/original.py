@@ -1,4 +1,21 @@
-"""The paper's original formulation (equations 1 to 31): a start for each task, and an order for each pair."""
+"""The paper's original formulation (equations 1 to 31): a start for each task, and an order for each pair.
+
+It shares its planning rows with the other models. Beyond the readings in docs/model.md, they differ from the printed
+rows as follows. None changes the optimum. The first five can raise the LP's value, so Z_LB is at least the printed
+rows'.
+
+- There is no variable for ore that cannot be there, an order not yet placed, a route out of service, or an allocation
+  that cannot pay and that no side rule could want.
+- (8) has no row per pair of products. A product stays or leaves, and where the price depends on what follows, the
+  leaving is a flow.
+- In (9), opening stock needs its product to stay on from the period before, and not just this period's allocation.
+- In (9) and (10), the capacity is cut down to the most ore that could be there.
+- Beside (11) to (13), a route's hours of a product, over all orders, fit in the period too.
+- (1) to (6) have hours by route and product, and a transport problem at each berth. Equations tie the tasks to these.
+- Ore is counted in lots of about an hour's work, and starts from the beginning of their period.
+
+An outage is a task that is fixed in time: a binary and two big-M rows keep each task of its route clear of it.
+"""
 
 import numpy as np
 

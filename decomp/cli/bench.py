@@ -39,7 +39,7 @@ def command(
     seeds: Annotated[str, Option(metavar="0-2", help="The methods' seeds.")] = "0",
     time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for each run.")] = 60.0,
     memory_limit: Annotated[int, Option(min=1, metavar="MB", help="For all the processes of a run.")] = 8000,
-    threads: Annotated[int, Option(min=1, max=THREADS, help="Cores for each run.")] = 2,
+    threads: Annotated[int, Option(min=1, max=THREADS, help="Cores for each run; told to solvers, not enforced.")] = 2,
     jobs: Annotated[int, Option(min=1, max=THREADS, help="Runs at once on this machine.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Hand the runs to a Dask cluster.")] = None,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where the records are kept.")] = Path("bench-results"),
@@ -59,6 +59,9 @@ def command(
     """Run methods × instances × seeds, check every plan, and print tables. Runs that have a record are not repeated.
 
     With no instance, print the tables of the records in --out.
+
+    A method takes the options of solve, except a checkpoint, a certificate, a scheduler and a file as its warm start.
+    With --rule, an instance is another problem and gets rows of its own. Ctrl-C keeps the finished runs.
     """
     from decomp.study.bench import load_records
     from decomp.study.bench.jobs import Job, numbers

@@ -34,7 +34,10 @@ def command(
     ] = None,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
-    """Compare the LP relaxations and the column-generation root with the best plan."""
+    """Compare the LP relaxations and the column-generation root with the best plan.
+
+    A row may take a third of the time left, and the last two more. The best plan is never worse than --plan.
+    """
     with Guard(time_limit * len(instances)) as guard:
         from decomp.study.bounds import Comparisons, Row
 

@@ -23,7 +23,7 @@ def command(
     rule: Rules = None,
     time_limit: Annotated[float | None, Option(min=0, metavar="S", help="root, cliques: seconds to take.")] = None,
     textbook: Annotated[bool, Option("--textbook", help="root: all link rows and piles, and no cuts.")] = False,
-    max_rows: Annotated[int, Option(min=1, help="Refuse a larger model.")] = 2_500_000,
+    max_rows: Annotated[int, Option(min=1, help="Refuse a larger model. A million rows take under 2 GB.")] = 2_500_000,
 ) -> None:
     """Write a compact formulation, the clique model or the root master, for CPLEX, Gurobi, GCG or any other solver."""
     from formulations.compact import Compact

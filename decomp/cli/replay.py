@@ -18,7 +18,12 @@ def command(
     seed: Annotated[int, typer.Option(help="Chooses the sample.")] = 0,
     out: Annotated[Path | None, typer.Option(help="Also write the table here, as JSON.")] = None,
 ) -> None:
-    """Compare pricers on a run's recorded pricing problems, with no master."""
+    """Compare pricers on a run's recorded pricing problems, with no master.
+
+    Of the problems in which some plan beats the threshold, `found` counts those in which a pricer offered one, and
+    `optimal` those in which it offered the best. `gain` is its mean share of the best plan's lead over the threshold.
+    `bounds` counts the bounds that it claimed, each held against the optimum. Times include its first call.
+    """
     from dataclasses import asdict
 
     from decomp.pricing import replay, score_table

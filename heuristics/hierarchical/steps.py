@@ -1,6 +1,17 @@
 """One period of the heuristic: as the paper has it, and improved.
 
 What does not fit in a period moves to the next: a whole task, or only its overflow (figures 5 and 6).
+The paper leaves the following open. Each is settled so that the plan is valid, and as cheap as its steps allow.
+
+- GRASP stops after `_GRASP_EFFORT` schedules, or when the makespan meets a lower bound.
+- A second search by swaps keeps that makespan, and puts last the tasks whose loss costs least.
+- A late task may have been meant to stack ore that another reclaims. So the LP is solved again with each task's
+  remaining hours as its limit, and what that takes off a task is carried over too.
+- A carried task keeps its route, product and order. The next LP runs as much of it as the rules allow, and plans the
+  rest around it. The remainder is backlog, as is what is late in the last period.
+- Closing stock is held to the subarea's least later capacity where that can be met, and always to the next period's.
+- A subarea that receives nothing keeps its product, unless a side rule asks otherwise, so no changeover is paid for a
+  task that never ran.
 """
 
 import math

@@ -21,6 +21,7 @@ _MOVES_PER_TASK = 500  # a tabu search can circle on one plateau for good, so it
 
 
 def auto(part: Part, budget: Budget, random: Random) -> Search:
+    """Easy cases end in plain Python and never import Numba. Tasks of one length are a graph to be coloured."""
     colouring = part.tasks.of_one_length
     heuristic = recolour(part, random) if colouring else sample(part, random)
     yield from islice(heuristic, _EASY_COLOURING_EFFORT if colouring else _EASY_EFFORT)

@@ -1,7 +1,12 @@
 """Fill a Markdown page from stored records: `python -m decomp.study.bench.page docs/benchmarks.md [--check]`.
 
 What lies between `<!-- bench: KIND FOLDER... [OPTION=VALUE]... -->` and `<!-- /bench -->` is replaced.
-docs/benchmarking.md lists the kinds and the options.
+Folders are relative to the page. With several, only the instances that all have are used, except in an overview.
+
+The kinds are `overview` (a row per folder, each with a `name="the meshes"`), `summary`, `root`, `plugins`, `versus`
+(bnp against the others), `setup` (limits, machine and versions), `profile` (drawn to `picture=profile.png`), and
+`instances` or `paper` (whole, or split as in the paper, with `figures=cost,gap` or others of `instance_table`).
+Each takes `method="original --lazy"`, which may be repeated, to choose and order the methods.
 """
 
 import re
