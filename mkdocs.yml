@@ -32,10 +32,11 @@ plugins:
           options:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             filters: ["!^_", "!^model_config$"]
+            heading_level: 3
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true
-            show_root_heading: true
+            show_root_toc_entry: false
             show_source: false
 
 nav:
@@ -61,10 +62,6 @@ nav:
   - Research:
       - plugins.md
       - pricers.md
-      - stabilisers.md
-      - separators.md
-      - branching.md
-      - heuristics.md
       - experiments.md
       - benchmarking.md
       - benchmarks.md

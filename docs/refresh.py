@@ -8,6 +8,7 @@ import ast
 import inspect
 import re
 from collections.abc import Iterable
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,6 +16,23 @@ from decomp.options import RETIRED, TECHNIQUES
 from decomp.parameters import Parameters
 
 ROOT = Path(__file__).parent.parent
+PUBLIC = (
+    "decomp",
+    "decomp.plugins",
+    "decomp.pricing",
+    "decomp.failures",
+    "decomp.verify",
+    "decomp.study",
+    "decomp.study.bounds",
+    "decomp.study.cliques",
+    "decomp.study.bench",
+    "instances",
+    "instances.side_rules",
+    "heuristics.sequencing",
+    "formulations.original",
+    "formulations.micro",
+    "formulations.export",
+)
 
 
 def refreshed(text: str) -> str:
@@ -23,7 +41,29 @@ def refreshed(text: str) -> str:
 
 
 def _part(name: str) -> str:
-    return {"parameters": _parameters, "switches": _switches}.get(name, lambda: _example(name))()
+    return {"api": _api, "parameters": _parameters, "switches": _switches}.get(name, lambda: _example(name))()
+
+
+def _api() -> str:
+    arrays = "## `instances.arrays.Arrays`\n\n[The arrays of a `Terminal`](../instances/arrays.py), each with its axes."
+    return "\n\n".join([*map(_public_names, PUBLIC), arrays])
+
+
+def _public_names(name: str) -> str:
+    """A line for each file that the module takes public names from, with the first sentence of its docstring."""
+    module = import_module(name)
+    imports = [node for node in ast.walk(ast.parse(inspect.getsource(module))) if isinstance(node, ast.ImportFrom)]
+    origin = {alias.name: node.module for node in imports for alias in node.names}
+    groups: dict[str, list[str]] = {}
+    for public in module.__all__:
+        groups.setdefault(origin.get(public, name), []).append(f"`{public}`")
+    lines = []
+    for home, names in sorted(groups.items()):
+        source = import_module(home)
+        path = home.replace(".", "/") + ("/__init__.py" if hasattr(source, "__path__") else ".py")
+        summary = re.match(r".*?\.(?= |$)", " ".join(source.__doc__.split()))[0]
+        lines.append(f"- [{', '.join(names)}](../{path}): {summary}")
+    return f"## `{name}`\n\n" + "\n".join(lines)
 
 
 def _example(path: str) -> str:

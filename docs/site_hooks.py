@@ -11,6 +11,7 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
 _OUTSIDE = ("README.md", "LICENSE", "CITATION.cff", "examples/*.py", "notebooks/README.md", "notebooks/*.ipynb")
+_OUTSIDE += ("formulations/original*.py", "heuristics/hierarchical/steps.py", "heuristics/sequencing/*/learning.py")
 
 
 def on_files(files: Any, config: Any) -> None:
@@ -22,6 +23,8 @@ def on_files(files: Any, config: Any) -> None:
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     """Links are written for the repository. On the site, the content of docs/ lies at the top."""
+    if page.file.src_uri == "api.md":  # Under each heading, the full docstrings replace the list of names.
+        markdown = re.sub(r"(?ms)^## `(\S+)`$.*?(?=^## |\Z)", r"## `\1`\n\n::: \1\n\n", markdown)
     source, place = Path(page.file.abs_src_path).parent.relative_to(ROOT), posixpath.dirname(page.file.src_uri)
 
     def moved(link: re.Match[str]) -> str:
