@@ -12,7 +12,7 @@ Rules = Annotated[list[str] | None, Option(metavar="FILE.py:NAME", help="A side 
 TimeLimit = Annotated[float | None, Option(min=0, metavar="S", help="Seconds for the whole run.")]
 Seed = Annotated[int, Option(help="With one thread and no time limit, a seed repeats the run.")]
 Threads = Annotated[int, Option(help="Cores to use.")]
-Quiet = Annotated[bool, Option("--quiet", help="Show no progress and no warnings.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress, and no advice on the instance.")]
 
 
 def warn_about(instance: Instance) -> None:
