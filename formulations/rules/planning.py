@@ -1,7 +1,19 @@
-"""The planning rows: rules 1 to 6, the cost (equations 1 to 10), ships, set-ups and the side rules, for every model.
+"""The planning rows: rules 1 to 6, the cost (equations 1 to 10), ships, set-ups and the side rules.
 
 Orders are pooled: a route has hours per product carried, and a small transport problem at each berth says which
 order the tonnes serve. That loses nothing, and `formulations.rules.tasks` splits the hours by order where time matters.
+
+The variables, under the names that they have in an exported model:
+
+    held                     1 if a subarea is given to a product in a period
+    left, change             1 if the product before does not stay on and, where the price depends on it, what follows
+    hours                    a route's hours of a product in a period, over all orders
+    loaded                   ore of one product loaded at a berth against the orders for another, or the same
+    stock, waiting, owed     what remains as a period ends
+    setups, task_setup       on a route with a set-up: how many tasks a product has, and 1 for each order with one
+    first_held, first_stock  the initial yard, fixed
+
+Each row is named in the function of its rule below, or for set-ups in `formulations.rules.setups`.
 """
 
 from collections.abc import Mapping
