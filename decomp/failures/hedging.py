@@ -62,7 +62,11 @@ def hedge(
 
 
 class Hedging:
-    """Runs for one scenario at a time give first plans and bounds, and then one tree takes all scenarios together."""
+    """Runs for one scenario at a time give first plans and bounds, and then one tree takes all scenarios together.
+
+    Those runs plan for no failure, then each scenario with that yard, and then each scenario alone. Where a stage has
+    no time for every scenario, the others keep their re-timed tasks and the bound for no failure.
+    """
 
     def __init__(
         self, instance: Instance, scenarios: Scenarios, callbacks: Sequence[Callback], budget: Budget, **options: Any
