@@ -66,9 +66,16 @@ def _score(gain: Floats, least: float) -> Floats:
 
 
 def _ore(node: Node) -> Floats:
-    """[period, subarea, product]: the tonnes that a pile opens with, handles and closes with."""
+    """[period, subarea, product]: the tonnes that a branch on the allocation would have to move, weighed by how hard.
+
+    Ore at rest counts for less than ore that is handled. The LP favours the subareas with the cheapest routes, so
+    the more a subarea handles over the horizon, the more it costs to move ore out of it.
+    """
     values, subarea = node.values, node.terminal.route_subarea
-    ore = values.stock.copy()
-    ore[1:] += values.stock[:-1]
-    np.add.at(ore.swapaxes(0, 1), subarea[subarea != NONE], values.tonnes.swapaxes(0, 1)[subarea != NONE])
-    return np.maximum(ore, 0.0)
+    handled = np.zeros(values.stock.shape)
+    np.add.at(handled.swapaxes(0, 1), subarea[subarea != NONE], values.tonnes.swapaxes(0, 1)[subarea != NONE])
+    handled, stock = np.maximum(handled, 0.0), np.maximum(values.stock, 0.0)
+    at_rest = stock.copy()
+    at_rest[1:] += stock[:-1]
+    traffic = handled.sum(axis=(0, 2)) + 1e-9
+    return (handled + 0.2 * at_rest) * (traffic / traffic.max())[:, None]
