@@ -41,6 +41,7 @@ plugins:
 
 nav:
   - README.md
+  - tutorial.md
   - Using it:
       - model.md
       - files.md

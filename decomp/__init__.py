@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from decomp.result import Result
 
 __all__ = ["Progress", "Result", "__version__", "solve"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that a pricer or a quick command does not pay for importing the solvers.
 _HOMES = {"Progress": "decomp.progress", "Result": "decomp.result", "solve": "decomp.api"}

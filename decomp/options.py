@@ -29,7 +29,6 @@ TECHNIQUES = {
     "sharing": "assigning open nodes to other processes",
     "annealing": "the search for better yards: annealing, sub-MIPs and rounding",
     "windows": "searching a long horizon a few periods at a time",
-    "shortening": "planning again where tasks do not fit",
     "spares": "offering spare tasks to the re-timing LP",
 }
 """What branch-and-price can do without, and stay exact."""
@@ -37,6 +36,7 @@ TECHNIQUES = {
 RETIRED = {
     "planning-mip": "there is no second tree, and SCIP's gives the bound",
     "lending": "it shared a second tree that is gone; the switch for SCIP's open nodes is sharing",
+    "shortening": "re-timing and schedules from columns give as good plans without it",
 }
 """Names that `without` still takes, and why they have no effect."""
 

@@ -22,7 +22,7 @@ from instances.terminal import Ints
 def scheduler(run: Run, budget: Budget, seed: int) -> Scheduler:
     uses, finder = run.options.uses, ChainFinder(run.terminal, run.pricers, seed)
     fitter = partial(SetupFitter, keep_yard=len(run.scenarios) > 1) if run.terminal.has_setups else Fitter
-    fitters = [fitter(own.terminal, finder, seed, uses("shortening"), uses("spares")) for own in run.scenarios]
+    fitters = [fitter(own.terminal, finder, seed, uses("spares")) for own in run.scenarios]
     return Scheduler(run.ledger, fitters, np.array([own.probability for own in run.scenarios]), budget)
 
 

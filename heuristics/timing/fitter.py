@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from random import Random
 from typing import NamedTuple
 
@@ -12,21 +12,21 @@ import numpy as np
 
 from formulations.budget import Budget, OutOfTime
 from formulations.fixed_yard import FixedYard
-from formulations.plan import Plan
+from formulations.plan import Plan, draft
 from heuristics.stable_sets.finder import SetFinder
+from heuristics.timing.fitting import PeriodSequencer
 from heuristics.timing.from_columns import SlotSearch
 from heuristics.timing.local_search import kick, melt
 from heuristics.timing.retiming import Retimed, retime, solve_small_mip
-from heuristics.timing.shortening import fitted_draft
 from heuristics.timing.slot_lp import SlotLP
 from heuristics.timing.slot_pricing import SlotPricing
 from heuristics.timing.spares import with_spares
 from heuristics.timing.tightening import NOTABLE, Tightening
 from instances.terminal import Floats, Ints, Terminal
 
-# By effort: the sequencer's effort, the rounds of shortening, and how many re-timings may bring little. Below 120
-# the sequencer stays in Python, so the first plans never wait for its compiled search to load.
-_EFFORTS = ((100, 1, 1), (100, 4, 2), (500, 4, 4), (1000, 8, 6), (2000, 12, 8))
+# By effort: the sequencer's effort, and how many re-timings may bring little. Below 120 the sequencer stays in
+# Python, so the first plans never wait for its compiled search to load.
+_EFFORTS = ((100, 1), (100, 2), (500, 4), (1000, 6), (2000, 8))
 _HOPELESS = 2  # The sequencer is left out once its plan has lost so many times what one from columns did, and 1%.
 _KICKS = 20  # Local search on a new yard ends after so many steps with no gain, times the effort.
 _CLOSE = 1e-7  # costs that differ by this share count as equal
@@ -61,10 +61,8 @@ class Fitter:
     improves_yard = False
     """Whether `improve` may change the yard too, so that no yard's LP says how much it can gain."""
 
-    def __init__(
-        self, terminal: Terminal, finder: SetFinder, seed: int, shortening: bool = True, spares: bool = True
-    ) -> None:
-        self.terminal, self._shortening, self._spares = terminal, shortening, spares
+    def __init__(self, terminal: Terminal, finder: SetFinder, seed: int, spares: bool = True) -> None:
+        self.terminal, self._spares = terminal, spares
         self._random, self._generator = Random(seed), np.random.default_rng(seed)
         self._pricing = SlotPricing(terminal, finder)
         self._tightening = Tightening(terminal, finder, self._search)
@@ -85,7 +83,7 @@ class Fitter:
     def fit(self, allocation: Ints, budget: Budget, effort: int, like: Plan | None = None) -> Iterator[Retimed]:
         """Plans for this yard, none dearer than the last. An effort of 0 is quickest, and a higher one tries harder.
 
-        The LP's tasks are sequenced, shortened and re-timed with spares. If that loses much, columns take over. Where
+        The LP's tasks are sequenced, and then re-timed with spares. If that loses much, columns take over. Where
         only columns serve, a schedule is worth keeping, so with a plan `like` the one wanted, local search goes on:
         at the first try for another yard from its tasks, and else from new ones.
         """
@@ -174,11 +172,14 @@ class Fitter:
 
     def _sequenced(self, yard: Ints, integers: Mapping[str, Floats], budget: Budget, effort: int) -> Iterator[Retimed]:
         # Where columns are known to be needed, a harder search for an order would be wasted.
-        sequencing, rounds, patience = _EFFORTS[0 if self._tightening.congested else min(effort, len(_EFFORTS) - 1)]
-        ideal, prices, solve = self._ideal, self.lp.prices(), partial(self._cost, yard, budget, effort)
+        sequencing, patience = _EFFORTS[0 if self._tightening.congested else min(effort, len(_EFFORTS) - 1)]
+        ideal, prices = self._ideal, self.lp.prices()
+        sequencer = PeriodSequencer(self.terminal, budget, self._random.randrange(2**31))
         with self.lp.trial(integers):
-            draft = fitted_draft(self.lp, solve, budget, self._random, sequencing, rounds if self._shortening else 1)
-        if draft is not None and (first := self._retime(replace(draft, variables=integers), budget)) is not None:
+            if self._cost(yard, budget, effort) == math.inf:
+                return
+            tasks, _ = sequencer.timed(draft(self.lp.planning, self.lp.values()), sequencing, shortest=True)
+        if (first := self._retime(replace(tasks, variables=integers), budget)) is not None:
             yield first
             if self._spares and (timed := self._with_spares(first, ideal, prices, patience, budget)) is not first:
                 yield timed

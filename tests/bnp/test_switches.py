@@ -33,7 +33,6 @@ OF_THE_PROOF = {
 OF_THE_SEARCH = {
     "annealing": lambda seen: bool(seen["fix_and_optimise"]),
     "windows": lambda seen: any(parameters.window for (_, _, parameters), _ in seen["fix_and_optimise"]),
-    "shortening": lambda seen: any(given[-1] > 1 for given, _ in seen["fitted_draft"]),
     "spares": lambda seen: bool(seen["with_spares"]),
 }
 
@@ -60,7 +59,6 @@ def seen(monkeypatch):
     watch(root, "solve_root")
     watch(FirstOrderBound, "step")
     watch(sub_mips, "fix_and_optimise")
-    watch(fitter, "fitted_draft")
     watch(fitter, "with_spares")
     return calls
 
@@ -94,7 +92,7 @@ def test_a_technique_of_the_search_runs_unless_it_is_off(off, seen):
         assert OF_THE_SEARCH[technique](seen) == (off is None), technique
 
 
-@pytest.mark.parametrize("name", ["planning-mip", "lending"])
+@pytest.mark.parametrize("name", ["planning-mip", "lending", "shortening"])
 def test_a_retired_name_is_taken_with_a_note(name):
     result = solve(draw_terminal(1), without=name, **BARE)
     assert_solved(result, optimum(1), notes=1)

@@ -3,9 +3,10 @@
 What lies between `<!-- bench: KIND FOLDER... [OPTION=VALUE]... -->` and `<!-- /bench -->` is replaced.
 Folders are relative to the page. With several, only the instances that all have are used, except in an overview.
 
-The kinds are `overview` (a row per folder, each with a `name="the meshes"`), `summary`, `root`, `plugins`, `versus`
-(bnp against the others), `setup` (limits, machine and versions), `profile` (drawn to `picture=profile.png`), and
-`instances` or `paper` (whole, or split as in the paper, with `figures=cost,gap` or others of `instance_table`).
+The kinds are `overview` (a row per folder, each with a `name="the meshes"`), `summary`, `root`, `plugins`,
+`certificates`, `versus` (bnp against the others), `setup` (limits, machine and versions), `profile` (drawn to
+`picture=profile.png`), and `instances` or `paper` (whole, or split as in the paper, with `figures=cost,gap` or others
+of `instance_table`).
 Each takes `method="original --lazy"`, which may be repeated, to choose and order the methods.
 """
 
@@ -25,6 +26,7 @@ from decomp.study.bench.records import Record, load_records
 from decomp.study.bench.table import Table
 from decomp.study.bench.tables import (
     USUAL_FIGURES,
+    certificate_table,
     head_to_head,
     instance_table,
     overview_table,
@@ -78,6 +80,7 @@ def _section(page: Path, marker: str, draw: bool) -> str:
         "versus": lambda: [head_to_head(records)],
         "root": lambda: [root_table(records)],
         "plugins": lambda: [plugin_table(records)],
+        "certificates": lambda: [certificate_table(records)],
         "setup": lambda: [_setup_table(records)],
     }
     if kind not in kinds:
