@@ -162,7 +162,7 @@ class Fitter:
                 state = _Improving(search, least, [plan])
             self._improving, search = state, state.search
             if search.cost < state.least * (1 - _CLOSE) and (timed := self._retime(search.plan(), budget)):
-                state.least, state.plans[1:], state.idle = search.cost, [timed.plan], 0
+                state.least, state.plans[1:], state.idle = min(search.cost, timed.cost), [timed.plan], 0
                 yield timed
 
     def _cost(self, allocation: Ints, budget: Budget, effort: int) -> float:
