@@ -27,7 +27,6 @@ _FITTING_SHARES = {"anew": 0.5, "improving": 0.4, "mix": 0.1}
 _CLOSE = 1e-7  # A plan this near, relatively, to the cost of its yard's LP cannot be fitted any better.
 _LIKELY_GAP = 0.03  # A better yard is taken to save no more than this share, however weak the bound is.
 _PATIENCE = 100  # After so many steps of local search with little gain, fresh starts get their turns again.
-_WORTH_A_CHANGE = 0.1  # So do they for a yard that promises this share of what the plans lose.
 _FADING = 15  # After so many of those steps, only half of the loss is taken to be within fitting's reach.
 _LEAST_STEP = 5  # Every step is charged this much, so that a caller's turn always ends.
 _STEPS_TO_BEGIN = 12  # These are enough to try each simple yard and a MIP, and to fit the one that is found.
@@ -197,13 +196,8 @@ class PlanSearch:
             yield
 
     def _is_descending(self) -> bool:
-        """Whether the best yard's plans are in a long local search that still gains. No fresh start would catch up."""
-        return (
-            self._idle_steps < _PATIENCE
-            and self._needs_columns
-            and self._plans_yard is not None
-            and self._plans_yard.cost - self.yards.cost <= _WORTH_A_CHANGE * (self._plans_cost - self._plans_yard.cost)
-        )
+        """Whether the best plans are in a long local search that still gains. No fresh start would catch up."""
+        return self._needs_columns and self._idle_steps < _PATIENCE
 
     def _fit_anew(self) -> Iterator[None]:
         """Each further fit of the same yard tries harder, in the scenarios where something is lost."""
