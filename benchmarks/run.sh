@@ -37,4 +37,9 @@ done
 ppsfp bench "$made"/long-*.json --time-limit 30 "${pairs[@]}" --out ablation/long \
     --method bnp --method "bnp --without dual-ascent" --method "bnp --without windows"
 
+for seed in 0 1 2; do
+    ppsfp generate --load 0.85 --outages 4 --seed $seed --name "busy-$seed" --out "$made/busy-$seed.json"
+done
+ppsfp bench "$made"/busy-*.json --time-limit 15 "${pairs[@]}" --out ablation/busy --method bnp --method "bnp --without spares"
+
 python -m decomp.study.bench.page ../../docs/benchmarks.md

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from decomp import solve
+from decomp import solve, verify
 from decomp.cli import main
+from decomp.failures import Reliability, read_reliability
 from decomp.pricing import read_recording
 from decomp.study.bench import load_records
-from decomp.study.bounds import Bounds, Row
+from decomp.study.bounds import Bounds, ManyBounds, Row
 from heuristics.sequencing import read_tasks
 from instances import check, read_hedged, read_instance, read_network, read_scenarios, read_solution, with_routes
 
@@ -41,6 +42,24 @@ def test_an_instance_and_its_plan_open_whole(form):
     assert check(instance, solution).ok
 
 
+def test_an_instance_with_ships_and_set_ups_and_its_plan_open_whole():
+    instance = read_instance(HERE / "harbour.json")
+    solution = read_solution(HERE / "harbour_plan.json", instance)
+    assert holds(instance.to_dict(), stored("harbour.json"))
+    assert holds(solution.to_dict(), stored("harbour_plan.json"))
+    assert check(instance, solution).ok
+
+
+def test_a_certificate_still_proves_its_bound():
+    bound = verify.verify(stored("port.json"), verify.read(HERE / "certificate.json.gz"))
+    assert float(bound) == pytest.approx(stored("plan.json")["objective"])
+
+
+def test_a_table_of_reliability_opens_whole():
+    table = read_reliability(HERE / "reliability.csv", read_instance(HERE / "port.json"))
+    assert table == [Reliability(80, 6, equipment="Loader"), Reliability(150, 2, route="X1")]
+
+
 def test_a_network_gives_its_routes():
     instance = read_instance(HERE / "port.json")
     routed = with_routes(instance, read_network(HERE / "network.json", instance))
@@ -55,6 +74,17 @@ def test_a_recording_opens_whole():
 def test_a_bench_record_opens_whole():
     [record], [path] = load_records(HERE / "bench"), (HERE / "bench").glob("*.json")
     assert holds(record.model_dump(mode="json"), stored(path))
+
+
+def test_a_line_of_bench_records_opens_whole():
+    [record], line = load_records(HERE / "bench_lines"), stored("bench_lines/records.jsonl")
+    assert holds(record.model_dump(mode="json") | {"key": line["key"]}, line)
+
+
+def test_a_table_of_many_bounds_keeps_its_fields():
+    document = stored("many_bounds.json")
+    tables = [Bounds(**own | {"rows": tuple(Row(**row) for row in own["rows"])}) for own in document["instances"]]
+    assert holds(json.loads(ManyBounds(tuple(tables)).to_json()), document)
 
 
 def test_a_table_of_bounds_keeps_its_fields():
