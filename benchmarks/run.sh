@@ -2,6 +2,7 @@
 # Makes the records in benchmarks/results and fills docs/benchmarks.md from them. It takes about an hour on two cores.
 # A run that has a record is skipped, so delete a folder to measure it anew.
 set -euo pipefail
+mkdir -p "$(dirname "$0")/results"
 cd "$(dirname "$0")/results"
 made=$(mktemp -d)
 trap 'rm -rf "$made"' EXIT
